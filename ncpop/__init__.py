@@ -1,0 +1,59 @@
+"""Noncommutative polynomial optimization.
+
+>>> import ncpop as nc
+>>> A = nc.dichotomic("A", 2, party="Alice")
+>>> B = nc.dichotomic("B", 2, party="Bob")
+>>> result = nc.maximize(A[0] * B[0] + A[0] * B[1] + A[1] * B[0] - A[1] * B[1], level=1)
+>>> round(result.bound, 6)
+2.828427
+"""
+
+from ncpop._errors import NcpopError, NcpopWarning
+from ncpop._problem import Problem, maximize, minimize
+from ncpop._relaxation import Relaxation
+from ncpop._result import Result
+from ncpop.algebra.conversion import from_sympy
+from ncpop.algebra.expectation import annihilates, expect, psd, tr
+from ncpop.algebra.polynomial import Polynomial
+from ncpop.algebra.variables import (
+    bosons,
+    complex_variables,
+    dichotomic,
+    fermions,
+    hermitian,
+    measurement,
+    operators,
+    pauli,
+    projectors,
+    real_variables,
+    unitaries,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "NcpopError",
+    "NcpopWarning",
+    "Polynomial",
+    "Problem",
+    "Relaxation",
+    "Result",
+    "annihilates",
+    "bosons",
+    "complex_variables",
+    "dichotomic",
+    "expect",
+    "fermions",
+    "from_sympy",
+    "hermitian",
+    "maximize",
+    "measurement",
+    "minimize",
+    "operators",
+    "pauli",
+    "projectors",
+    "psd",
+    "real_variables",
+    "tr",
+    "unitaries",
+]

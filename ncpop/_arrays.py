@@ -1,0 +1,27 @@
+"""Array types and index arithmetic shared by all layers."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+# SciPy ships no types for its sparse arrays; the alias says what is meant.
+Sparse: TypeAlias = Any
+
+
+def offsets(counts: Array) -> Array:
+    """The starts of consecutive runs of the given lengths, and then their total."""
+    return np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
+
+
+def ranges(starts: Array, counts: Array) -> tuple[Array, Array]:
+    """Concatenate range(start, start + count); return each item's run and the items."""
+    run = np.repeat(np.arange(len(counts)), counts)
+    return run, np.arange(len(run)) + (starts - offsets(counts)[:-1])[run]
+
+
+def upper_triangles(sizes: Array) -> tuple[Array, Array]:
+    """The entries i <= j of a block-diagonal matrix, block by block and row by row."""
+    rows = np.arange(int(sizes.sum()))
+    return ranges(rows, np.repeat(offsets(sizes)[1:], sizes) - rows)

@@ -1,0 +1,38 @@
+"""Reading and writing users' files."""
+
+import os
+import secrets
+from collections.abc import Iterable
+from pathlib import Path
+
+from ncpop._errors import FileError, InputTypeError, MissingFileError
+
+
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputTypeError(f"A path must be a string or a Path, not {type(path).__name__}.")
+    return Path(path).expanduser()
+
+
+def write_atomically(path: str | os.PathLike[str], pieces: Iterable[str]) -> None:
+    """Write text so that a failure or a crash leaves any earlier file as it was."""
+    target = as_path(path).resolve()
+    draft = target.parent / f".{target.name}.{secrets.token_hex(4)}.tmp"
+    try:
+        try:
+            with draft.open("x", encoding="utf-8", newline="\n") as file:
+                file.writelines(pieces)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise file_error(
+            error, f"Cannot write {path}: {error.strerror}. Choose a file in a writable folder."
+        ) from error
+
+
+def file_error(cause: OSError, message: str) -> OSError:
+    """An error of ours that is also of the same built-in class as `cause`."""
+    return MissingFileError(message) if isinstance(cause, FileNotFoundError) else FileError(message)

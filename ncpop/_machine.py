@@ -1,0 +1,52 @@
+"""What the library needs from the machine: compiled loops and enough memory."""
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import psutil
+
+from ncpop._errors import TooLargeError
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile on first use, and cache the machine code on disk where a folder is writable."""
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": {"contract", "reassoc"},
+    }
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(**options)(function))
+
+
+def memory_limit() -> int:
+    """The bytes of physical memory, or the container's limit if that is lower."""
+    limit = int(psutil.virtual_memory().total)
+    for path in _CONTAINER_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            limit = min(limit, int(Path(path).read_text()))
+    return limit
+
+
+def fits_in_memory(needed: float) -> bool:
+    """Whether `needed` bytes leave a tenth of the memory for everything else."""
+    return needed < 2**26 or needed <= 0.9 * memory_limit()
+
+
+def require_memory(needed: float, what: str, remedy: str) -> None:
+    """Refuse, before anything is allocated, a step that cannot fit in memory."""
+    if not fits_in_memory(needed):
+        size = f"{needed / 1e9:,.1f}" if needed < 1e15 else f"{needed / 1e9:.1e}"
+        raise TooLargeError(
+            f"{what} needs about {size} GB of memory, and this machine has "
+            f"{memory_limit() / 1e9:,.1f} GB. {remedy}"
+        )

@@ -1,0 +1,156 @@
+"""The problem as the user states it."""
+
+import difflib
+import inspect
+import time
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ncpop._errors import InputError, InputTypeError
+from ncpop._relaxation import Relaxation, solver_settings
+from ncpop._result import Result
+from ncpop.algebra import words
+from ncpop.algebra.constraints import Constraint, MomentConstraint
+from ncpop.algebra.expectation import Expectation
+from ncpop.algebra.polynomial import Polynomial, terms_of
+from ncpop.relaxation import pipeline
+from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.levels import LevelOption, parse_level
+
+Objective: TypeAlias = Polynomial | Expectation | float
+Constraints: TypeAlias = Constraint | Iterable[Any]
+
+
+class Problem:
+    """Minimise or maximise over all Hilbert spaces, operators and states that meet the constraints.
+
+    The objective is ⟨ψ|f|ψ⟩ for a Hermitian polynomial f, whose optimum is an extreme
+    eigenvalue of f, or the real part of `nc.expect(f)` or of `nc.tr(f)`.
+
+    Args:
+        minimize, maximize: The objective. Give exactly one of them.
+        constraints: Any of `g >= 0`, `h == 0`, `nc.expect(g) >= c` (or `<=`, `==`, and with
+            `nc.tr` in a trace problem), `nc.annihilates(g)` and `nc.psd(G)`. Lists may nest.
+
+    >>> X, Y = nc.hermitian("X", 2)
+    >>> problem = nc.Problem(minimize=X * Y + Y * X, constraints=[X * X == X, Y - Y * Y >= -0.5])
+    >>> round(problem.relax(level=2).solve().bound, 6)
+    -0.75
+    """
+
+    def __init__(
+        self,
+        *,
+        minimize: Objective | None = None,
+        maximize: Objective | None = None,
+        constraints: Constraints = (),
+    ) -> None:
+        if (minimize is None) == (maximize is None):
+            raise InputError("Give exactly one of minimize= and maximize=.")
+        objective = maximize if minimize is None else minimize
+        self._objective, self._sign = objective, -1 if minimize is None else 1
+        listed = list(_flatten(constraints))
+        kinds = {c.tracial for c in listed if isinstance(c, MomentConstraint)}
+        if isinstance(objective, Expectation):
+            terms = terms_of(objective._polynomial.hermitian_part())
+            kinds.add(objective._tracial)
+        else:
+            terms = terms_of(objective, "The objective")
+            kinds |= {False} if words.degree(terms) else set()
+        if len(kinds) > 1:
+            raise InputError(
+                "A trace problem has nc.tr in its objective and in each constraint on a value; "
+                "an eigenvalue problem has nc.tr nowhere. This problem mixes the two."
+            )
+        started = time.perf_counter()
+        signed = terms if self._sign > 0 else words.scaled(terms, -1)
+        self._formulation = Formulation(signed, listed, tracial=True in kinds)
+        self._formulation.require_hermitian(self._sign)
+        self._seconds = time.perf_counter() - started
+
+    def relax(self, level: LevelOption = None) -> Relaxation:
+        """Build a moment relaxation, without solving it.
+
+        Args:
+            level: Which words index the moment matrix. An integer d gives all words of length
+                at most d. A string such as "1+AB+AAB" gives level 1 and these products, where
+                A is any variable whose name begins with A. A list of polynomials gives 1 and
+                the words in them. The default is the lowest integer that holds the problem.
+
+        >>> A = nc.dichotomic("A", 2, party="Alice")
+        >>> B = nc.dichotomic("B", 2, party="Bob")
+        >>> nc.Problem(maximize=A[0] * B[0] + A[1] * B[1]).relax("1+AB").block_sizes
+        [9]
+        """
+        return self._relax(False, level)
+
+    def _relax(self, to_solve: bool, level: LevelOption = None) -> Relaxation:
+        started = time.perf_counter()
+        options = pipeline.Options(parse_level(level, self._formulation), to_solve)
+        built = pipeline.build(self._formulation, options)
+        return Relaxation(built, self._sign, self._seconds + time.perf_counter() - started)
+
+    def __repr__(self) -> str:
+        formulation = self._formulation
+        goal = "minimize" if self._sign > 0 else "maximize"
+        kind = "a trace" if formulation.tracial else "an eigenvalue"
+        variables = sum(not a.dagger for a in formulation.alphabet.letters)
+        return (
+            f"<Problem: {goal} {kind}; {len(formulation.objective)} terms, {variables} variables, "
+            f"{len(formulation.constraints)} constraints>"
+        )
+
+
+def _flatten(item: Any) -> Iterator[Constraint]:
+    if isinstance(item, Constraint):
+        yield item
+    elif isinstance(item, Iterable) and not isinstance(item, str | dict):
+        for part in item:
+            yield from _flatten(part)
+    else:
+        hint = "Write it as a comparison, such as `g >= 0` or `h == 0`."
+        if isinstance(item, bool | np.bool_):
+            hint = "It came from comparing numbers, tuples or arrays: compare single polynomials."
+        elif isinstance(item, int | str):
+            hint = f"If it is the level, write level={item!r}."
+        raise InputTypeError(f"{item!r} is not a constraint. {hint}")
+
+
+def _solve(problem: Problem, options: dict[str, Any]) -> Result:
+    for_relax, for_solve = (
+        list(inspect.signature(method).parameters)[1:]
+        for method in (Problem.relax, Relaxation.solve)
+    )
+    for name in options:
+        if name not in (known := for_relax + for_solve):
+            guess = "".join(f" Did you mean {m}?" for m in difflib.get_close_matches(name, known, 1))
+            raise InputTypeError(f"Unknown option {name}.{guess} The options are {', '.join(known)}.")
+    solving = {name: options.pop(name) for name in for_solve if name in options}
+    solver_settings(**solving)  # a wrong value is reported before the relaxation is built
+    return problem._relax(True, **options).solve(**solving)
+
+
+def minimize(objective: Objective, constraints: Constraints = (), **options: Any) -> Result:
+    """A lower bound on the minimum: state, relax and solve a problem in one call.
+
+    `options` are those of `Problem.relax` and `Relaxation.solve`.
+
+    >>> X, Y = nc.dichotomic("X", 2)
+    >>> round(nc.minimize(1j * (X * Y - Y * X)).bound, 6)
+    -2.0
+    """
+    return _solve(Problem(minimize=objective, constraints=constraints), options)
+
+
+def maximize(objective: Objective, constraints: Constraints = (), **options: Any) -> Result:
+    """An upper bound on the maximum: state, relax and solve a problem in one call.
+
+    `options` are those of `Problem.relax` and `Relaxation.solve`.
+
+    >>> (X,) = nc.hermitian("X", 1)
+    >>> round(nc.maximize(X, [X * X <= 4]).bound, 6)
+    2.0
+    """
+    return _solve(Problem(maximize=objective, constraints=constraints), options)

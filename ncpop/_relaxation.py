@@ -1,0 +1,148 @@
+"""A relaxation: the semidefinite program of one problem at one level."""
+
+import math
+import numbers
+import os
+import time
+from typing import Any
+
+from ncpop._errors import InputError, InputTypeError, one_of, whole_number
+from ncpop._result import Result
+from ncpop.algebra.polynomial import Polynomial, from_terms
+from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.reading import clique_rows
+from ncpop.sdp import sdpa_file
+from ncpop.sdp.solution import Settings
+from ncpop.sdp.solve import SOLVERS, solve
+
+
+def solver_settings(
+    solver: str = "builtin",
+    tolerance: float = 1e-8,
+    max_iterations: int = 200,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+) -> Settings:
+    """Check the options of `Relaxation.solve`."""
+    one_of(solver, "solver", SOLVERS)
+    seconds = math.inf if time_limit is None else time_limit
+    for name, value in (("tolerance", tolerance), ("time_limit", seconds)):
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise InputTypeError(f"{name} must be a number, not {value!r}.")
+    if not 0 < tolerance < 1:
+        raise InputError(f"tolerance must lie between 0 and 1, such as 1e-8, not {tolerance}.")
+    if not seconds > 0:
+        raise InputError(f"time_limit must be a positive number of seconds, not {seconds}.")
+    if progress not in (None, True, False):
+        raise InputTypeError(f"progress must be True, False or None, not {progress!r}.")
+    iterations = whole_number(max_iterations, "max_iterations", 1)
+    return Settings(float(tolerance), iterations, float(seconds), progress)
+
+
+class Relaxation:
+    """The semidefinite program that `Problem.relax` builds.
+
+    Its unknowns are the moments L(w) of words w, with L(1) = 1. It optimises L(f) such that the
+    moment matrix [L(u*v)] and each localizing matrix [L(u*gv)] are positive semidefinite.
+    Every state and tuple of operators gives such an L, so the optimum bounds the problem's.
+
+    >>> A = nc.dichotomic("A", 2)
+    >>> relaxation = nc.Problem(maximize=A[0] + A[1] + A[0] * A[1] * A[0]).relax(level=2)
+    >>> relaxation.block_sizes, relaxation.n_moments
+    ([5], 6)
+    """
+
+    def __init__(self, built: MomentProgram, sign: int, seconds: float) -> None:
+        self._built, self._sign, self._seconds = built, sign, seconds
+
+    @property
+    def block_sizes(self) -> list[int]:
+        """The sides of the positive semidefinite blocks, largest first."""
+        return sorted(self._built.program.sizes.tolist(), reverse=True)
+
+    @property
+    def n_moments(self) -> int:
+        """The number of free real unknowns, after all equations are eliminated."""
+        return self._built.program.n_variables
+
+    def basis(self, clique: int = 0) -> list[Polynomial]:
+        """The words that label the rows of `Result.moment_matrix`.
+
+        >>> A = nc.dichotomic("A", 2)
+        >>> nc.Problem(maximize=A[0] + A[1]).relax(level=2).basis()
+        [1, A[0], A[1], A[0]*A[1], A[1]*A[0]]
+        """
+        words = self._built.rows.words[clique_rows(self._built, clique)]
+        return [from_terms({word: 1}) for word in self._built.formulation.alphabet.decode(words)]
+
+    def solve(
+        self,
+        solver: str = "builtin",
+        *,
+        tolerance: float = 1e-8,
+        max_iterations: int = 200,
+        time_limit: float | None = None,
+        progress: bool | None = None,
+    ) -> Result:
+        """Solve the program. Ctrl-C ends the run and returns the best point so far as "stopped".
+
+        Args:
+            solver: "builtin", or "cvxopt", "qics" or "mosek" through PICOS.
+            tolerance: The relative error and residuals below which the status is "optimal".
+            max_iterations: The most interior-point iterations.
+            time_limit: Seconds after which no further iteration starts.
+            progress: Whether to show progress. By default, long solves show it in a terminal
+                or a notebook.
+
+        >>> (X,) = nc.dichotomic("X", 1)
+        >>> nc.Problem(minimize=X).relax().solve("cvxopt").status
+        'optimal'
+        """
+        settings = solver_settings(solver, tolerance, max_iterations, time_limit, progress)
+        started = time.perf_counter()
+        solution = solve(self._built.program, solver, settings)
+        timings = {"build": self._seconds, "solve": time.perf_counter() - started}
+        result = Result(self, solution, settings, solver, timings)
+        result._warn_if_doubtful()
+        return result
+
+    def to_picos(self) -> Any:
+        """The program as a `picos.Problem`, to extend or to solve with any solver of PICOS.
+
+        It has the user's direction and constant, and CVXOPT as its solver. Its method
+        `expect(p)` gives the moment L(p) as a PICOS expression.
+
+        >>> X, Y = nc.dichotomic("X", 2)
+        >>> problem = nc.Problem(maximize=X + Y).relax().to_picos()
+        >>> _ = problem.add_constraint(problem.expect(X) ** 2 <= 0.25)
+        >>> _ = problem.solve()
+        >>> round(problem.value, 5)
+        1.5
+        """
+        from ncpop._picos import MomentProblem
+
+        return MomentProblem(self._built, self._sign)
+
+    def write_sdpa(self, path: str | os.PathLike[str]) -> None:
+        """Write the program in the sparse SDPA format (.dat-s), constant included.
+
+        That format always minimises. For a `maximize` problem, the file's optimal value is
+        minus the bound; its first line says which holds.
+
+        >>> import pathlib, tempfile
+        >>> (X,) = nc.dichotomic("X", 1)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "example.dat-s")
+        ...     nc.Problem(maximize=X).relax().write_sdpa(path)
+        ...     print(path.read_text().splitlines()[0])
+        * ncpop: the upper bound is minus the optimal value
+        """
+        meaning = "lower bound is" if self._sign > 0 else "upper bound is minus"
+        sdpa_file.write_sdpa(self._built.program, path, f"ncpop: the {meaning} the optimal value")
+
+    def __repr__(self) -> str:
+        sizes = self.block_sizes
+        return (
+            f"<Relaxation at {self._built.options.level}: {self.n_moments} moments, "
+            f"{len(sizes)} blocks, largest {max(sizes, default=0)}>"
+        )

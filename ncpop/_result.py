@@ -1,0 +1,162 @@
+"""The result of solving a relaxation."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ncpop._arrays import Array
+from ncpop._errors import InputError, SolverError, warn
+from ncpop.algebra import printing
+from ncpop.algebra.expectation import Expectation
+from ncpop.algebra.polynomial import Polynomial, terms_of
+from ncpop.relaxation import reading
+from ncpop.sdp.solution import Settings, Solution
+
+if TYPE_CHECKING:
+    from ncpop._relaxation import Relaxation
+
+
+class Result:
+    """A bound, the evidence for it, and the moments that attain it in the relaxation.
+
+    >>> X, Y = nc.dichotomic("X", 2)
+    >>> result = nc.maximize(X + Y, [X * Y == -Y * X])
+    >>> result.status, round(result.bound, 6), round(result.expect(X), 6)
+    ('optimal', 1.414214, 0.707107)
+    """
+
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        solution: Solution,
+        settings: Settings,
+        solver: str,
+        timings: dict[str, float],
+    ) -> None:
+        self._relaxation, self._solution, self._settings = relaxation, solution, settings
+        self._solver, self._timings = solver, timings
+        self._built, self._sign = relaxation._built, relaxation._sign
+
+    @property
+    def bound(self) -> float:
+        """The value on the sum-of-squares side: below the minimum, or above the maximum.
+
+        It is good to about `error`, and infinite if the status is "infeasible" or "unbounded".
+        """
+        infinite = {"infeasible": math.inf, "unbounded": -math.inf}
+        return self._sign * infinite.get(self.status, self._solution.evidence.dual) + 0.0
+
+    @property
+    def status(self) -> str:
+        """One of "optimal", "inaccurate", "stopped", "infeasible" and "unbounded".
+
+        "unbounded" is said of the relaxation: the problem itself may have a finite optimum.
+        """
+        return self._solution.status
+
+    @property
+    def gap(self) -> float:
+        """The distance between `bound` and the objective's value at the moments."""
+        return abs(self._solution.evidence.primal - self._solution.evidence.dual)
+
+    @property
+    def error(self) -> float:
+        """An estimate of the distance between `bound` and the relaxation's exact value.
+
+        It is the gap plus the effect of both residuals at the solution, and it is not a proof.
+        """
+        return self._solution.evidence.error
+
+    @property
+    def primal_residual(self) -> float:
+        """How far the moments are from meeting the constraints, relative to their size."""
+        return self._solution.evidence.primal_residual
+
+    @property
+    def dual_residual(self) -> float:
+        """The largest error in the sum-of-squares identity, relative to the objective's size."""
+        return self._solution.evidence.dual_residual
+
+    @property
+    def iterations(self) -> int:
+        """The number of interior-point iterations."""
+        return self._solution.iterations
+
+    @property
+    def timings(self) -> dict[str, float]:
+        """Seconds spent on "build" and on "solve"."""
+        return dict(self._timings)
+
+    @property
+    def relaxation(self) -> Relaxation:
+        """The relaxation that was solved."""
+        return self._relaxation
+
+    @functools.cached_property
+    def _values(self) -> Array:
+        if self._solution.y is None:
+            raise SolverError(f"There are no moments, because the status is {self.status!r}.")
+        return reading.word_values(self._built, self._solution.y)
+
+    def expect(self, p: Polynomial | Expectation | complex) -> float | complex:
+        """The moment L(p) at the optimum: a float if p is Hermitian or the value is real.
+
+        Where the optimum is not unique, this is an average over optimal solutions.
+
+        >>> X, Y, Z = nc.pauli(1)
+        >>> round(nc.minimize(3 * X[0] + 4 * Y[0]).expect(Y[0]), 6)
+        -0.8
+        """
+        terms = terms_of(p._polynomial if isinstance(p, Expectation) else p, "The argument")
+        values = self._values[:-1]
+        form = reading.word_form(self._built, terms)
+        if len(unknown := form.indices[np.isnan(values[form.indices])]):
+            formulation = self._built.formulation
+            word = formulation.alphabet.decode(self._built.moments.table.words[unknown[:1]])[0]
+            raise InputError(
+                f"The relaxation does not determine the moment of {printing.word_text(word)}: it "
+                "has no bearing on the bound. Constraints that bound the variables would fix it."
+            )
+        value = complex((form @ values)[0])
+        if not value.imag or not self._built.formulation.mismatch(terms, terms, as_values=True):
+            return value.real
+        return value
+
+    def moment_matrix(self, clique: int = 0) -> Array:
+        """The matrix [L(u*v)] over the words u, v of `relaxation.basis(clique)`.
+
+        An entry that the relaxation does not hold or does not determine is NaN.
+
+        >>> (X,) = nc.dichotomic("X", 1)
+        >>> nc.minimize(X).moment_matrix().round(6)
+        array([[ 1., -1.],
+               [-1.,  1.]])
+        """
+        rows = reading.clique_rows(self._built, clique)
+        return reading.moment_matrix(self._built, self._values, rows)
+
+    def _warn_if_doubtful(self) -> None:
+        if self.status not in ("inaccurate", "stopped"):
+            return
+        solution = self._solution
+        message = (
+            f"The solve is {self.status} after {self.iterations} iterations, because "
+            f"{solution.reason}."
+        )
+        if solution.y is None:
+            warn(f"{message} It gave no solution.")
+            return
+        warn(
+            f"{message} The value {self.bound:.10g} may be off by {self.error:.1e} or more, to "
+            f"either side, so it need not be a bound (primal residual {self.primal_residual:.1e}, "
+            f"dual residual {self.dual_residual:.1e}, tolerance {self._settings.tolerance:.0e})."
+        )
+
+    def __repr__(self) -> str:
+        side = "lower" if self._sign > 0 else "upper"
+        error = f" ± {self.error:.0e}" if math.isfinite(self.error) else ""
+        return f"<Result: {side} bound {self.bound:.10g}{error}, {self.status}>"

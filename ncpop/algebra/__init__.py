@@ -1,0 +1,1 @@
+"""Letters, words, normal forms, polynomials and rewrite rules."""

@@ -1,0 +1,153 @@
+"""Expectation values and traces, and the constraints that are written as function calls."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from ncpop._errors import InputError, InputTypeError
+from ncpop.algebra import printing
+from ncpop.algebra.constraints import (
+    Annihilation,
+    MatrixInequality,
+    MomentConstraint,
+    refuse_strict,
+)
+from ncpop.algebra.polynomial import Polynomial, as_polynomial, from_terms, terms_of
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """The number ⟨ψ|p|ψ⟩, or the normalised trace of p. It is linear in p, and ⟨1⟩ = 1."""
+
+    _polynomial: Polynomial
+    _tracial: bool
+
+    __array_ufunc__ = None
+
+    def _operand(self, other: Any) -> Polynomial:
+        if isinstance(other, Expectation):
+            if other._tracial != self._tracial:
+                raise InputError("nc.expect and nc.tr cannot be mixed. Use one of them throughout.")
+            return other._polynomial
+        return self._number(other)
+
+    def _number(self, other: Any) -> Polynomial:
+        if isinstance(other, Expectation):
+            raise InputTypeError("Products and quotients of expectation values are not supported.")
+        constant = as_polynomial(other)
+        if constant is None or constant.degree:
+            raise InputTypeError(
+                f"{self._name}(...) is a number and cannot be combined with {other!r}. "
+                f"Put every operator inside nc.{self._name}."
+            )
+        return constant
+
+    @property
+    def _name(self) -> str:
+        return "tr" if self._tracial else "expect"
+
+    def __add__(self, other: Any) -> Expectation:
+        return Expectation(self._polynomial + self._operand(other), self._tracial)
+
+    def __sub__(self, other: Any) -> Expectation:
+        return Expectation(self._polynomial - self._operand(other), self._tracial)
+
+    def __rsub__(self, other: Any) -> Expectation:
+        return -self + other
+
+    def __neg__(self) -> Expectation:
+        return self * -1
+
+    def __pos__(self) -> Expectation:
+        return self
+
+    def __mul__(self, other: Any) -> Expectation:
+        return Expectation(self._polynomial * self._number(other), self._tracial)
+
+    def __truediv__(self, other: Any) -> Expectation:
+        return Expectation(self._polynomial / self._number(other), self._tracial)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __eq__(self, other: object) -> MomentConstraint:  # type: ignore[override]
+        return MomentConstraint(terms_of((self - other)._polynomial), self._tracial, equality=True)
+
+    def __ge__(self, other: Any) -> MomentConstraint:
+        return MomentConstraint(terms_of((self - other)._polynomial), self._tracial, equality=False)
+
+    def __le__(self, other: Any) -> MomentConstraint:
+        return other - self >= 0  # type: ignore[no-any-return]
+
+    __lt__ = __gt__ = refuse_strict
+
+    def __repr__(self) -> str:
+        return f"{self._name}({self._polynomial})"
+
+    def _repr_latex_(self) -> str:
+        body = printing.latex(terms_of(self._polynomial), 200)
+        if self._tracial:
+            return rf"$\operatorname{{tr}}\left({body}\right)$"
+        return rf"$\left\langle {body} \right\rangle$"
+
+
+def expect(p: Polynomial | complex) -> Expectation:
+    """The expectation value ⟨ψ|p|ψ⟩, for use in an objective or a constraint.
+
+    As an objective it stands for its real part. `== c` fixes the real and imaginary parts;
+    `>= c` and `<= c` need a real value.
+
+    >>> (X,) = nc.dichotomic("X", 1)
+    >>> round(nc.minimize(X, [nc.expect(X) >= 0.5]).bound, 6)
+    0.5
+    """
+    return Expectation(from_terms(terms_of(p, "The argument of nc.expect")), False)
+
+
+def tr(p: Polynomial | complex) -> Expectation:
+    """The normalised trace of p, so that tr(1) = 1 and tr(uv) = tr(vu).
+
+    As an objective it stands for its real part, and makes the problem a trace problem.
+
+    >>> P = nc.projectors("P", 3)
+    >>> round(nc.minimize(nc.tr(P[0] * P[1] * P[2]), level=2).bound, 6)
+    -0.125
+    """
+    return Expectation(from_terms(terms_of(p, "The argument of nc.tr")), True)
+
+
+def annihilates(g: Polynomial) -> Annihilation:
+    """The constraint gψ = 0 on the state, which gives ⟨u·g⟩ = 0 for every word u.
+
+    It is weaker than the operator identity `g == 0`, and stronger than `nc.expect(g) == 0`.
+
+    >>> X, Y, Z = nc.pauli(1)
+    >>> round(nc.maximize(X[0] + Z[0], [nc.annihilates(Z[0] - 1)]).bound, 6)
+    1.0
+    """
+    return Annihilation(terms_of(g, "The argument of nc.annihilates"))
+
+
+def psd(matrix: Iterable[Iterable[Polynomial | complex]]) -> MatrixInequality:
+    """The constraint that a Hermitian matrix of polynomials is positive semidefinite.
+
+    >>> (Z,) = nc.operators("Z", 1)
+    >>> contraction = nc.psd([[1, Z], [Z.adjoint(), 1]])
+    >>> round(nc.maximize(Z + Z.adjoint(), [contraction]).bound, 6)
+    2.0
+    """
+    try:
+        rows = [list(row) for row in matrix]
+    except TypeError:
+        raise InputTypeError("nc.psd takes a matrix as a list of rows: [[p, q], [q, r]].") from None
+    if not rows or any(len(row) != len(rows) for row in rows):
+        lengths = [len(row) for row in rows]
+        raise InputError(f"nc.psd needs a square matrix, but its rows have lengths {lengths}.")
+    return MatrixInequality(
+        tuple(
+            tuple(terms_of(entry, f"Entry [{i}][{j}] of nc.psd") for j, entry in enumerate(row))
+            for i, row in enumerate(rows)
+        )
+    )

@@ -1,0 +1,234 @@
+"""Polynomials in noncommuting variables."""
+
+from __future__ import annotations
+
+import itertools
+import numbers
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ncpop._errors import DivisionByZeroError, InputError, InputTypeError
+from ncpop.algebra import printing, words
+from ncpop.algebra.coefficients import as_coefficient
+from ncpop.algebra.constraints import Identity, MatrixInequality, refuse_strict
+from ncpop.algebra.words import Terms
+
+_MOST_TERMS_RENDERED = 200
+
+
+class Polynomial:
+    """An immutable sum Σ c_w·w of words w in normal form.
+
+    Polynomials come from the variable constructors and from arithmetic; the class is public
+    for type annotations and `isinstance`. Comparing polynomials gives constraints.
+
+    >>> A = nc.dichotomic("A", 2)
+    >>> (A[0] + A[1]) ** 2 / 2
+    1 + A[0]*A[1]/2 + A[1]*A[0]/2
+    >>> bool(A[0] * A[0] == 1)
+    True
+    """
+
+    # A sum is put off until its terms are needed: `_state` is then (earlier sum, addend).
+    # That makes sum() linear in the number of terms, where copying would be quadratic.
+    __slots__ = ("_size", "_state")
+    _state: Terms | tuple[Polynomial, Terms]
+    _size: int
+
+    # Makes NumPy scalars and arrays defer to the reflected operators below.
+    __array_ufunc__ = None
+
+    def __init__(self) -> None:
+        self._state, self._size = {}, 0
+
+    @property
+    def _terms(self) -> Terms:
+        state, addends = self._state, []
+        while isinstance(state, tuple):
+            addends.append(state[1])
+            state = state[0]._state
+        if addends:
+            parts = (part.items() for part in [state, *reversed(addends)])
+            state = words.collect(itertools.chain.from_iterable(parts))
+            self._state, self._size = state, len(state)
+        return state
+
+    @property
+    def degree(self) -> int:
+        """The length of the longest word; 0 for a constant.
+
+        >>> X = nc.hermitian("X", 2)
+        >>> (X[0] * X[1] * X[0] + 1).degree
+        3
+        """
+        return words.degree(self._terms)
+
+    def adjoint(self) -> Polynomial:
+        """p* = Σ conj(c_w)·w*, where w* is w reversed with each letter's adjoint.
+
+        >>> Z = nc.operators("Z", 2)
+        >>> (2j * Z[0] * Z[1]).adjoint()
+        -2j*Z[1].adjoint()*Z[0].adjoint()
+        """
+        return from_terms(words.adjoint(self._terms))
+
+    def hermitian_part(self) -> Polynomial:
+        """(p + p*)/2.
+
+        >>> X = nc.hermitian("X", 2)
+        >>> (X[0] * X[1]).hermitian_part()
+        X[0]*X[1]/2 + X[1]*X[0]/2
+        """
+        return from_terms(words.scaled((self + self.adjoint())._terms, Fraction(1, 2)))
+
+    def to_sympy(self) -> Any:
+        """The polynomial as a SymPy expression, which `nc.from_sympy` turns back.
+
+        >>> X = nc.hermitian("X", 2)
+        >>> (X[0] * X[1] / 2).to_sympy()
+        X_0*X_1/2
+        """
+        from ncpop.algebra.symbols import sympy_expression
+
+        return sympy_expression(self._terms)
+
+    def __add__(self, other: Any) -> Polynomial:
+        addend = as_polynomial(other)
+        if addend is None:
+            return self._broadcast(operator.add, other)
+        large, small = (self, addend) if self._size >= addend._size else (addend, self)
+        total = Polynomial()
+        total._state = (large, small._terms)
+        total._size = large._size + small._size
+        return total
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Polynomial:
+        return from_terms(words.scaled(self._terms, -1))
+
+    def __pos__(self) -> Polynomial:
+        return self
+
+    def __sub__(self, other: Any) -> Polynomial:
+        subtrahend = as_polynomial(other)
+        return self._broadcast(operator.sub, other) if subtrahend is None else self + -subtrahend
+
+    def __rsub__(self, other: Any) -> Polynomial:
+        return (-self).__add__(other)
+
+    def __mul__(self, other: Any) -> Polynomial:
+        factor = as_polynomial(other)
+        if factor is None:
+            return self._broadcast(operator.mul, other)
+        return from_terms(words.product(self._terms, factor._terms))
+
+    def __rmul__(self, other: Any) -> Polynomial:
+        factor = as_coefficient(other)
+        if factor is None:
+            return self._broadcast(lambda p, item: item * p, other)
+        return from_terms(words.scaled(self._terms, factor))
+
+    def __truediv__(self, other: Any) -> Polynomial:
+        polynomial = as_polynomial(other)
+        if polynomial is None:
+            return self._broadcast(operator.truediv, other)
+        if polynomial.degree:
+            self.__rtruediv__(other)
+        divisor = polynomial._terms.get((), 0)
+        if not divisor:
+            raise DivisionByZeroError("A polynomial was divided by zero.")
+        if isinstance(divisor, int):
+            divisor = Fraction(divisor)
+        return from_terms(words.collect((w, c / divisor) for w, c in self._terms.items()))
+
+    def __rtruediv__(self, other: Any) -> NoReturn:
+        raise InputTypeError(
+            "Only division by a number is defined. For an inverse of p, add a variable q "
+            "with the constraints p*q == 1 and q*p == 1."
+        )
+
+    def __pow__(self, exponent: int) -> Polynomial:
+        if not isinstance(exponent, numbers.Integral):
+            raise InputTypeError(f"An exponent must be an integer, not {exponent!r}.")
+        if exponent < 0:
+            raise InputError(
+                f"The exponent {exponent} is negative. The inverse of a unitary U is U.adjoint()."
+            )
+        if exponent < 2:
+            return self if exponent else from_terms({(): 1})
+        half = self ** (int(exponent) // 2)
+        return half * half * self if exponent % 2 else half * half
+
+    def _broadcast(self, operation: Callable[[Any, Any], Any], other: Any) -> Polynomial:
+        result: Any = NotImplemented
+        if isinstance(other, np.ndarray):
+            result = np.frompyfunc(lambda item: operation(self, item), 1, 1)(other)
+        return result  # type: ignore[no-any-return]
+
+    def __eq__(self, other: object) -> Identity:  # type: ignore[override]
+        right = as_polynomial(other)
+        return NotImplemented if right is None else Identity((self - right)._terms)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __ge__(self, other: Any) -> MatrixInequality:
+        right = as_polynomial(other)
+        return NotImplemented if right is None else MatrixInequality((((self - right)._terms,),))
+
+    def __le__(self, other: Any) -> MatrixInequality:
+        right = as_polynomial(other)
+        return NotImplemented if right is None else right >= self
+
+    __lt__ = __gt__ = refuse_strict
+
+    def __bool__(self) -> bool:
+        return bool(self._terms)
+
+    def __hash__(self) -> int:
+        terms = self._terms
+        return hash(frozenset(terms.items()) if self.degree else terms.get((), 0))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return from_terms, (self._terms,)
+
+    def __repr__(self) -> str:
+        return printing.text(self._terms)
+
+    def _repr_latex_(self) -> str:
+        return f"${printing.latex(self._terms, _MOST_TERMS_RENDERED)}$"
+
+
+def from_terms(terms: Terms) -> Polynomial:
+    """Wrap terms that are in normal form, have no zero coefficient, and will not change."""
+    polynomial = Polynomial()
+    polynomial._state, polynomial._size = terms, len(terms)
+    return polynomial
+
+
+def as_polynomial(value: object) -> Polynomial | None:
+    """A polynomial or number as a polynomial; None for anything else."""
+    if isinstance(value, Polynomial):
+        return value
+    constant = as_coefficient(value)
+    return None if constant is None else from_terms({(): constant} if constant else {})
+
+
+def terms_of(value: object, what: str = "This") -> Terms:
+    """The terms of a polynomial or number. `what` names the value if it is neither."""
+    polynomial = as_polynomial(value)
+    if polynomial is not None:
+        return polynomial._terms
+    hint = ""
+    if isinstance(value, tuple):
+        hint = " Variable constructors return tuples: index them, as in X[0]."
+    elif type(value).__module__.startswith("sympy"):
+        hint = " Convert it with nc.from_sympy."
+    raise InputTypeError(
+        f"{what} must be a polynomial or a number, not {type(value).__name__}.{hint}"
+    )

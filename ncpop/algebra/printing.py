@@ -1,0 +1,103 @@
+"""Polynomials as text that can be typed back in, and as LaTeX."""
+
+import itertools
+import re
+from collections.abc import Callable
+from fractions import Fraction
+
+from ncpop.algebra.coefficients import Coefficient, Irrational, inexact, to_sympy_number
+from ncpop.algebra.letters import Kind, Letter, Word
+from ncpop.algebra.words import Terms, word_order
+
+_GREEK = re.compile(
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|"
+    "chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
+)
+
+
+def word_text(word: Word) -> str:
+    powers = ((a, len(list(run))) for a, run in itertools.groupby(word))
+    return "*".join(f"{a}**{k}" if k > 1 else str(a) for a, k in powers) or "1"
+
+
+def text(terms: Terms, most: int | None = None) -> str:
+    """The terms in Python syntax; at most `most` of them, and then a count of the rest."""
+    return _sum(terms, _term_text, most, " + ... ({} more terms)")
+
+
+def latex(terms: Terms, most: int | None = None) -> str:
+    """The terms in LaTeX, without the dollar signs."""
+    return _sum(terms, _term_latex, most, r" + \dots \text{{ ({} more terms)}}")
+
+
+def _sum(
+    terms: Terms, show: Callable[[Coefficient, Word], str], most: int | None, rest: str
+) -> str:
+    words = sorted(terms, key=word_order)
+    pieces = []
+    for word in words[:most]:
+        value = complex(terms[word])
+        negative = value.real < 0 if value.real else value.imag < 0
+        pieces += [" - " if negative else " + ", show(terms[word] * (-1) ** negative, word)]
+    if not pieces:
+        return "0"
+    pieces[0] = "-" if pieces[0] == " - " else ""
+    if most is not None and len(words) > most:
+        pieces.append(rest.format(len(words) - most))
+    return "".join(pieces)
+
+
+def _term_text(value: Coefficient, word: Word) -> str:
+    denominator = 1
+    if isinstance(value, Irrational):
+        number = f"({value.expression})" if value.expression.is_Add else str(value.expression)
+    elif isinstance(value, float | complex):
+        number = repr(inexact(value + 0.0))
+    else:
+        denominator = Fraction(value.real).denominator
+        denominator *= Fraction(value.imag * denominator).denominator
+        real, imag = int(value.real * denominator), int(value.imag * denominator)
+        number = f"({real}{imag:+}j)" if real and imag else f"{imag}j" if imag else str(real)
+    if word:
+        number = word_text(word) if number in ("1", "1.0") else f"{number}*{word_text(word)}"
+    return number if denominator == 1 else f"{number}/{denominator}"
+
+
+def _term_latex(value: Coefficient, word: Word) -> str:
+    if isinstance(value, Irrational):
+        import sympy
+
+        number = sympy.latex(to_sympy_number(value))
+        grouped = value.expression.is_Add
+    else:
+        grouped = bool(value.real and value.imag)
+        number = _real_latex(value.real) if value.real else ""
+        if value.imag:
+            sign = (" - " if value.imag < 0 else " + ") if grouped else ""
+            number += sign + ("" if abs(value.imag) == 1 else _real_latex(abs(value.imag))) + "i"
+    if grouped:
+        number = rf"\left({number}\right)"
+    factors = [_power_latex(a, len(list(run))) for a, run in itertools.groupby(word)]
+    return " ".join(factors if word and number == "1" else [number, *factors])
+
+
+def _real_latex(value: float | Fraction) -> str:
+    if isinstance(value, float):
+        mantissa, _, exponent = f"{value:.6g}".partition("e")
+        return rf"{mantissa} \cdot 10^{{{int(exponent)}}}" if exponent else mantissa
+    if value.denominator == 1:
+        return str(value)
+    return rf"\frac{{{value.numerator}}}{{{value.denominator}}}"
+
+
+def _power_latex(a: Letter, power: int) -> str:
+    stem = a.name.rstrip("0123456789") or a.name
+    subscript = ",".join(filter(None, [a.name[len(stem) :], str(a.index)]))
+    if _GREEK.fullmatch(stem):
+        stem = "\\" + stem
+    elif len(stem) > 1:
+        stem = r"\mathrm{" + re.sub(r"([_#$%&{}])", r"\\\1", stem) + "}"
+    conjugate = a.dagger and a.kind is Kind.COMPLEX
+    base = (rf"\bar{{{stem}}}" if conjugate else stem) + f"_{{{subscript}}}"
+    marks = [r"\dagger"] * (a.dagger and not conjugate) + [str(power)] * (power > 1)
+    return f"{base}^{{{' '.join(marks)}}}" if marks else base

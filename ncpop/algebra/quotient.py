@@ -1,0 +1,112 @@
+"""The word algebra of one problem: its letters, modulo its rules, on whole arrays of words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ncpop._arrays import Array, offsets, ranges
+from ncpop.algebra.alphabet import Alphabet, TermArrays
+from ncpop.algebra.letters import Word
+from ncpop.algebra.rewriting import Rules
+from ncpop.algebra.word_table import EMPTY_WORD, distinct, stacked
+from ncpop.algebra.words import Terms
+
+_CHUNK = 1 << 17
+
+
+class PolynomialList:
+    """Polynomials as arrays. Number p has `count[p]` terms, from `start[p]` on."""
+
+    def __init__(self, alphabet: Alphabet, polynomials: Sequence[Terms]) -> None:
+        self.count = np.array([len(p) for p in polynomials], np.int64)
+        self.start = offsets(self.count)
+        self.words = alphabet.encode([word for p in polynomials for word in p])
+        self.factor = np.array([complex(c) for p in polynomials for c in p.values()], complex)
+
+
+class Quotient:
+    """Reduces words to those that name moments.
+
+    An eigenvalue problem and a trace problem differ only here: with `tracial`, cyclically
+    equivalent words reduce to one.
+    """
+
+    def __init__(self, alphabet: Alphabet, rules: Rules, tracial: bool) -> None:
+        self.alphabet, self.rules, self.tracial = alphabet, rules, tracial
+        self._reduced: dict[Word, Terms] = {}
+        self._base = len(alphabet.letters) + 1
+        leading = stacked([alphabet.encode(list(rules.by_word)), np.zeros((0, 2), np.int32)])
+        self._openings = np.unique(leading[:, 0].astype(np.int64) * self._base + leading[:, 1])
+
+    def reducible(self, words: Array) -> Array:
+        """Which words in built-in normal form contain the leading word of a rule."""
+        found = np.zeros(len(words), bool)
+        if self.rules:
+            first = words.astype(np.int64) * self._base
+            suspect = np.isin(first, self._openings).any(axis=1)
+            suspect |= np.isin(first[:, :-1] + words[:, 1:], self._openings).any(axis=1)
+            decoded = self.alphabet.decode(words[suspect])
+            found[suspect] = [self.rules.find(word) is not None for word in decoded]
+        return found
+
+    def normal_forms(self, words: Array) -> TermArrays:
+        """Any words as combinations of reduced words, equal to them as operators."""
+        terms = self.alphabet.normal_forms(words)
+        if not self.rules:
+            return terms
+        different, place = distinct(terms.words)
+        reducible = self.reducible(different)
+        replacements = PolynomialList(
+            self.alphabet, [self._reduce(w) for w in self.alphabet.decode(different[reducible])]
+        )
+        count, start = np.ones(len(different), np.int64), np.arange(len(different))
+        count[reducible] = replacements.count
+        start[reducible] = replacements.start[:-1] + len(different)
+        term, item = ranges(start[place], count[place])
+        factor = np.concatenate([np.ones(len(different)), replacements.factor])
+        pool = stacked([different, replacements.words])
+        return TermArrays(terms.source[term], terms.factor[term] * factor[item], pool[item])
+
+    def _reduce(self, word: Word) -> Terms:
+        if word not in self._reduced:
+            self._reduced[word] = self.rules.reduce({word: 1})
+        return self._reduced[word]
+
+    def moment_words(self, words: Array) -> TermArrays:
+        """Any words as combinations of the words that name moments."""
+        terms = self.normal_forms(words)
+        return self.alphabet.cyclic_forms(terms) if self.tracial else terms
+
+    def moment_terms(self, terms: Terms) -> Terms:
+        """One polynomial in the words that name moments, with floating-point coefficients."""
+        source, factor, words = self.moment_words(self.alphabet.encode(list(terms)))
+        different, place = distinct(words)
+        values = np.array([complex(c) for c in terms.values()])[source] * factor
+        total, size = np.zeros(len(different), complex), np.zeros(len(different))
+        np.add.at(total, place, values)
+        np.add.at(size, place, np.abs(values))
+        kept = np.abs(total) > 1e-14 * size
+        return dict(zip(self.alphabet.decode(different[kept]), total[kept].tolist(), strict=True))
+
+    def products(
+        self,
+        polynomials: PolynomialList,
+        which: Array,
+        left: tuple[Array, Array] | None = None,
+        right: tuple[Array, Array] | None = None,
+    ) -> Iterator[TermArrays]:
+        """The moment words of u_k·p_k·v_k, in chunks, where p_k is polynomial `which[k]`.
+
+        `left` and `right` are pairs (words, index) with u_k = words[index[k]]; 1 by default.
+        """
+        nothing = EMPTY_WORD, np.zeros(len(which), np.int64)
+        (us, u), (vs, v) = left or nothing, right or nothing
+        work = offsets(polynomials.count[which])
+        cuts = np.unique([0, *np.searchsorted(work, range(0, work[-1], _CHUNK)), len(which)])
+        for low, high in zip(cuts[:-1], cuts[1:], strict=True):
+            chosen = which[low:high]
+            k, term = ranges(polynomials.start[chosen], polynomials.count[chosen])
+            k += low
+            parts = us.take(u[k], 0), polynomials.words.take(term, 0), vs.take(v[k], 0)
+            source, factor, words = self.moment_words(np.hstack(parts))
+            yield TermArrays(k[source], factor * polynomials.factor[term[source]], words)

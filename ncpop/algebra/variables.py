@@ -1,0 +1,148 @@
+"""Constructors for each kind of variable."""
+
+from typing import TypeAlias
+
+from ncpop._errors import InputError, InputTypeError, whole_number
+from ncpop.algebra.letters import Kind, letter
+from ncpop.algebra.polynomial import Polynomial, from_terms
+
+Variables: TypeAlias = tuple[Polynomial, ...]
+
+
+def _variables(kind: Kind, name: str, n: int, party: str | None = None) -> Variables:
+    if not isinstance(name, str):
+        raise InputTypeError(f'The name of a variable must be a string such as "A", not {name!r}.')
+    if not name.strip():
+        raise InputError('The name of a variable is empty. Give one such as "A".')
+    if party is not None and not isinstance(party, str):
+        raise InputTypeError(f'A party must be a string such as "Alice", not {party!r}.')
+    count = whole_number(n, "The number of variables", 0)
+    return tuple(from_terms({(letter(name, i, kind, party),): 1}) for i in range(count))
+
+
+def hermitian(name: str, n: int, party: str | None = None) -> Variables:
+    """n operators with X = X*.
+
+    Here and in the other constructors, variables of different named parties commute, and a
+    variable with no party commutes only with scalars.
+
+    >>> X = nc.hermitian("X", 2)
+    >>> (X[0] * X[1]).adjoint()
+    X[1]*X[0]
+    """
+    return _variables(Kind.HERMITIAN, name, n, party)
+
+
+def operators(name: str, n: int, party: str | None = None) -> Variables:
+    """n operators with no relations. Z and Z* are different letters.
+
+    >>> (Z,) = nc.operators("Z", 1)
+    >>> Z.adjoint() * Z
+    Z[0].adjoint()*Z[0]
+    """
+    return _variables(Kind.OPERATOR, name, n, party)
+
+
+def dichotomic(name: str, n: int, party: str | None = None) -> Variables:
+    """n observables with outcomes ±1: X = X* and X² = 1.
+
+    >>> A = nc.dichotomic("A", 2, party="Alice")
+    >>> B = nc.dichotomic("B", 2, party="Bob")
+    >>> A[0] * B[1] * A[0]
+    B[1]
+    """
+    return _variables(Kind.DICHOTOMIC, name, n, party)
+
+
+def projectors(name: str, n: int, party: str | None = None) -> Variables:
+    """n unrelated projectors: P = P* and P² = P.
+
+    >>> P = nc.projectors("P", 2)
+    >>> P[0] * P[0] * P[1]
+    P[0]*P[1]
+    """
+    return _variables(Kind.PROJECTOR, name, n, party)
+
+
+def measurement(name: str, outcomes: int, party: str | None = None) -> Variables:
+    """The projectors of one measurement: M_a M_b = δ_ab M_a and Σ M_a = 1.
+
+    The last projector is 1 minus the others. Give each measurement a name of its own.
+
+    >>> M = nc.measurement("M", 3)
+    >>> M[2], M[0] * M[1]
+    (1 - M[0] - M[1], 0)
+    """
+    count = whole_number(outcomes, "The number of outcomes", 1)
+    first = _variables(Kind.MEASUREMENT, name, count - 1, party)
+    return (*first, 1 - sum(first, Polynomial()))
+
+
+def unitaries(name: str, n: int, party: str | None = None) -> Variables:
+    """n operators with U*U = UU* = 1.
+
+    >>> U = nc.unitaries("U", 2)
+    >>> U[0] * U[1] * U[1].adjoint()
+    U[0]
+    """
+    return _variables(Kind.UNITARY, name, n, party)
+
+
+def pauli(n: int) -> tuple[Variables, Variables, Variables]:
+    """The Pauli operators X, Y, Z of n qubits: X² = Y² = Z² = 1 and XY = iZ on each site.
+
+    Each site is a party of its own: it commutes with the other sites, with fermions and
+    bosons, and with the variables of named parties.
+
+    >>> X, Y, Z = nc.pauli(2)
+    >>> X[1] * X[0] * Y[0]
+    1j*Z[0]*X[1]
+    """
+    x, y, z = (_variables(Kind.PAULI, axis, n) for axis in "XYZ")
+    return x, y, z
+
+
+def fermions(name: str, n: int) -> Variables:
+    """n annihilators with c_i c_j* + c_j* c_i = δ_ij and c_i c_j + c_j c_i = 0.
+
+    Fermions of different names are different modes, and anticommute too. They commute with
+    Pauli operators, bosons and the variables of named parties. Words are normally ordered.
+
+    >>> c = nc.fermions("c", 2)
+    >>> c[0] * c[0].adjoint()
+    1 - c[0].adjoint()*c[0]
+    """
+    return _variables(Kind.FERMION, name, n)
+
+
+def bosons(name: str, n: int) -> Variables:
+    """n annihilators with b_i b_j* − b_j* b_i = δ_ij and b_i b_j = b_j b_i.
+
+    They commute with bosons of other names, Pauli operators, fermions and the variables of
+    named parties. Words are normally ordered.
+
+    >>> b = nc.bosons("b", 1)
+    >>> b[0] * b[0].adjoint()
+    1 + b[0].adjoint()*b[0]
+    """
+    return _variables(Kind.BOSON, name, n)
+
+
+def real_variables(name: str, n: int) -> Variables:
+    """n real scalars: x = x*, and x commutes with everything.
+
+    >>> x = nc.real_variables("x", 2)
+    >>> x[1] * x[0] * x[1]
+    x[0]*x[1]**2
+    """
+    return _variables(Kind.REAL, name, n)
+
+
+def complex_variables(name: str, n: int) -> Variables:
+    """n complex scalars, which commute with everything. `z.adjoint()` is the conjugate.
+
+    >>> (z,) = nc.complex_variables("z", 1)
+    >>> z.adjoint() * z
+    z[0]*z[0].adjoint()
+    """
+    return _variables(Kind.COMPLEX, name, n)

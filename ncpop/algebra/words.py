@@ -1,0 +1,82 @@
+"""Exact arithmetic on linear combinations of words in normal form."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+from ncpop.algebra.coefficients import Coefficient
+from ncpop.algebra.letters import Word, out_of_order, pair_product, stays
+
+Terms: TypeAlias = Mapping[Word, Coefficient]
+
+
+def word_order(word: Word) -> tuple[int, list[Any]]:
+    """Sort key: by length, then letter by letter. Every relation lowers a word in this order."""
+    return len(word), [a.key for a in word]
+
+
+def collect(terms: Iterable[tuple[Word, Coefficient]]) -> dict[Word, Coefficient]:
+    """Add the coefficients of equal words, and drop the zeros."""
+    total: dict[Word, Coefficient] = {}
+    for word, coefficient in terms:
+        total[word] = total[word] + coefficient if word in total else coefficient
+    return {word: coefficient for word, coefficient in total.items() if coefficient}
+
+
+def word_product(left: Word, right: Word) -> Terms:
+    """The normal form of left·right, where `left` is in normal form and `right` is any word."""
+    states: list[tuple[Word, Coefficient]] = [(left, 1)]
+    for b in right:
+        following = []
+        for word, factor in states:
+            at = len(word)
+            while at and out_of_order(word[at - 1], b):
+                at -= 1
+                if b.ladder and word[at] is b.adjoint:  # a a† = 1 ± a† a
+                    following.append((word[:at] + word[at + 1 :], factor))
+                if b.odd and word[at].odd:
+                    factor = -factor
+            merged = pair_product(word[at - 1], b) if at else None
+            if merged is None:
+                following.append(((*word[:at], b, *word[at:]), factor))
+            elif merged[0]:
+                following.append((word[: at - 1] + merged[1] + word[at:], factor * merged[0]))
+        states = following if len(following) < 2 else list(collect(following).items())
+    return dict(states)
+
+
+def product(left: Terms, right: Terms) -> dict[Word, Coefficient]:
+    """The normal form of the product of two normal forms."""
+    terms = []
+    for u, a in left.items():
+        for v, b in right.items():
+            if not u or not v or (u[-1].inert and v[0].inert) or stays(u[-1], v[0]):
+                terms.append((u + v, a * b))
+            else:
+                terms.extend((w, a * b * c) for w, c in word_product(u, v).items())
+    return collect(terms)
+
+
+def sandwich(left: Word, middle: Terms, right: Word) -> dict[Word, Coefficient]:
+    """The normal form of left·middle·right, for words `left` and `right` in normal form."""
+    return product(product({left: 1}, middle), {right: 1})
+
+
+def adjoint(terms: Terms) -> dict[Word, Coefficient]:
+    """The normal form of (Σ c·w)* = Σ conj(c)·w*."""
+    result = []
+    for word, coefficient in terms.items():
+        mirrored = tuple([a.adjoint for a in reversed(word)])
+        conjugate = coefficient.conjugate()
+        if all(a.free for a in word):
+            result.append((mirrored, conjugate))
+        else:
+            result.extend((w, conjugate * c) for w, c in word_product((), mirrored).items())
+    return collect(result)
+
+
+def scaled(terms: Terms, factor: Coefficient) -> dict[Word, Coefficient]:
+    return {word: value for word, c in terms.items() if (value := c * factor)}
+
+
+def degree(terms: Terms) -> int:
+    return max(map(len, terms), default=0)

@@ -1,0 +1,1 @@
+"""From the data of a problem to a block SDP."""

@@ -1,0 +1,148 @@
+"""Linear equations on the moments: the constraints that are neither matrices nor rules."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from ncpop._arrays import Array, ranges
+from ncpop._machine import require_memory
+from ncpop.algebra import words
+from ncpop.algebra.alphabet import TermArrays
+from ncpop.algebra.constraints import Annihilation, Identity, MomentConstraint
+from ncpop.algebra.quotient import PolynomialList
+from ncpop.algebra.word_table import EMPTY_WORD, distinct, lengths, stacked
+from ncpop.algebra.words import Terms
+from ncpop.relaxation import levels
+from ncpop.relaxation.formulation import Formulation
+
+_LONGEST_PROJECTOR = 64
+
+
+class Equations:
+    """Equations L(u·p·v) = 0, and L(uv − vu) = 0 for traces.
+
+    Attributes:
+        source: For each equation, the constraint that is its p; −1 for a commutator.
+        left, right: Its words u and v.
+    """
+
+    def __init__(self, formulation: Formulation, groups: Sequence[tuple[int, Array, Array]]):
+        self.formulation = formulation
+        counts = [len(left) for _, left, _ in groups]
+        self.source = np.repeat(np.array([k for k, _, _ in groups], np.int64), counts)
+        self.left = stacked([left for _, left, _ in groups])
+        self.right = stacked([right for _, _, right in groups])
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def selected(self, chosen: Array) -> "Equations":
+        subset = Equations(self.formulation, [])
+        subset.source, subset.left = self.source[chosen], self.left[chosen]
+        subset.right = self.right[chosen]
+        return subset
+
+    def terms(self) -> Iterator[TermArrays]:
+        """The moment words of all equations, in chunks."""
+        formulation = self.formulation
+        used, which = np.unique(self.source, return_inverse=True)
+        listed = [{(): 1} if k < 0 else _terms(formulation, k) for k in used.tolist()]
+        products = functools.partial(
+            formulation.quotient.products, PolynomialList(formulation.alphabet, listed)
+        )
+        every = np.arange(len(self))
+        yield from products(which, (self.left, every), (self.right, every))
+        swapped = np.flatnonzero(self.source < 0)
+        for chunk in products(which[swapped], (self.right, swapped), (self.left, swapped)):
+            yield TermArrays(swapped[chunk.source], -chunk.factor, chunk.words)
+
+
+def _terms(formulation: Formulation, k: int) -> Terms:
+    constraint = formulation.constraints[k]
+    assert isinstance(constraint, Identity | Annihilation | MomentConstraint)
+    return constraint.terms
+
+
+def _check_count(count: float) -> None:
+    remedy = "Try a lower level, or sparsity='correlative'."
+    require_memory(1000 * count, f"Eliminating {count:,.0f} linear equations", remedy)
+
+
+def linear_equations(
+    formulation: Formulation,
+    level: levels.Level,
+    cliques: Sequence[Array],
+    bases: Sequence[Array],
+    degrees: Sequence[int],
+    homes: Sequence[int],
+    faces: bool,
+) -> Equations:
+    """All equations whose words fit the level. `faces` adds those that positivity implies."""
+    quotient, alphabet = formulation.quotient, formulation.alphabet
+
+    @functools.cache
+    def multipliers(clique: int, degree: int) -> Array:
+        if level.is_integer:
+            return levels.reduced_words(quotient, cliques[clique], degree, _check_count)
+        basis = bases[clique]
+        _check_count(len(basis) ** 2 / 10)
+        i, j = np.indices((len(basis), len(basis))).reshape(2, -1)
+        products = np.hstack([alphabet.mirrored(basis)[i], basis[j]])
+        span = distinct(quotient.normal_forms(products).words)[0]
+        span = span[np.argsort(lengths(span), kind="stable")]
+        return span[lengths(span) <= degree]
+
+    groups = []
+    identities = [k for k, c in enumerate(formulation.constraints) if isinstance(c, Identity)]
+    leftover = {identities[i] for i in formulation.completion.leftover}
+    for k, (constraint, home) in enumerate(zip(formulation.constraints, homes, strict=True)):
+        if isinstance(constraint, Annihilation) or k in leftover:
+            terms = _terms(formulation, k)
+            room = max(2 * degrees[home] - words.degree(terms), 0)
+            left = multipliers(home, room)
+            if k in leftover and not all(a.central for word in terms for a in word):
+                counts = np.searchsorted(lengths(left), room - lengths(left), side="right")
+                _check_count(counts.sum())
+                i, j = ranges(np.zeros_like(counts), counts)
+                groups.append((k, left[i], left[j]))
+            else:
+                groups.append((k, left, np.zeros((len(left), 1), np.int32)))
+        elif isinstance(constraint, MomentConstraint):
+            left = EMPTY_WORD[: int(constraint.equality)]
+            if faces and _forces_kernel(formulation, constraint, bases[home]):
+                left = alphabet.mirrored(bases[home])
+            groups.append((k, left, np.zeros((len(left), 1), np.int32)))
+
+    if formulation.tracial and (quotient.rules or not alphabet.cyclic_forms_suffice):
+        for clique, letters in enumerate(cliques):
+            others = multipliers(clique, 2 * degrees[clique] - 1)
+            _check_count(len(letters) * len(others))
+            left = np.repeat(letters, len(others))[:, None]
+            groups.append((-1, left, np.tile(others, (len(letters), 1))))
+    return Equations(formulation, groups)
+
+
+def projector_scale(p: Terms, reduce: Callable[[Terms], Terms]) -> float | None:
+    """The real λ ≠ 0 with p*p = λp, if p is such a multiple of a projector."""
+    if not p or len(p) > _LONGEST_PROJECTOR:
+        return None
+    square = reduce(words.product(words.adjoint(p), p))
+    if square.keys() != p.keys():
+        return None
+    ratios = np.array([complex(square[word]) / complex(c) for word, c in p.items()])
+    scale = float(ratios[0].real)
+    return scale if np.abs(ratios - scale).max() <= 1e-15 * abs(scale) else None
+
+
+def _forces_kernel(formulation: Formulation, constraint: MomentConstraint, basis: Array) -> bool:
+    """Whether the constraint says ⟨p*p⟩ = 0 for a combination p of basis words.
+
+    That is so for a probability of 0 or 1. The moment matrix then has p in its kernel, and
+    stating this as equations gives the program back its interior.
+    """
+    scale = projector_scale(constraint.terms, formulation.rules.reduce)
+    if scale is None or not (constraint.equality or scale < 0):
+        return False
+    own = formulation.alphabet.encode(list(constraint.terms))
+    return len(distinct(stacked([basis, own]))[0]) == len(basis)

@@ -1,0 +1,167 @@
+"""A problem's data, checked, and reduced by its operator identities."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ncpop._errors import InputError
+from ncpop.algebra import printing, words
+from ncpop.algebra.alphabet import Alphabet, sorted_letters
+from ncpop.algebra.coefficients import is_exact
+from ncpop.algebra.completion import complete
+from ncpop.algebra.constraints import (
+    Annihilation,
+    Constraint,
+    Identity,
+    MatrixInequality,
+    MomentConstraint,
+    polynomials_in,
+)
+from ncpop.algebra.letters import Kind, Letter
+from ncpop.algebra.polynomial import from_terms, terms_of
+from ncpop.algebra.quotient import Quotient
+from ncpop.algebra.rewriting import Rules
+from ncpop.algebra.words import Terms
+
+# Floats may miss being Hermitian by this much of the largest coefficient.
+_ROUNDING = 1e-13
+
+
+class Formulation:
+    """Minimise the eigenvalue or trace of `objective` under `constraints`.
+
+    Attributes:
+        objective: Hermitian, and reduced by the rules.
+        constraints: Those given, in their order; all but the identities reduced by the rules.
+        real: Whether complex conjugation maps the problem to itself. The mean of a solution
+            and its conjugate is then a solution, so real moments give the same bound.
+    """
+
+    def __init__(
+        self,
+        objective: Terms,
+        constraints: Sequence[Constraint],
+        tracial: bool,
+        degree: int = 0,
+        more_letters: Sequence[Letter] = (),
+    ) -> None:
+        self.given_objective, self.given_constraints = objective, tuple(constraints)
+        self.tracial = tracial
+        polynomials = [objective, *(p for c in constraints for p in polynomials_in(c))]
+        letters = sorted_letters({a for p in polynomials for w in p for a in w} | {*more_letters})
+        if tracial and any(a.kind is Kind.BOSON for a in letters):
+            raise InputError(
+                "Bosons have no normalised trace, since tr[b, b*] would be both 0 and 1. "
+                "Use nc.expect in place of nc.tr."
+            )
+        self.alphabet = Alphabet(letters)
+        self.identities = [c.terms for c in constraints if isinstance(c, Identity)]
+        self.degree = max(degree, 2, *map(words.degree, polynomials))
+        self.completion = complete(self.identities, letters, self.degree)
+        self.rules = self.completion.rules
+        self.quotient = Quotient(self.alphabet, self.rules, tracial)
+        self.objective = self.rules.reduce(objective)
+        self.constraints = [self._reduced(c) for c in constraints]
+        self._require_finite()
+        self.real = self.is_real(self.objective) and all(
+            self.is_real(p, up_to_phase=_is_equation(c))
+            for c in self.constraints
+            for p in polynomials_in(c)
+        )
+
+    def extended(self, degree: int, letters: Sequence[Letter]) -> "Formulation":
+        """The same problem with rules completed up to `degree`, and these letters too."""
+        known = all(a in self.alphabet.number for a in letters)
+        if known and (degree <= self.degree or not self.identities):
+            return self
+        data = self.given_objective, self.given_constraints, self.tracial
+        return Formulation(*data, max(degree, self.degree), [*self.alphabet.letters, *letters])
+
+    def _reduced(self, constraint: Constraint) -> Constraint:
+        reduce = self.rules.reduce
+        if isinstance(constraint, MatrixInequality):
+            return MatrixInequality(tuple(tuple(map(reduce, row)) for row in constraint.entries))
+        if isinstance(constraint, Identity):
+            return constraint
+        return replace(constraint, terms=reduce(constraint.terms))
+
+    def _require_finite(self) -> None:
+        for p in [self.objective, *(p for c in self.constraints for p in polynomials_in(c))]:
+            for word, c in p.items():
+                if not abs(c) < 1e150:
+                    raise InputError(
+                        f"The coefficient of {printing.word_text(word)} has overflowed. "
+                        "Coefficients must be finite and below 1e150: rescale the problem."
+                    )
+
+    def is_real(self, terms: Terms, up_to_phase: bool = False) -> bool:
+        values = np.array([complex(c) for c in terms.values()])
+        if self.alphabet.has_imaginary_letters:
+            values *= self.alphabet.phases(self.alphabet.encode(list(terms)))
+        return not values.imag.any() or (up_to_phase and not values.real.any())
+
+    def mismatch(self, p: Terms, q: Terms, as_values: bool = False) -> Terms:
+        """The terms of p − q* beyond rounding; with `as_values`, those with a nonzero moment."""
+        difference = self.rules.reduce(terms_of(from_terms(p) - from_terms(words.adjoint(q))))
+        if as_values and self.tracial and difference:
+            difference = self.quotient.moment_terms(difference)
+        if not difference:
+            return difference
+        floor = _ROUNDING * max(map(abs, [*p.values(), *q.values()]))
+        return {w: c for w, c in difference.items() if is_exact(c) or abs(c) > floor}
+
+    def require_hermitian(self, sign: int) -> None:
+        """Refuse an objective or inequality that is not Hermitian, naming the terms at fault."""
+        objective = self.objective if sign > 0 else words.scaled(self.objective, -1)
+        self._require_self_adjoint(objective, "The objective f is not Hermitian")
+        for k, c in enumerate(self.constraints):
+            if isinstance(c, MomentConstraint) and not c.equality:
+                fault = f"Constraint {k} compares a value ⟨f⟩ that need not be real"
+                self._require_self_adjoint(c.terms, fault, as_values=True)
+            if isinstance(c, MatrixInequality):
+                for i, row in enumerate(c.entries):
+                    where = f"Entry [{i}][{i}] of constraint" if len(row) > 1 else "Constraint"
+                    self._require_self_adjoint(row[i], f"{where} {k}, f >= 0, is not Hermitian")
+                    for j in range(i):
+                        if wrong := self.mismatch(row[j], c.entries[j][i]):
+                            raise InputError(
+                                f"The matrix of constraint {k} is not Hermitian: entry [{i}][{j}] "
+                                f"must be the adjoint of entry [{j}][{i}], but they differ by "
+                                f"{printing.text(wrong, 6)}."
+                            )
+
+    def _require_self_adjoint(self, p: Terms, fault: str, as_values: bool = False) -> None:
+        if wrong := self.mismatch(p, p, as_values):
+            raise InputError(
+                f"{fault}: f - f.adjoint() is {printing.text(wrong, 6)}. If these operators "
+                "should commute, give them different parties. Otherwise use f.hermitian_part()."
+            )
+
+    def moment_polynomials(self) -> list[tuple[str, Terms]]:
+        """Each polynomial whose words the relaxation must hold, with a name for messages."""
+        as_values = self.quotient.moment_terms if self.tracial else lambda terms: terms
+        named = [("the objective", as_values(self.objective))]
+        for k, c in enumerate(self.constraints):
+            if not isinstance(c, Identity):
+                convert = as_values if isinstance(c, MomentConstraint) else lambda terms: terms
+                named += [(f"constraint {k}", convert(p)) for p in polynomials_in(c)]
+        return named
+
+    def identities_beyond(self, degree: int) -> list[tuple[str, Terms]]:
+        """The identities that words up to `degree` would not feel in full."""
+        short = Rules(self.alphabet.letters)
+        for word, rule in self.rules.by_word.items():
+            if len(word) <= degree:
+                short.add(word, rule)
+        return [
+            (f"constraint {k}", c.terms)
+            for k, c in enumerate(self.constraints)
+            if isinstance(c, Identity) and words.degree(c.terms) > degree and short.reduce(c.terms)
+        ]
+
+
+def _is_equation(constraint: Constraint) -> bool:
+    if isinstance(constraint, MomentConstraint):
+        return constraint.equality
+    return isinstance(constraint, Identity | Annihilation)

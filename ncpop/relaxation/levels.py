@@ -1,0 +1,170 @@
+"""The `level` option: which words index the moment matrix."""
+
+import numbers
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from ncpop._arrays import Array
+from ncpop._errors import InputError, InputTypeError, whole_number
+from ncpop.algebra import printing, words
+from ncpop.algebra.letters import Letter, Word
+from ncpop.algebra.polynomial import Polynomial, terms_of
+from ncpop.algebra.quotient import Quotient
+from ncpop.algebra.word_table import EMPTY_WORD, WordTable, distinct, lengths, stacked, trimmed
+from ncpop.relaxation.formulation import Formulation
+
+LevelOption: TypeAlias = int | str | Iterable[Polynomial | int] | None
+# Is told how many words are about to be listed, and raises if they are too many.
+SizeCheck: TypeAlias = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Level:
+    """All words up to the length `full`, the products that `patterns` describe, and `words`."""
+
+    full: int
+    patterns: tuple[str, ...] = ()
+    words: tuple[Word, ...] = ()
+
+    @property
+    def is_integer(self) -> bool:
+        return not (self.patterns or self.words)
+
+    @property
+    def degree(self) -> int:
+        return max([self.full, *map(len, self.patterns), *map(len, self.words)])
+
+    def __str__(self) -> str:
+        if self.words:
+            return f"a basis of {len(self.words)} given words"
+        return "level " + "+".join([str(self.full), *self.patterns])
+
+
+def parse_level(option: LevelOption, formulation: Formulation) -> Level:
+    if option is None:
+        level = max(1, *(_half(p) for _, p in formulation.moment_polynomials()))
+        while formulation.identities_beyond(2 * level):
+            level += 1
+        return Level(level)
+    if isinstance(option, str):
+        return _parse_string(option, formulation.alphabet.letters)
+    if isinstance(option, numbers.Number):
+        return Level(whole_number(option, "level", 1))
+    if not isinstance(option, Iterable):
+        raise InputTypeError(
+            f"level must be an integer, a string such as '1+AB' or a list of words, not {option!r}."
+        )
+    listed = [w for p in option for w in terms_of(p, "Each item of level")]
+    return Level(0, words=tuple(dict.fromkeys([(), *listed])))
+
+
+def _half(terms: words.Terms) -> int:
+    return (words.degree(terms) + 1) // 2
+
+
+def _parse_string(option: str, letters: list[Letter]) -> Level:
+    parts = [part.strip() for part in option.split("+")]
+    if not all(re.fullmatch(r"[0-9]+|[^\W\d_]+", part) for part in parts):
+        raise InputError(
+            f"Cannot read level={option!r}. Write a number and products of initials, joined by "
+            "'+', as in '1+AB+AAB'."
+        )
+    patterns = tuple(dict.fromkeys(part for part in parts if not part.isdigit()))
+    initials = sorted({a.name[0] for a in letters})
+    for initial in "".join(patterns):
+        if initial not in initials:
+            raise InputError(
+                f"level={option!r} mentions {initial}, but no variable's name begins with that. "
+                f"The names in this problem begin with {', '.join(initials)}."
+            )
+    full = max((int(part) for part in parts if part.isdigit()), default=0)
+    return Level(full if patterns else whole_number(full, "level", 1), patterns)
+
+
+def require_degree(level: Level, formulation: Formulation) -> None:
+    """Refuse a level at which some word of the problem is too long to be a moment."""
+    degree = 2 * level.degree
+    named = [*formulation.moment_polynomials(), *formulation.identities_beyond(degree)]
+    name, terms = max(named, key=lambda item: words.degree(item[1]))
+    if words.degree(terms) > degree:
+        raise _too_low(level, name, max(terms, key=len))
+
+
+def require_moments(level: Level, formulation: Formulation, held: WordTable) -> None:
+    """Refuse a partial level whose moment matrices, with the words `held`, miss a word."""
+    for name, terms in formulation.moment_polynomials():
+        listed = list(terms)
+        source, _, needed = formulation.quotient.moment_words(formulation.alphabet.encode(listed))
+        missing = source[held.find(needed) < 0]
+        if len(missing):
+            raise _too_low(level, name, max((listed[k] for k in missing), key=len))
+
+
+def _too_low(level: Level, name: str, word: Word) -> InputError:
+    return InputError(
+        f"The level is too low: the word {printing.word_text(word)} of {name} is not in the "
+        f"moment matrix of {level}. Use level={(len(word) + 1) // 2}, which holds it."
+    )
+
+
+def count_words(quotient: Quotient, letters: Array, degree: int, check: SizeCheck) -> float:
+    """The number of words up to `degree` in built-in normal form, without listing them."""
+    if degree < 2:
+        return 1.0 + degree * len(letters)
+    if len(letters) > 2000:
+        check(len(letters) ** 2 / 2)
+    follows = quotient.alphabet.may_follow(letters[:, None], letters).astype(float)
+    ending, total = np.ones(len(letters)), 1.0 + len(letters)
+    for _ in range(degree - 1):
+        ending = ending @ follows
+        total += ending.sum()
+        if not 0 < ending.sum() < 1e100:
+            break
+    return total
+
+
+def reduced_words(quotient: Quotient, letters: Array, degree: int, check: SizeCheck) -> Array:
+    """The reduced words up to `degree` in the given letters, shortest first.
+
+    Each is a shorter reduced word and one more letter, so no other word is ever listed.
+    """
+    if not quotient.rules and (len(letters) + 1) ** min(degree, 9) > 400:
+        check(count_words(quotient, letters, degree, check))
+    layers, total = [EMPTY_WORD], 1
+    for length in range(degree):
+        layer = layers[-1]
+        check(total + len(layer) * (len(letters) > 0))
+        prefix, added = np.nonzero(quotient.alphabet.may_follow(layer[:, -1:], letters))
+        longer = np.column_stack([layer[prefix, :length], letters[added]])
+        layers.append(longer[~quotient.reducible(longer)] if quotient.rules else longer)
+        total += len(layers[-1])
+        check(total)
+        if not len(layers[-1]):
+            break
+    return trimmed(stacked(layers))
+
+
+def basis(quotient: Quotient, letters: Array, level: Level, check: SizeCheck) -> Array:
+    """The words of a level that use only the given letters, shortest first."""
+    parts = [reduced_words(quotient, letters, level.full, check)]
+    if level.is_integer:
+        return parts[0]
+    alphabet = quotient.alphabet
+    initials = np.array([alphabet.letters[a - 1].name[0] for a in letters])
+    for pattern in level.patterns:
+        products = EMPTY_WORD
+        for initial in pattern:
+            factors = letters[initials == initial]
+            check(len(products) * len(factors) / 2 ** len(pattern))
+            longer = np.repeat(products, len(factors), axis=0), np.tile(factors, len(products))
+            products = distinct(quotient.normal_forms(np.column_stack(longer)).words)[0]
+        parts.append(products)
+    listed = quotient.normal_forms(alphabet.encode(level.words)).words
+    parts.append(listed[np.isin(listed, [0, *letters]).all(axis=1)])
+    found = distinct(stacked(parts))[0]
+    check(len(found))
+    return found[np.argsort(lengths(found), kind="stable")]

@@ -1,0 +1,1 @@
+"""Block semidefinite programs as plain arrays, and their solvers. Knows no words."""

@@ -1,0 +1,154 @@
+"""The cone of a block SDP: its matrices as flat real vectors, with equal blocks batched."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ncpop._arrays import Array, Sparse, offsets
+from ncpop.sdp.program import BlockSDP
+
+
+class _Batch(NamedTuple):
+    size: int
+    is_complex: bool
+    span: slice
+    rows: slice
+
+
+def _adjoint(stack: Array) -> Array:
+    return stack.conj().swapaxes(1, 2)
+
+
+class Cone:
+    """Lays blocks out in full, so that the dot product of two vectors is tr(AB).
+
+    A complex entry takes two places. Real blocks come first, then complex ones from
+    `complex_start` on. A *spectrum* is a vector with one number for each row of each block.
+    """
+
+    def __init__(self, program: BlockSDP) -> None:
+        sizes, is_complex = program.sizes, program.is_complex
+        order = np.lexsort((sizes, is_complex))
+        step = 1 + is_complex
+        # The even start lets complex blocks be viewed as complex numbers.
+        room = (sizes**2 * step)[order]
+        real_length = int(room[~is_complex[order]].sum())
+        self.complex_start = real_length + real_length % 2
+        self.block_start = np.empty(len(sizes), np.int64)
+        self.block_start[order] = offsets(room)[:-1] + is_complex[order] * (real_length % 2)
+        self.length = self.complex_start + int(room.sum()) - real_length
+        self.degree = int(sizes.sum())
+
+        self.batches = []
+        row_starts = offsets(sizes[order])
+        kinds = (sizes * 2 + is_complex)[order]
+        cuts = [*np.flatnonzero(np.diff(kinds, prepend=-1)), len(sizes)]
+        for low, high in zip(cuts[:-1], cuts[1:], strict=True):
+            first, rows = order[low], slice(row_starts[low], row_starts[high])
+            span = slice(self.block_start[first], self.block_start[first] + room[low:high].sum())
+            self.batches.append(_Batch(int(sizes[first]), bool(is_complex[first]), span, rows))
+
+        block, row, column = program.local_positions
+        self._upper = self.block_start[block] + (row * sizes[block] + column) * step[block]
+        self._lower = self.block_start[block] + (column * sizes[block] + row) * step[block]
+        self._has_imaginary = is_complex[block]
+        self.diagonal = np.sort(self._upper[row == column])
+
+    def spread(self, packed: Sparse) -> Sparse:
+        """Packed columns as flat columns."""
+        entries = packed.tocoo()
+        upper, lower = self._upper[entries.row], self._lower[entries.row]
+        off = upper != lower
+        turn = off & (entries.data.imag != 0)
+        real, imaginary = entries.data.real, entries.data.imag[turn]
+        rows = np.concatenate([upper, lower[off], upper[turn] + 1, lower[turn] + 1])
+        columns = np.concatenate([entries.col, entries.col[off], *[entries.col[turn]] * 2])
+        data = np.concatenate([real, real[off], imaginary, -imaginary])
+        return sparse.csr_array((data, (rows, columns)), shape=(self.length, packed.shape[1]))
+
+    def flatten(self, packed: Array) -> Array:
+        return np.asarray(self.spread(sparse.csr_array(packed[:, None])).toarray()[:, 0])
+
+    def pack(self, flat: Array) -> Array:
+        packed = flat[self._upper]
+        if self._has_imaginary.any():
+            turn = self._has_imaginary & (self._upper != self._lower)
+            packed = packed + 1j * np.where(turn, flat[self._upper + turn], 0)
+        return packed
+
+    def stacks(self, *flats: Array) -> Iterator[tuple[slice, list[Array]]]:
+        """For each batch: its part of a spectrum, and views of the vectors as matrix stacks."""
+        for size, is_complex, span, rows in self.batches:
+            kind = np.complex128 if is_complex else np.float64
+            yield rows, [flat[span].view(kind).reshape(-1, size, size) for flat in flats]
+
+    def from_spectrum(self, spectrum: Array | float) -> Array:
+        """The diagonal matrix."""
+        flat = np.zeros(self.length)
+        flat[self.diagonal] = spectrum
+        return flat
+
+    def pair_means(self, spectrum: Array) -> tuple[Array, Array]:
+        """The arithmetic and geometric means of λᵢ and λⱼ at each entry (i, j)."""
+        arithmetic, geometric = np.ones(self.length), np.ones(self.length)
+        for size, is_complex, span, rows in self.batches:
+            left = spectrum[rows].reshape(-1, size, 1, 1)
+            right = left.swapaxes(1, 2)
+            shape = (-1, size, size, 1 + is_complex)
+            arithmetic[span].reshape(shape)[:] = (left + right) / 2
+            geometric[span].reshape(shape)[:] = np.sqrt(left) * np.sqrt(right)
+        return arithmetic, geometric
+
+    def congruence(self, factor: Array, matrix: Array) -> Array:
+        """F·M·F* for a Hermitian M."""
+        result = np.zeros(self.length)
+        for _, (f, m, out) in self.stacks(factor, matrix, result):
+            half = f @ m @ _adjoint(f)
+            out[:] = (half + _adjoint(half)) / 2
+        return result
+
+    def adjoint(self, matrix: Array) -> Array:
+        result = np.zeros(self.length)
+        for _, (m, out) in self.stacks(matrix, result):
+            out[:] = _adjoint(m)
+        return result
+
+    def jordan(self, first: Array, second: Array) -> Array:
+        """(AB + BA)/2 for Hermitian A and B."""
+        result = np.zeros(self.length)
+        for _, (a, b, out) in self.stacks(first, second, result):
+            half = a @ b
+            out[:] = (half + _adjoint(half)) / 2
+        return result
+
+    def least_eigenvalue(self, matrix: Array, ceiling: float) -> float:
+        """The least eigenvalue, or `ceiling` if that is lower."""
+        for _, (m,) in self.stacks(matrix):
+            ceiling = min(ceiling, float(np.linalg.eigvalsh(m).min()))
+        return ceiling
+
+    def positive_part(self, matrix: Array) -> Array:
+        """The nearest positive semidefinite matrix."""
+        result = np.zeros(self.length)
+        for _, (m, out) in self.stacks(matrix, result):
+            values, vectors = np.linalg.eigh(m)
+            out[:] = m - (vectors * np.minimum(values, 0)[:, None, :]) @ _adjoint(vectors)
+        return result
+
+    def rescale(self, factor: Array, x: Array, s: Array) -> tuple[Array, Array]:
+        """The Nesterov-Todd scaling of X = R·x·R* and S = R⁻*·s·R⁻¹, where R is `factor`.
+
+        Return the new R and the spectrum Λ with X = RΛR* and R*SR = Λ. Since x and s are
+        already scaled, their product is well conditioned however singular X and S are.
+        """
+        result, spectrum = np.zeros(self.length), np.empty(self.degree)
+        for rows, (r, xs, ss, out) in self.stacks(factor, x, s, result):
+            lower = np.linalg.cholesky(xs)
+            squares, vectors = np.linalg.eigh(_adjoint(lower) @ ss @ lower)
+            if not squares.min() > 0:
+                raise np.linalg.LinAlgError("The iterate has left the cone.")
+            spectrum[rows] = np.sqrt(squares).ravel()
+            out[:] = r @ (lower @ vectors * squares[:, None, :] ** -0.25)
+        return result, spectrum

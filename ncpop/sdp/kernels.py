@@ -1,0 +1,97 @@
+"""The solver's compiled loops."""
+
+import numpy as np
+
+from ncpop._arrays import Array
+from ncpop._machine import compiled
+
+# Columns of `cells`. A cell is the part of one Aⱼ in one block; cells are sorted by block and j.
+VARIABLE, FIRST_ENTRY, BLOCK_END, SIDE, WEIGHT_START, LOWEST_ROW = range(6)
+
+
+@compiled
+def schur_columns(
+    variables: Array,
+    cell_starts: Array,
+    cell_order: Array,
+    cells: Array,
+    rows: Array,
+    columns: Array,
+    values: Array,
+    weights: Array,
+    largest: int,
+    pointers: Array,
+    indices: Array,
+    out: Array,
+) -> None:
+    """Add tr(Aᵢ·W·Aⱼ·W) for i ≥ j to column j of the Schur complement, for the given j.
+
+    Aⱼ is the sum of value·E(row, column) over its entries, plus the adjoint of that. `out` is
+    the full matrix if `pointers` is empty, and otherwise the values of a CSC matrix.
+    """
+    count = len(cell_starts) - 1
+    scratch = np.zeros(count)
+    left = np.empty(largest * largest, values.dtype)
+    right = np.empty(largest * largest, values.dtype)
+    product = np.empty(largest * largest, values.dtype)
+    place = np.empty(largest, np.int64)
+    for j in variables:
+        total = scratch if len(pointers) else out[j * count : (j + 1) * count]
+        for at in range(cell_starts[j], cell_starts[j + 1]):
+            cell = cell_order[at]
+            n, low, end = cells[cell, SIDE], cells[cell, LOWEST_ROW], cells[cell, BLOCK_END]
+            w = weights[cells[cell, WEIGHT_START] :]
+            first, last = cells[cell, FIRST_ENTRY], cells[cell + 1, FIRST_ENTRY]
+            remaining = cells[end, FIRST_ENTRY] - first
+            side = n - low
+            gemm_cost = 150 + side * side * (2 + min(2 * (last - first), n)) // 16
+            if (2 * (last - first) - 1) * remaining < gemm_cost:
+                for e in range(first, last):
+                    wp, wq, value = w[rows[e] * n :], w[columns[e] * n :], values[e]
+                    for other in range(cell, end):
+                        part = 0.0
+                        for f in range(cells[other, FIRST_ENTRY], cells[other + 1, FIRST_ENTRY]):
+                            r, s = rows[f], columns[f]
+                            t = value * np.conj(wp[r]) * wq[s] + np.conj(value * wq[r]) * wp[s]
+                            part += (np.conj(values[f]) * t).real
+                        total[cells[other, VARIABLE]] += 2 * part
+                continue
+
+            # W·Aⱼ·W as a thin product, on the rows and columns that later cells still use.
+            for r in range(n):
+                place[r] = -1
+            used = 0
+            for e in range(first, last):
+                for mirror in range(2):
+                    r, s = (columns[e], rows[e]) if mirror else (rows[e], columns[e])
+                    value = np.conj(values[e]) if mirror else values[e]
+                    if place[r] < 0:
+                        place[r] = used * side
+                        used += 1
+                        source, a, b = w[r * n + low :], left[place[r] :], right[place[r] :]
+                        for k in range(side):
+                            a[k] = np.conj(source[k])
+                            b[k] = 0
+                    source, b = w[s * n + low :], right[place[r] :]
+                    for k in range(side):
+                        b[k] += value * source[k]
+            np.dot(
+                left[: used * side].reshape(used, side).T,
+                right[: used * side].reshape(used, side),
+                product[: side * side].reshape(side, side),
+            )
+            shift = low * (side + 1)
+            for other in range(cell, end):
+                part = 0.0
+                f, stop = cells[other, FIRST_ENTRY], cells[other + 1, FIRST_ENTRY]
+                while f < stop:
+                    k = np.uint64(f)
+                    part += (
+                        np.conj(values[k]) * product[np.uint64(rows[k] * side + columns[k] - shift)]
+                    ).real
+                    f += 1
+                total[cells[other, VARIABLE]] += 2 * part
+        if len(pointers):
+            for at in range(pointers[j], pointers[j + 1]):
+                out[at] += scratch[indices[at]]
+                scratch[indices[at]] = 0.0

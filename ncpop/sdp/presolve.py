@@ -1,0 +1,129 @@
+"""Exact simplifications that give an interior-point method the interior it needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ncpop._arrays import Array, Sparse, offsets
+from ncpop.sdp.elimination import solve_equations
+from ncpop.sdp.program import BlockSDP, clean_product
+
+_RANK_TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """A smaller program in z, with (1, y) = substitution·(1, z), on the marked `rows` of S."""
+
+    program: BlockSDP
+    substitution: Sparse
+    rows: Array
+
+
+def real_equations(forms: Sparse) -> Sparse:
+    """Complex equations in real unknowns, as real ones."""
+    equations = sparse.vstack([forms.real, forms.imag], format="csr")
+    equations.eliminate_zeros()
+    return equations[np.flatnonzero(np.diff(equations.indptr))]
+
+
+def impose(program: BlockSDP, equations: Sparse, faces: bool = True) -> Reduction:
+    """Eliminate the equations, then drop the rows of S that have become dependent.
+
+    With `faces`, a diagonal entry that is identically zero forces its row to zero, which is a
+    further set of equations. Contradictory equations give the infeasible program −1 ⪰ 0.
+    """
+    substitution = sparse.eye_array(program.n_variables + 1, format="csr")
+    while equations.shape[0]:
+        step = solve_equations(equations, program.entries)
+        if step is None:
+            infeasible = BlockSDP(np.array([1]), sparse.csr_array([[-1.0]]), np.zeros(1))
+            return Reduction(infeasible, substitution[:, :1], np.zeros(program.sizes.sum(), bool))
+        program, substitution = program.substituted(step), clean_product(substitution, step)
+        row, column = program.positions
+        zero = np.diff(program.entries.indptr)[row == column] == 0
+        forced = (zero[row] | zero[column]) & faces
+        equations = real_equations(program.entries[np.flatnonzero(forced)])
+    rows = _independent_rows(program)
+    return Reduction(program.restricted(rows)[0], substitution, rows)
+
+
+def _independent_rows(program: BlockSDP) -> Array:
+    """Rows of S(y) that span the others for all y, found at random y. Low rows are preferred."""
+    generator = np.random.default_rng(0)
+    norms = np.sqrt(abs(program.entries).power(2).sum(axis=0))
+    points = generator.standard_normal((program.n_variables + 1, 3))
+    samples = (program.entries @ (points / np.where(norms, norms, 1)[:, None])).T
+    keep = np.zeros(program.sizes.sum(), bool)
+    for index, first in enumerate(offsets(program.sizes)[:-1]):
+        stack = np.vstack([program.block(sample, index) for sample in samples])
+        stack = stack[np.abs(stack).max(axis=1) > 0]
+        if len(stack):
+            stack /= np.abs(stack).max(axis=1, keepdims=True)
+            lengths = np.linalg.norm(stack, axis=0)
+            bias = np.geomspace(1, 1e-2, len(lengths))
+            stack *= bias / np.where(lengths, lengths, 1)
+            triangle, order = linalg.qr(stack, mode="r", pivoting=True)
+            rank = np.count_nonzero(np.abs(np.diag(triangle)) > _RANK_TOLERANCE)
+            keep[first + order[:rank]] = True
+    return keep
+
+
+def useful_rows(program: BlockSDP) -> Array:
+    """The rows on which a dual solution X can be nonzero, as far as the diagonals show.
+
+    If Aⱼ is diagonal and semidefinite, and cⱼ = 0, then ⟨Aⱼ, X⟩ = 0 forces those rows of X to
+    zero. Without them the dual is unchanged, and a minimum of −∞ that the moments approach
+    only along a curve (min y₁ with y₂ ≥ y₁²) shows as a ray.
+    """
+    row, column = program.positions
+    diagonal = row == column
+    by_entry = program.entries
+    by_variable = by_entry.tocsc()
+    entries = by_entry.tocoo()
+    # For each variable: its live entries off the diagonal, positive ones on it, negative ones.
+    category = np.where(diagonal[entries.row], np.where(entries.data.real > 0, 1, 2), 0)
+    counts = np.zeros((program.n_variables + 1, 3), np.int64)
+    np.add.at(counts, (entries.col, category), 1)
+    unpriced = program.objective == 0
+    unpriced[0] = False
+    keep, alive = np.ones(program.sizes.sum(), bool), np.ones(len(row), bool)
+    while True:
+        loose = unpriced & (counts[:, 0] == 0) & ((counts[:, 1] == 0) != (counts[:, 2] == 0))
+        if not loose.any():
+            return keep
+        found = by_variable[:, np.flatnonzero(loose)].indices
+        keep[row[found[alive[found]]]] = False
+        dying = alive & ~(keep[row] & keep[column])
+        alive &= ~dying
+        gone = dying[entries.row]
+        np.subtract.at(counts, (entries.col[gone], category[gone]), 1)
+
+
+def null_directions(program: BlockSDP) -> Sparse:
+    """A basis of the directions d with Σ dⱼAⱼ = 0, as columns that start with d₀ = 0."""
+    width = program.n_variables + 1
+    matrix = program.entries
+    if np.iscomplexobj(matrix):
+        matrix = real_equations(matrix)
+    # An entry with one unsettled unknown settles it. That nearly always settles them all.
+    unsettled = np.ones(width)
+    unsettled[0] = 0
+    pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    while True:
+        counts = pattern @ unsettled
+        if not (counts == 1).any():
+            break
+        unsettled[pattern[np.flatnonzero(counts == 1)].indices] = 0
+    columns = np.flatnonzero(unsettled)
+    if not len(columns):
+        return sparse.csr_array((width, 0))
+    embed = sparse.csr_array(
+        (np.ones(len(columns)), (columns, np.arange(1, len(columns) + 1))),
+        shape=(width, len(columns) + 1),
+    )
+    equations = matrix[np.flatnonzero(counts)] @ embed
+    basis = solve_equations(equations, equations)
+    assert basis is not None  # the equations are homogeneous
+    return sparse.csr_array(embed @ basis)[:, 1:]

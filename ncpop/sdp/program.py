@@ -1,0 +1,122 @@
+"""The semidefinite program that every relaxation becomes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ncpop._arrays import Array, Sparse, offsets, upper_triangles
+
+# A sum this far below its summands is rounding noise.
+_CANCELLATION = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class BlockSDP:
+    """Minimise c₀ + c·y over real y such that S(y) = A₀ + Σ yⱼAⱼ ⪰ 0.
+
+    S is Hermitian and block diagonal. The dual is to maximise c₀ − ⟨A₀, X⟩ over X ⪰ 0 with
+    ⟨Aⱼ, X⟩ = cⱼ, where ⟨A, X⟩ = tr(AX). A block-diagonal matrix is *packed* as the upper
+    triangles of its blocks, row by row.
+
+    Attributes:
+        sizes: The side of each block.
+        entries: A CSR array whose column j is Aⱼ, packed.
+        objective: The vector (c₀, c).
+    """
+
+    sizes: Array
+    entries: Sparse
+    objective: Array
+
+    @property
+    def n_variables(self) -> int:
+        return len(self.objective) - 1
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each block starts in a packed matrix."""
+        return offsets(self.sizes * (self.sizes + 1) // 2)
+
+    @cached_property
+    def positions(self) -> tuple[Array, Array]:
+        """The row and column of each packed entry in the whole block-diagonal matrix."""
+        return upper_triangles(self.sizes)
+
+    @cached_property
+    def block_of_row(self) -> Array:
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def local_positions(self) -> tuple[Array, Array, Array]:
+        """The block of each packed entry, and its row and column in that block."""
+        row, column = self.positions
+        block = self.block_of_row[row]
+        first = offsets(self.sizes)[block]
+        return block, row - first, column - first
+
+    @cached_property
+    def is_complex(self) -> Array:
+        """Which blocks have an imaginary part."""
+        found = np.zeros(len(self.sizes), bool)
+        if np.iscomplexobj(self.entries):
+            entries = self.entries.tocoo()
+            found[self.local_positions[0][entries.row[entries.data.imag != 0]]] = True
+        return found
+
+    def slack(self, y: Array) -> Array:
+        """S(y), packed."""
+        return np.asarray(self.entries @ np.concatenate(([1.0], y)))
+
+    def pairings(self, packed: Array) -> Array:
+        """⟨Aⱼ, X⟩ for j = 0, 1, ..., for a packed X."""
+        row, column = self.positions
+        return np.asarray((self.entries.T @ (np.where(row == column, 1, 2) * packed.conj())).real)
+
+    def block(self, packed: Array, index: int) -> Array:
+        """One block of a packed matrix, in full."""
+        return unpack(packed[self.starts[index] : self.starts[index + 1]], int(self.sizes[index]))
+
+    def restricted(self, keep: Array) -> tuple[BlockSDP, Array]:
+        """Keep the marked rows and columns of S. Also return which packed entries stay."""
+        row, column = self.positions
+        kept = np.flatnonzero(keep[row] & keep[column])
+        sizes = np.bincount(self.block_of_row[keep], minlength=len(self.sizes))
+        return BlockSDP(sizes[sizes > 0], self.entries[kept], self.objective), kept
+
+    def substituted(self, substitution: Sparse) -> BlockSDP:
+        """The program in z, where (1, y) = substitution·(1, z)."""
+        objective = clean_product(sparse.csr_array(self.objective[None]), substitution)
+        entries = clean_product(self.entries, substitution)
+        return BlockSDP(self.sizes, entries, objective.toarray()[0])
+
+
+def unpack(packed: Array, size: int) -> Array:
+    """Hermitian matrices from their upper triangles, which run along the last axis."""
+    row, column = np.triu_indices(size)
+    full = np.empty((*packed.shape[:-1], size, size), packed.dtype)
+    full[..., column, row] = packed.conj()
+    full[..., row, column] = packed
+    return full
+
+
+def clean_product(left: Sparse, right: Sparse) -> Sparse:
+    """The sparse product, without the entries that cancel to rounding noise."""
+    return without_noise(left @ right, abs(left) @ abs(right))
+
+
+def without_noise(sums: Sparse, magnitudes: Sparse) -> Sparse:
+    """Drop real and imaginary parts that are negligible beside the summed magnitudes."""
+    floor = _CANCELLATION * magnitudes
+    result = sums.real.multiply(abs(sums.real) > floor)
+    if np.iscomplexobj(sums):
+        imaginary = sums.imag.multiply(abs(sums.imag) > floor)
+        if imaginary.count_nonzero():
+            result = result + 1j * imaginary
+    result = sparse.csr_array(result)
+    result.eliminate_zeros()
+    result.sort_indices()
+    return result

@@ -1,0 +1,82 @@
+"""Equilibration: rescaling a program so that its numbers are near 1."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ncpop._arrays import Array
+from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.solution import Solution
+
+# Data within this many powers of two of 1 needs no scaling.
+_BALANCED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """A program with S' = D·S·D, y = columns·y' and the objective divided by `cost`.
+
+    All factors are powers of two, so scaling adds no rounding error.
+    """
+
+    program: BlockSDP
+    entry_factors: Array
+    columns: Array
+    cost: float
+
+    def restore(self, solution: Solution) -> Solution:
+        if solution.y is None or solution.gram is None:
+            return solution
+        e, cost = solution.evidence, self.cost
+        evidence = replace(
+            e, primal=e.primal * cost, dual=e.dual * cost, error=e.error * cost, scale=e.scale * cost
+        )
+        gram = solution.gram * self.entry_factors * cost
+        return replace(solution, y=solution.y * self.columns[1:], gram=gram, evidence=evidence)
+
+
+def equilibrate(program: BlockSDP) -> Scaled:
+    row, column = program.positions
+    row_logs, column_logs = _balancing_logs(program)
+    entry_factors = np.exp2(row_logs[row] + row_logs[column])
+    columns = np.exp2(column_logs)
+    entries = sparse.diags_array(entry_factors) @ program.entries @ sparse.diags_array(columns)
+    objective = program.objective * columns
+    cost = float(np.exp2(np.round(np.log2(np.abs(objective[1:]).max(initial=0) or 1))))
+    scaled = BlockSDP(program.sizes, sparse.csr_array(entries), objective / cost)
+    return Scaled(scaled, entry_factors, columns, cost)
+
+
+def _balancing_logs(program: BlockSDP) -> tuple[Array, Array]:
+    """Binary logarithms of row and column factors that make the entries' logarithms small.
+
+    This is least squares in the logarithms (Curtis and Reid). Unlike scaling by norms it undoes
+    a change of units x → 1000x, under which moments grow by powers of 1000.
+    """
+    n_rows, n_columns = int(program.sizes.sum()), program.n_variables + 1
+    entries = program.entries.tocoo()
+    priced = np.flatnonzero(program.objective[1:]) + 1
+    logs = np.log2(np.abs(entries.data))
+    prices = np.log2(np.abs(program.objective[priced]))
+    prices -= np.median(prices) if len(prices) else 0
+    if max(np.abs(logs).max(initial=0), np.abs(prices).max(initial=0) / 3) <= _BALANCED:
+        return np.zeros(n_rows), np.zeros(n_columns)
+
+    from scipy.sparse.linalg import lsmr
+
+    # The objective is one more row, on the diagonal. The constant column is not scaled.
+    row, column = (np.append(p[entries.row], np.full(len(priced), n_rows)) for p in program.positions)
+    variable = np.append(entries.col, priced)
+    count = len(variable)
+    design = sparse.csr_array(
+        (
+            np.concatenate([np.ones(2 * count), variable > 0]),
+            (np.tile(np.arange(count), 3), np.concatenate([row, column, n_rows + 1 + variable])),
+        ),
+        shape=(count, n_rows + 1 + n_columns),
+    )
+    norms = np.sqrt(np.maximum(design.power(2).sum(axis=0), 1))
+    design = design @ sparse.diags_array(1 / norms)
+    found = lsmr(design, -np.append(logs, prices), atol=1e-5, btol=1e-5, maxiter=200)[0] / norms
+    return np.round(found[:n_rows]), np.round(found[n_rows + 1 :])

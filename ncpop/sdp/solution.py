@@ -1,0 +1,90 @@
+"""What a solver is asked for, what it returns, and how far that can be trusted."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from ncpop._arrays import Array
+
+Status: TypeAlias = Literal["optimal", "inaccurate", "stopped", "infeasible", "unbounded"]
+
+# A value that is a small difference of large terms is measured against this part of their size.
+_CANCELLATION_SHARE = 1e-3
+
+
+@dataclass(frozen=True)
+class Settings:
+    tolerance: float = 1e-8
+    max_iterations: int = 200
+    time_limit: float = math.inf
+    progress: bool | None = None
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The quality of a pair (y, X) with X ⪰ 0.
+
+    Attributes:
+        primal: c₀ + c·y, the value on the moment side.
+        dual: c₀ − ⟨A₀, X⟩, the value on the sum-of-squares side.
+        primal_residual: How far S(y) is from the cone, relative to its size.
+        dual_residual: The largest error in ⟨Aⱼ, X⟩ = cⱼ, relative to the size of c.
+        error: The gap, plus the most that the residuals change the values at this y and X.
+        scale: The size against which `error` is relative.
+    """
+
+    primal: float = math.nan
+    dual: float = math.nan
+    primal_residual: float = math.nan
+    dual_residual: float = math.nan
+    error: float = math.nan
+    scale: float = 1.0
+
+    @property
+    def accuracy(self) -> float:
+        """The worst of the relative measures; infinite if one is not a number."""
+        measures = self.primal_residual, self.dual_residual, self.error / self.scale
+        return max(measures) if math.isfinite(sum(measures)) else math.inf
+
+
+def weigh(
+    objective: Array,
+    unit: float,
+    y: Array,
+    pairings: Array,
+    violation: float,
+    violation_cost: float,
+) -> Evidence:
+    """The evidence for y and an X with the given `pairings` ⟨Aⱼ, X⟩.
+
+    `violation` is the primal residual, and `violation_cost` its pairing with X. Errors in
+    values smaller than `unit` count as absolute.
+    """
+    c = objective[1:]
+    primal, dual = float(objective[0] + c @ y), float(objective[0] - pairings[0])
+    residual = np.abs(pairings[1:] - c)
+    return Evidence(
+        primal,
+        dual,
+        violation,
+        float(residual.max(initial=0) / (np.abs(c).max(initial=0) or 1)),
+        abs(primal - dual) + float(residual @ np.abs(y)) + abs(violation_cost),
+        max(unit, abs(dual), _CANCELLATION_SHARE * float(np.abs(c) @ np.abs(y))),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solver's answer: the variables y and the packed dual matrix X (`gram`).
+
+    A variable that the program does not determine is NaN. `reason` says why a run ended early.
+    """
+
+    status: Status
+    y: Array | None = None
+    gram: Array | None = None
+    evidence: Evidence = Evidence()
+    iterations: int = 0
+    reason: str = ""

@@ -1,0 +1,81 @@
+"""Solving a program with any solver: presolve, scale, solve, and map the answer back."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ncpop.sdp import interior_point
+from ncpop.sdp.cone import Cone
+from ncpop.sdp.presolve import null_directions, useful_rows
+from ncpop.sdp.program import BlockSDP, clean_product
+from ncpop.sdp.scaling import equilibrate
+from ncpop.sdp.solution import Evidence, Settings, Solution
+
+SOLVERS = ("builtin", "cvxopt", "qics", "mosek")
+
+
+def solve(program: BlockSDP, solver: str, settings: Settings, prune: bool = True) -> Solution:
+    """Solve a program. With `prune`, variables that cannot affect the value come back as NaN."""
+    started = time.monotonic()
+    solution = _presolve_and_solve(program, solver, settings, prune)
+    if solution.status != "unbounded":
+        return solution
+    # A ray shows only that the dual is infeasible. The program may be infeasible as well.
+    settings = replace(settings, time_limit=settings.time_limit - (time.monotonic() - started))
+    feasibility = replace(program, objective=np.zeros_like(program.objective))
+    check = _presolve_and_solve(feasibility, solver, settings, prune=True)
+    iterations = solution.iterations + check.iterations
+    if check.status == "optimal":
+        return Solution("unbounded", iterations=iterations)
+    return Solution(check.status, None, None, Evidence(dual=-np.inf), iterations, check.reason)
+
+
+def _presolve_and_solve(program: BlockSDP, solver: str, settings: Settings, prune: bool) -> Solution:
+    rows = useful_rows(program) if prune else np.ones(program.sizes.sum(), bool)
+    pruned, kept_entries = program.restricted(rows)
+    directions = null_directions(pruned)
+    if clean_product(sparse.csr_array(program.objective[None]), directions).nnz:
+        return Solution("unbounded")
+    # Each null direction has a variable that no other one moves; fixing those removes them.
+    kept = np.ones(program.n_variables + 1, bool)
+    alone = directions[np.flatnonzero(np.diff(directions.indptr) == 1)].tocoo()
+    owners = np.flatnonzero(np.diff(directions.indptr) == 1)[alone.row]
+    kept[owners[np.unique(alone.col, return_index=True)[1]]] = False
+    columns = np.flatnonzero(kept)
+    reduced = BlockSDP(pruned.sizes, pruned.entries[:, columns], pruned.objective[columns])
+
+    solution = _scale_and_solve(reduced, solver, settings)
+    if solution.y is None or solution.gram is None:
+        return solution
+    y = np.zeros(program.n_variables)
+    y[columns[1:] - 1] = solution.y
+    y[np.bincount(pruned.entries.indices, minlength=len(kept))[1:] == 0] = np.nan
+    gram = np.zeros(program.entries.shape[0], solution.gram.dtype)
+    gram[kept_entries] = solution.gram
+    return replace(solution, y=y, gram=gram)
+
+
+def _scale_and_solve(program: BlockSDP, solver: str, settings: Settings) -> Solution:
+    if not program.n_variables:
+        return _solve_constant(program, settings)
+    scaled = equilibrate(program)
+    unit = min(1.0, np.abs(program.objective[1:]).max() or 1.0, scaled.cost) / scaled.cost
+    if solver == "builtin":
+        return scaled.restore(interior_point.solve(scaled.program, unit, settings))
+    from ncpop.sdp import picos_solvers
+
+    return scaled.restore(picos_solvers.solve(scaled.program, unit, solver, settings))
+
+
+def _solve_constant(program: BlockSDP, settings: Settings) -> Solution:
+    """With no variables left, only A₀ ⪰ 0 remains to be checked."""
+    constant = program.slack(np.zeros(0))
+    cone = Cone(program)
+    violation = -cone.least_eigenvalue(cone.flatten(constant), 0.0)
+    if violation > settings.tolerance * np.abs(constant).max(initial=0):
+        return Solution("infeasible")
+    value = float(program.objective[0])
+    evidence = Evidence(value, value, violation, 0.0, 0.0)
+    return Solution("optimal", np.zeros(0), np.zeros_like(constant), evidence)
