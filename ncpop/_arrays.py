@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Array: TypeAlias = NDArray[Any]
 # SciPy ships no types for its sparse arrays; the alias says what is meant.
@@ -25,3 +26,23 @@ def upper_triangles(sizes: Array) -> tuple[Array, Array]:
     """The entries i <= j of a block-diagonal matrix, block by block and row by row."""
     rows = np.arange(int(sizes.sum()))
     return ranges(rows, np.repeat(offsets(sizes)[1:], sizes) - rows)
+
+
+def complex_parts(matrix: Sparse) -> tuple[Sparse, Sparse]:
+    """The real and imaginary parts as CSR arrays of their own, without stored zeros.
+
+    SciPy's `.real` and `.imag` share the values and not the indices, so sorting one of them in
+    place scrambles the original.
+    """
+    real, imaginary = (sparse.csr_array(part, copy=True) for part in (matrix.real, matrix.imag))
+    real.eliminate_zeros()
+    imaginary.eliminate_zeros()
+    return real, imaginary
+
+
+def from_parts(real: Sparse, imaginary: Sparse) -> Sparse:
+    """real + i·imaginary in canonical CSR form, with a real dtype if it can have one."""
+    result = sparse.csr_array(real + 1j * imaginary if imaginary.count_nonzero() else real)
+    result.eliminate_zeros()
+    result.sort_indices()
+    return result

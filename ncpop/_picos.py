@@ -4,6 +4,7 @@ from typing import Any
 
 import picos
 
+from ncpop._arrays import complex_parts
 from ncpop._errors import InputError
 from ncpop.algebra.polynomial import Polynomial, terms_of
 from ncpop.relaxation.pipeline import MomentProgram
@@ -32,5 +33,5 @@ class MomentProblem(picos.Problem):  # type: ignore[misc]
             )
         form = clean_product(word_form(built, terms), built.embedding)
         if not formulation.mismatch(terms, terms, as_values=True):
-            form = form.real
+            form = complex_parts(form)[0]
         return picos_model.affine(f"<{p}>"[:60], 1, form, self._moments)

@@ -70,7 +70,7 @@ class Problem:
         self._formulation.require_hermitian(self._sign)
         self._seconds = time.perf_counter() - started
 
-    def relax(self, level: LevelOption = None) -> Relaxation:
+    def relax(self, level: LevelOption = None, symmetry: None = None) -> Relaxation:
         """Build a moment relaxation, without solving it.
 
         Args:
@@ -86,7 +86,9 @@ class Problem:
         """
         return self._relax(False, level)
 
-    def _relax(self, to_solve: bool, level: LevelOption = None) -> Relaxation:
+    def _relax(
+        self, to_solve: bool, level: LevelOption = None, symmetry: None = None
+    ) -> Relaxation:
         started = time.perf_counter()
         options = pipeline.Options(parse_level(level, self._formulation), to_solve)
         built = pipeline.build(self._formulation, options)
@@ -125,8 +127,12 @@ def _solve(problem: Problem, options: dict[str, Any]) -> Result:
     )
     for name in options:
         if name not in (known := for_relax + for_solve):
-            guess = "".join(f" Did you mean {m}?" for m in difflib.get_close_matches(name, known, 1))
-            raise InputTypeError(f"Unknown option {name}.{guess} The options are {', '.join(known)}.")
+            guess = "".join(
+                f" Did you mean {m}?" for m in difflib.get_close_matches(name, known, 1)
+            )
+            raise InputTypeError(
+                f"Unknown option {name}.{guess} The options are {', '.join(known)}."
+            )
     solving = {name: options.pop(name) for name in for_solve if name in options}
     solver_settings(**solving)  # a wrong value is reported before the relaxation is built
     return problem._relax(True, **options).solve(**solving)

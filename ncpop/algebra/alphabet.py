@@ -101,7 +101,7 @@ class Alphabet:
 
     def normal_forms(self, words: Array) -> TermArrays:
         """Apply the built-in relations. Equal words of one source are not collected."""
-        words = np.require(words, np.int32, "CW")
+        words = np.require(words, np.int32, ["C", "W"])
         room = len(words)
         while True:
             out = np.empty((room, words.shape[1]), np.int32)

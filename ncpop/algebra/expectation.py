@@ -55,7 +55,7 @@ class Expectation:
         return Expectation(self._polynomial - self._operand(other), self._tracial)
 
     def __rsub__(self, other: Any) -> Expectation:
-        return -self + other
+        return (-self).__add__(other)
 
     def __neg__(self) -> Expectation:
         return self * -1
@@ -112,8 +112,8 @@ def tr(p: Polynomial | complex) -> Expectation:
     As an objective it stands for its real part, and makes the problem a trace problem.
 
     >>> P = nc.projectors("P", 3)
-    >>> round(nc.minimize(nc.tr(P[0] * P[1] * P[2]), level=2).bound, 6)
-    -0.125
+    >>> round(nc.minimize(nc.tr(P[0] * P[1] * P[2]), level=3).bound, 6)
+    -0.0625
     """
     return Expectation(from_terms(terms_of(p, "The argument of nc.tr")), True)
 

@@ -67,7 +67,7 @@ class WordTable:
 
     def _intern(self, words: Array, add: bool) -> Array:
         ids = np.empty(len(words), np.int64)
-        words = np.require(words, np.int32, "CW")
+        words = np.require(words, np.int32, ["C", "W"])
         self._count = kernels.intern(words, self._keys, self._slots, self._count, add, ids)
         return ids
 

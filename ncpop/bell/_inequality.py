@@ -25,7 +25,7 @@ def party_name(index: int) -> str:
 
 
 def _measurements(outcomes: Sequence[tuple[int, ...]]) -> Measurements:
-    parties = []
+    parties: list[tuple[tuple[nc.Polynomial, ...], ...]] = []
     for index, counts in enumerate(outcomes):
         initial, party = string.ascii_uppercase[index], party_name(index)
         if set(counts) <= {2}:

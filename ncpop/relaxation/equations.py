@@ -47,7 +47,7 @@ class Equations:
         """The moment words of all equations, in chunks."""
         formulation = self.formulation
         used, which = np.unique(self.source, return_inverse=True)
-        listed = [{(): 1} if k < 0 else _terms(formulation, k) for k in used.tolist()]
+        listed: list[Terms] = [{(): 1} if k < 0 else _terms(formulation, k) for k in used.tolist()]
         products = functools.partial(
             formulation.quotient.products, PolynomialList(formulation.alphabet, listed)
         )

@@ -57,7 +57,8 @@ class Formulation:
             )
         self.alphabet = Alphabet(letters)
         self.identities = [c.terms for c in constraints if isinstance(c, Identity)]
-        self.degree = max(degree, 2, *map(words.degree, polynomials))
+        overlaps = [2 * words.degree(h) - 1 for h in self.identities]
+        self.degree = max(degree, 2, *map(words.degree, polynomials), *overlaps)
         self.completion = complete(self.identities, letters, self.degree)
         self.rules = self.completion.rules
         self.quotient = Quotient(self.alphabet, self.rules, tracial)

@@ -61,7 +61,7 @@ class Rows:
                 first[k], sides[k] = len(polynomials), round(len(entries) ** 0.5)
                 polynomials += entries
         self.polynomials = PolynomialList(formulation.alphabet, polynomials)
-        counts = sides * [len(matrix.words) for matrix in matrices]
+        counts: Array = sides * np.array([len(matrix.words) for matrix in matrices], np.int64)
         self.start = offsets(counts)
         self.matrix = np.repeat(np.arange(len(matrices)), counts)
         every_word = stacked([matrix.words for matrix in matrices])

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, offsets
+from ncpop._arrays import Sparse, offsets
 from ncpop.algebra.alphabet import TermArrays
 from ncpop.algebra.quotient import PolynomialList, Quotient
 from ncpop.algebra.word_table import EMPTY_WORD, WordTable

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, upper_triangles
+from ncpop._arrays import Array, Sparse, complex_parts, from_parts, upper_triangles
 from ncpop._machine import require_memory
 from ncpop.algebra.word_table import WordTable
 from ncpop.relaxation import levels
@@ -124,14 +124,14 @@ def _assemble(
             entries = sparse.diags_array(phases[i] * phases[j].conj()) @ entries
     if np.iscomplexobj(entries):
         may_be_complex = (i != j) & (not formulation.real)
-        imaginary = sparse.diags_array(may_be_complex * 1.0) @ entries.imag
-        entries = entries.real + 1j * imaginary if imaginary.count_nonzero() else entries.real
-        entries = sparse.csr_array(entries)
-        entries.eliminate_zeros()
-    program = BlockSDP(sizes, entries, objective.real.toarray()[0])
+        real, imaginary = complex_parts(entries)
+        entries = from_parts(real, sparse.diags_array(may_be_complex * 1.0) @ imaginary)
+    program = BlockSDP(sizes, entries, objective.toarray()[0].real)
 
     if formulation.constraints or len(equations) or conjugacy.nnz:
-        reduction = impose(program, real_equations(sparse.vstack([zeros, conjugacy])), options.faces)
+        reduction = impose(
+            program, real_equations(sparse.vstack([zeros, conjugacy])), options.faces
+        )
         program, embedding = reduction.program, clean_product(embedding, reduction.substitution)
         members, phases = members[reduction.rows], phases[reduction.rows]
     return MomentProgram(

@@ -72,7 +72,7 @@ class Cone:
         return np.asarray(self.spread(sparse.csr_array(packed[:, None])).toarray()[:, 0])
 
     def pack(self, flat: Array) -> Array:
-        packed = flat[self._upper]
+        packed: Array = flat[self._upper]
         if self._has_imaginary.any():
             turn = self._has_imaginary & (self._upper != self._lower)
             packed = packed + 1j * np.where(turn, flat[self._upper + turn], 0)

@@ -72,7 +72,9 @@ def solve_equations(equations: Sparse, usage: Sparse) -> Sparse | None:
     width = equations.shape[1]
     weights = np.bincount(usage.indices, minlength=width) * math.isqrt(equations.shape[0] + 1)
     echelon = _Echelon((weights + np.bincount(equations.indices, minlength=width)).tolist())
-    starts, columns, values = (x.tolist() for x in (equations.indptr, equations.indices, equations.data))
+    starts, columns, values = (
+        x.tolist() for x in (equations.indptr, equations.indices, equations.data)
+    )
     seen = set()
     for k in np.argsort(np.diff(equations.indptr), kind="stable").tolist():
         span = slice(starts[k], starts[k + 1])

@@ -26,7 +26,7 @@ from ncpop.sdp.threads import Threads
 _RAY_TOLERANCE = 1e-11
 _PATIENCE = 5
 _MOST_REFINEMENTS = 12
-DEBUG = False
+_MOST_CORRECTORS = 2
 
 
 class _Direction(NamedTuple):
@@ -95,7 +95,7 @@ class _Iterate:
         dy = self.schur.solve(self._pair(target) - pairings)
         dx = target - self._lift(dy)
         best, direction, previous = (math.inf, dy, dx), np.zeros(len(dy)), 1.0
-        for k in range(_MOST_REFINEMENTS):
+        for _ in range(_MOST_REFINEMENTS):
             residual = self._pair(dx) - pairings
             size = float(np.linalg.norm(residual))
             if size < best[0]:
@@ -108,7 +108,6 @@ class _Iterate:
             image = self._lift(direction)
             length = (residual @ direction) / (image @ image)
             dy, dx, previous = dy + length * direction, dx - length * image, current
-        if DEBUG: print(f"[{k} {best[0]/goal:.0e}]", end="")
         return best[1], best[2]
 
     def step(self) -> float:
@@ -143,14 +142,15 @@ class _Iterate:
         centering = max((1 - predicted) ** 3, 1e-4)
         d = direction(centering, cone.jordan(d.x, d.s), d.tau * d.kappa)
         longest = reach(d)
-        for _ in range(CORR):
-            if longest > 1: break
+        for _ in range(_MOST_CORRECTORS):
+            if longest > 1:
+                break
             again = direction(centering, cone.jordan(d.x, d.s), d.tau * d.kappa)
             further = reach(again)
             if further < 1.01 * longest:
                 break
             d, longest = again, further
-        length = min(1.0, (F0 + F1 * min(1.0, longest)) * longest)
+        length = min(1.0, (0.9 + 0.09 * min(1.0, longest)) * longest)
 
         scaling = cone.rescale(self.r, lam + length * d.x, lam + length * d.s)
         self.y = self.y + length * d.y
@@ -158,11 +158,8 @@ class _Iterate:
         remaining = (1 - length * (1 - centering)) * self.primal_residual
         self.s = self.tau * self.constant + self.map @ self.y - remaining
         self._set_scaling(*scaling)
-        if DEBUG: print(f" pred {predicted:.2f} len {length:.2f} mu {self.mu:.1e} tau {self.tau:.1e} kap {self.kappa:.1e} shift {self.schur.shift} cen {self.spectrum.min()**2/self.mu:.2f}")
         return length
 
-CORR=2
-F0,F1=0.9,0.09
 
 def solve(program: BlockSDP, unit: float, settings: Settings) -> Solution:
     """Solve a program whose Aⱼ are independent. "unbounded" means only that there is a ray."""
@@ -186,7 +183,6 @@ def solve(program: BlockSDP, unit: float, settings: Settings) -> Solution:
                 point.step()
                 iterations += 1
                 evidence, (ray_error, verdict) = point.evidence(unit), point.ray()
-                if DEBUG: print(iterations, f"{evidence.dual:.10g} p {evidence.primal_residual:.1e} d {evidence.dual_residual:.1e} err {evidence.error/evidence.scale:.1e} ray {ray_error:.1e}", end=" ")
                 if ray_error < _RAY_TOLERANCE:
                     return Solution(verdict, iterations=iterations)
                 improving = evidence.accuracy < 0.9 * best.accuracy or ray_error < 0.9 * best_ray

@@ -85,10 +85,9 @@ def schur_columns(
                 part = 0.0
                 f, stop = cells[other, FIRST_ENTRY], cells[other + 1, FIRST_ENTRY]
                 while f < stop:
-                    k = np.uint64(f)
-                    part += (
-                        np.conj(values[k]) * product[np.uint64(rows[k] * side + columns[k] - shift)]
-                    ).real
+                    u = np.uint64(f)  # unsigned indices spare the checks for negative ones
+                    at_entry = np.uint64(rows[u] * side + columns[u] - shift)
+                    part += (np.conj(values[u]) * product[at_entry]).real
                     f += 1
                 total[cells[other, VARIABLE]] += 2 * part
         if len(pointers):

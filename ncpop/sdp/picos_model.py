@@ -8,7 +8,7 @@ import picos
 from picos.expressions import AffineExpression, ComplexAffineExpression
 from scipy import sparse
 
-from ncpop._arrays import Sparse
+from ncpop._arrays import Sparse, complex_parts
 from ncpop.sdp.program import BlockSDP, unpack
 
 
@@ -41,7 +41,8 @@ def fill(problem: Any, program: BlockSDP, sign: int = 1) -> Any:
         forms = program.entries[place.ravel()]
         if program.is_complex[index]:
             below = np.tri(side, k=-1, dtype=bool).ravel(order="F")
-            forms = forms.real + 1j * sparse.diags_array(np.where(below, -1.0, 1)) @ forms.imag
+            real, imaginary = complex_parts(forms)
+            forms = real + 1j * sparse.diags_array(np.where(below, -1.0, 1)) @ imaginary
         block = affine(f"block{index}", side, forms, y)
         problem.add_constraint(block >> 0 if side > 1 else block >= 0)
     if not program.n_variables:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from ncpop._arrays import Array, Sparse, offsets
+from ncpop._arrays import Array, Sparse, complex_parts, offsets
 from ncpop.sdp.elimination import solve_equations
 from ncpop.sdp.program import BlockSDP, clean_product
 
@@ -23,8 +23,7 @@ class Reduction:
 
 def real_equations(forms: Sparse) -> Sparse:
     """Complex equations in real unknowns, as real ones."""
-    equations = sparse.vstack([forms.real, forms.imag], format="csr")
-    equations.eliminate_zeros()
+    equations = sparse.vstack(complex_parts(forms), format="csr")
     return equations[np.flatnonzero(np.diff(equations.indptr))]
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, offsets, upper_triangles
+from ncpop._arrays import Array, Sparse, complex_parts, from_parts, offsets, upper_triangles
 
 # A sum this far below its summands is rounding noise.
 _CANCELLATION = 1e-13
@@ -111,12 +111,4 @@ def clean_product(left: Sparse, right: Sparse) -> Sparse:
 def without_noise(sums: Sparse, magnitudes: Sparse) -> Sparse:
     """Drop real and imaginary parts that are negligible beside the summed magnitudes."""
     floor = _CANCELLATION * magnitudes
-    result = sums.real.multiply(abs(sums.real) > floor)
-    if np.iscomplexobj(sums):
-        imaginary = sums.imag.multiply(abs(sums.imag) > floor)
-        if imaginary.count_nonzero():
-            result = result + 1j * imaginary
-    result = sparse.csr_array(result)
-    result.eliminate_zeros()
-    result.sort_indices()
-    return result
+    return from_parts(*(part.multiply(abs(part) > floor) for part in complex_parts(sums)))

@@ -30,7 +30,11 @@ class Scaled:
             return solution
         e, cost = solution.evidence, self.cost
         evidence = replace(
-            e, primal=e.primal * cost, dual=e.dual * cost, error=e.error * cost, scale=e.scale * cost
+            e,
+            primal=e.primal * cost,
+            dual=e.dual * cost,
+            error=e.error * cost,
+            scale=e.scale * cost,
         )
         gram = solution.gram * self.entry_factors * cost
         return replace(solution, y=solution.y * self.columns[1:], gram=gram, evidence=evidence)
@@ -66,7 +70,9 @@ def _balancing_logs(program: BlockSDP) -> tuple[Array, Array]:
     from scipy.sparse.linalg import lsmr
 
     # The objective is one more row, on the diagonal. The constant column is not scaled.
-    row, column = (np.append(p[entries.row], np.full(len(priced), n_rows)) for p in program.positions)
+    row, column = (
+        np.append(p[entries.row], np.full(len(priced), n_rows)) for p in program.positions
+    )
     variable = np.append(entries.col, priced)
     count = len(variable)
     design = sparse.csr_array(

@@ -48,7 +48,9 @@ class _Cells:
         cells[:-1, kernels.VARIABLE] = variable
         cells[:-1, kernels.BLOCK_END] = np.searchsorted(block, block, side="right")
         cells[:-1, kernels.SIDE] = program.sizes[block]
-        cells[:-1, kernels.WEIGHT_START] = (start - cone.complex_start) // 2 if is_complex else start
+        cells[:-1, kernels.WEIGHT_START] = (
+            (start - cone.complex_start) // 2 if is_complex else start
+        )
         cells[:-1, kernels.LOWEST_ROW] = lowest - block * self.largest
         self.arrays = (
             offsets(np.bincount(variable, minlength=count)),
@@ -58,7 +60,9 @@ class _Cells:
             columns.astype(np.uint32),
             values,
         )
-        self.work = float(np.bincount(block).astype(float) ** 2 @ np.ones(block.max(initial=-1) + 1))
+        self.work = float(
+            np.bincount(block).astype(float) ** 2 @ np.ones(block.max(initial=-1) + 1)
+        )
 
 
 class _DenseFactor:
@@ -93,7 +97,9 @@ class _SparseFactor:
         import cvxopt.cholmod
 
         self.cvxopt = cvxopt
-        self.pointers, self.indices = (x.astype(np.int64) for x in (pattern.indptr, pattern.indices))
+        self.pointers, self.indices = (
+            x.astype(np.int64) for x in (pattern.indptr, pattern.indices)
+        )
         self.diagonal = self.pointers[:-1]
         self.buffer = cvxopt.matrix(0.0, (pattern.nnz, 1))
         self.values = np.asarray(self.buffer)[:, 0]

@@ -28,7 +28,8 @@ class Evidence:
 
     Attributes:
         primal: c₀ + c·y, the value on the moment side.
-        dual: c₀ − ⟨A₀, X⟩, the value on the sum-of-squares side.
+        dual: The value on the sum-of-squares side, c₀ − ⟨A₀, X⟩ − Σ |⟨Aⱼ, X⟩ − cⱼ|·|yⱼ|. With an
+            optimal y in the last term, it would be a lower bound whatever the errors in X.
         primal_residual: How far S(y) is from the cone, relative to its size.
         dual_residual: The largest error in ⟨Aⱼ, X⟩ = cⱼ, relative to the size of c.
         error: The gap, plus the most that the residuals change the values at this y and X.
@@ -65,12 +66,13 @@ def weigh(
     c = objective[1:]
     primal, dual = float(objective[0] + c @ y), float(objective[0] - pairings[0])
     residual = np.abs(pairings[1:] - c)
+    charge = float(residual @ np.abs(y))
     return Evidence(
         primal,
-        dual,
+        dual - charge,
         violation,
         float(residual.max(initial=0) / (np.abs(c).max(initial=0) or 1)),
-        abs(primal - dual) + float(residual @ np.abs(y)) + abs(violation_cost),
+        abs(primal - dual) + charge + abs(violation_cost),
         max(unit, abs(dual), _CANCELLATION_SHARE * float(np.abs(c) @ np.abs(y))),
     )
 

@@ -32,7 +32,9 @@ def solve(program: BlockSDP, solver: str, settings: Settings, prune: bool = True
     return Solution(check.status, None, None, Evidence(dual=-np.inf), iterations, check.reason)
 
 
-def _presolve_and_solve(program: BlockSDP, solver: str, settings: Settings, prune: bool) -> Solution:
+def _presolve_and_solve(
+    program: BlockSDP, solver: str, settings: Settings, prune: bool
+) -> Solution:
     rows = useful_rows(program) if prune else np.ones(program.sizes.sum(), bool)
     pruned, kept_entries = program.restricted(rows)
     directions = null_directions(pruned)

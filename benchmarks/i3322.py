@@ -1,0 +1,59 @@
+"""I3322 beside SDPA (solving) and ncpoleon (building), without symmetry reduction."""
+
+import contextlib
+import io
+import tempfile
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+
+import ncpop as nc
+from benchmarks.harness import header, isolated, row, timed
+from ncpop import bell
+
+
+def relax(level: int) -> nc.Relaxation:
+    return nc.Problem(maximize=bell.i3322().polynomial).relax(level, symmetry=None)
+
+
+def solve_ours(level: int, repeats: int) -> tuple[float, float]:
+    relax(2).solve()
+    result, seconds = timed(relax(level).solve, repeats)
+    assert result.status == "optimal"
+    return result.bound, seconds
+
+
+def solve_sdpa(level: int, repeats: int) -> tuple[float, float]:
+    import sdpap
+
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
+        path = Path(folder, "i3322.dat-s")
+        relax(level).write_sdpa(path)
+        data = sdpap.importsdpa(str(path))
+        answer, seconds = timed(lambda: sdpap.solve(*data, {"print": "no"}), repeats)
+    return abs(answer[2]["primalObj"]), seconds
+
+
+def build_ncpoleon(level: int) -> object:
+    import ncpoleon
+
+    a, b = (ncpoleon.generate_noncommutative_variables(name, 3, projector=True) for name in "AB")
+    f = a[0] * (b[0] + b[1] + b[2]) + a[1] * (b[0] + b[1] - b[2]) + a[2] * (b[0] - b[1])
+    swaps = {y * x: x * y for x in a for y in b}
+    return ncpoleon.get_relaxation(a + b, level, f - a[0] - 2 * b[0] - b[1], substitutions=swaps)
+
+
+def run() -> Iterator[str]:
+    peer = f"sdpa-python {version('sdpa-python')}"
+    yield header("solving", "bound", "seconds", "GB", f"{peer}: bound", "seconds", "ratio")
+    for level, repeats in [(3, 5), (4, 1)]:
+        (bound, seconds), memory = isolated(solve_ours, level, repeats)
+        (other, slower), _ = isolated(solve_sdpa, level, repeats)
+        ours = f"{bound:.9f}", f"{seconds:.2f}", f"{memory:.2f}"
+        yield row(
+            f"level {level}", *ours, f"{other:.9f}", f"{slower:.2f}", f"{slower / seconds:.1f}"
+        )
+    yield ""
+    yield header("building", "seconds", f"ncpoleon {version('ncpoleon')}: seconds", "ratio")
+    seconds, slower = timed(lambda: relax(5), 3)[1], timed(lambda: build_ncpoleon(5), 3)[1]
+    yield row("level 5", f"{seconds:.2f}", f"{slower:.2f}", f"{slower / seconds:.1f}")
