@@ -30,8 +30,9 @@ def solve_sdpa(level: int, repeats: int) -> tuple[float, float]:
         path = Path(folder, "i3322.dat-s")
         relax(level).write_sdpa(path)
         data = sdpap.importsdpa(str(path))
-        answer, seconds = timed(lambda: sdpap.solve(*data, {"print": "no"}), repeats)
-    return abs(answer[2]["primalObj"]), seconds
+        answers = [sdpap.solve(*data, {"print": "no"}) for _ in range(repeats)]
+    # SDPA's own clock leaves out the conversions and checks of its Python wrapper.
+    return abs(answers[0][2]["primalObj"]), min(answer[3]["sdpa"] for answer in answers)
 
 
 def build_ncpoleon(level: int) -> object:

@@ -1,5 +1,6 @@
 """The problem as the user states it."""
 
+import dataclasses
 import difflib
 import inspect
 import time
@@ -9,7 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ncpop._errors import InputError, InputTypeError
-from ncpop._relaxation import Relaxation, solver_settings
+from ncpop._options import relaxation_options, solver_settings
+from ncpop._relaxation import Relaxation
 from ncpop._result import Result
 from ncpop.algebra import words
 from ncpop.algebra.constraints import Constraint, MomentConstraint
@@ -17,7 +19,7 @@ from ncpop.algebra.expectation import Expectation
 from ncpop.algebra.polynomial import Polynomial, terms_of
 from ncpop.relaxation import pipeline
 from ncpop.relaxation.formulation import Formulation
-from ncpop.relaxation.levels import LevelOption, parse_level
+from ncpop.relaxation.levels import LevelOption
 
 Objective: TypeAlias = Polynomial | Expectation | float
 Constraints: TypeAlias = Constraint | Iterable[Any]
@@ -70,7 +72,16 @@ class Problem:
         self._formulation.require_hermitian(self._sign)
         self._seconds = time.perf_counter() - started
 
-    def relax(self, level: LevelOption = None, symmetry: None = None) -> Relaxation:
+    def relax(
+        self,
+        level: LevelOption = None,
+        *,
+        sparsity: str | None = None,
+        sparse_order: int | str = 1,
+        chordal: str = "minimum",
+        cliques: Iterable[Iterable[Polynomial]] | None = None,
+        symmetry: Any = "auto",
+    ) -> Relaxation:
         """Build a moment relaxation, without solving it.
 
         Args:
@@ -78,20 +89,26 @@ class Problem:
                 at most d. A string such as "1+AB+AAB" gives level 1 and these products, where
                 A is any variable whose name begins with A. A list of polynomials gives 1 and
                 the words in them. The default is the lowest integer that holds the problem.
+            sparsity: "correlative" gives each clique of variables its own moment matrix. "term"
+                keeps only the entries that the problem's terms lead to. "both" combines them.
+                The bound stays valid, and may be looser than the dense one.
+            sparse_order: How many times term sparsity extends its support, or "stable" for
+                until nothing changes. The bound never gets looser as it rises.
+            chordal: How term graphs are made chordal: "minimum" for blocks that are about the
+                smallest, or "maximal" for one block for each connected component.
+            cliques: Lists of variables to use as the cliques of correlative sparsity.
 
         >>> A = nc.dichotomic("A", 2, party="Alice")
         >>> B = nc.dichotomic("B", 2, party="Bob")
         >>> nc.Problem(maximize=A[0] * B[0] + A[1] * B[1]).relax("1+AB").block_sizes
         [9]
         """
-        return self._relax(False, level)
+        return self._relax(False, level, sparsity, sparse_order, chordal, cliques, symmetry)
 
-    def _relax(
-        self, to_solve: bool, level: LevelOption = None, symmetry: None = None
-    ) -> Relaxation:
+    def _relax(self, to_solve: bool, *choices: Any, **named: Any) -> Relaxation:
         started = time.perf_counter()
-        options = pipeline.Options(parse_level(level, self._formulation), to_solve)
-        built = pipeline.build(self._formulation, options)
+        options = relaxation_options(self._formulation, *choices, **named)
+        built = pipeline.build(self._formulation, dataclasses.replace(options, to_solve=to_solve))
         return Relaxation(built, self._sign, self._seconds + time.perf_counter() - started)
 
     def __repr__(self) -> str:
@@ -135,7 +152,7 @@ def _solve(problem: Problem, options: dict[str, Any]) -> Result:
             )
     solving = {name: options.pop(name) for name in for_solve if name in options}
     solver_settings(**solving)  # a wrong value is reported before the relaxation is built
-    return problem._relax(True, **options).solve(**solving)
+    return problem._relax(solving.get("solver", "builtin") == "builtin", **options).solve(**solving)
 
 
 def minimize(objective: Objective, constraints: Constraints = (), **options: Any) -> Result:

@@ -1,42 +1,16 @@
 """A relaxation: the semidefinite program of one problem at one level."""
 
-import math
-import numbers
 import os
 import time
 from typing import Any
 
-from ncpop._errors import InputError, InputTypeError, one_of, whole_number
+from ncpop._options import solver_settings
 from ncpop._result import Result
 from ncpop.algebra.polynomial import Polynomial, from_terms
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.reading import clique_rows
 from ncpop.sdp import sdpa_file
-from ncpop.sdp.solution import Settings
-from ncpop.sdp.solve import SOLVERS, solve
-
-
-def solver_settings(
-    solver: str = "builtin",
-    tolerance: float = 1e-8,
-    max_iterations: int = 200,
-    time_limit: float | None = None,
-    progress: bool | None = None,
-) -> Settings:
-    """Check the options of `Relaxation.solve`."""
-    one_of(solver, "solver", SOLVERS)
-    seconds = math.inf if time_limit is None else time_limit
-    for name, value in (("tolerance", tolerance), ("time_limit", seconds)):
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise InputTypeError(f"{name} must be a number, not {value!r}.")
-    if not 0 < tolerance < 1:
-        raise InputError(f"tolerance must lie between 0 and 1, such as 1e-8, not {tolerance}.")
-    if not seconds > 0:
-        raise InputError(f"time_limit must be a positive number of seconds, not {seconds}.")
-    if progress not in (None, True, False):
-        raise InputTypeError(f"progress must be True, False or None, not {progress!r}.")
-    iterations = whole_number(max_iterations, "max_iterations", 1)
-    return Settings(float(tolerance), iterations, float(seconds), progress)
+from ncpop.sdp.solve import solve
 
 
 class Relaxation:
@@ -64,6 +38,24 @@ class Relaxation:
     def n_moments(self) -> int:
         """The number of free real unknowns, after all equations are eliminated."""
         return self._built.program.n_variables
+
+    @property
+    def cliques(self) -> list[list[Polynomial]]:
+        """The variables of each clique. Without correlative sparsity there is one.
+
+        >>> X = nc.dichotomic("X", 3)
+        >>> f = nc.expect(X[0] * X[1] + X[1] * X[2])
+        >>> nc.Problem(minimize=f).relax(sparsity="correlative").cliques
+        [[X[0], X[1]], [X[1], X[2]]]
+        """
+        letters = self._built.formulation.alphabet.letters
+        own = ([letters[a - 1] for a in clique] for clique in self._built.cliques)
+        return [[from_terms({(a,): 1}) for a in clique if not a.dagger] for clique in own]
+
+    @property
+    def stabilized(self) -> bool:
+        """Whether a higher `sparse_order` would give the same blocks."""
+        return self._built.terms is None or self._built.terms.is_stable
 
     def basis(self, clique: int = 0) -> list[Polynomial]:
         """The words that label the rows of `Result.moment_matrix`.

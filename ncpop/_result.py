@@ -96,6 +96,15 @@ class Result:
         """The relaxation that was solved."""
         return self._relaxation
 
+    @property
+    def may_be_loosened(self) -> bool:
+        """Whether sparsity may have made the bound looser than the dense one of its level.
+
+        It is False with one clique and, under term sparsity, stable blocks that do not overlap.
+        """
+        built = self._built
+        return len(built.cliques) > 1 or not (built.terms is None or built.terms.is_lossless)
+
     @functools.cached_property
     def _values(self) -> Array:
         if self._solution.y is None:
@@ -159,4 +168,5 @@ class Result:
     def __repr__(self) -> str:
         side = "lower" if self._sign > 0 else "upper"
         error = f" ± {self.error:.0e}" if math.isfinite(self.error) else ""
-        return f"<Result: {side} bound {self.bound:.10g}{error}, {self.status}>"
+        caveat = "; sparsity may have loosened it" if self.may_be_loosened else ""
+        return f"<Result: {side} bound {self.bound:.10g}{error}, {self.status}{caveat}>"

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ncpop._arrays import Array, offsets, ranges
+from ncpop._arrays import Array, batches, offsets, ranges
 from ncpop.algebra.alphabet import Alphabet, TermArrays
 from ncpop.algebra.letters import Word
 from ncpop.algebra.rewriting import Rules
@@ -101,12 +101,9 @@ class Quotient:
         """
         nothing = EMPTY_WORD, np.zeros(len(which), np.int64)
         (us, u), (vs, v) = left or nothing, right or nothing
-        work = offsets(polynomials.count[which])
-        cuts = np.unique([0, *np.searchsorted(work, range(0, work[-1], _CHUNK)), len(which)])
-        for low, high in zip(cuts[:-1], cuts[1:], strict=True):
-            chosen = which[low:high]
-            k, term = ranges(polynomials.start[chosen], polynomials.count[chosen])
-            k += low
+        for part in batches(polynomials.count[which], _CHUNK):
+            k, term = ranges(polynomials.start[which[part]], polynomials.count[which[part]])
+            k += part.start
             parts = us.take(u[k], 0), polynomials.words.take(term, 0), vs.take(v[k], 0)
             source, factor, words = self.moment_words(np.hstack(parts))
             yield TermArrays(k[source], factor * polynomials.factor[term[source]], words)

@@ -139,14 +139,18 @@ class Formulation:
                 "should commute, give them different parties. Otherwise use f.hermitian_part()."
             )
 
+    def valued(self, terms: Terms) -> Terms:
+        """A reduced polynomial in the words that name moments."""
+        return self.quotient.moment_terms(terms) if self.tracial else terms
+
     def moment_polynomials(self) -> list[tuple[str, Terms]]:
         """Each polynomial whose words the relaxation must hold, with a name for messages."""
-        as_values = self.quotient.moment_terms if self.tracial else lambda terms: terms
-        named = [("the objective", as_values(self.objective))]
+        named = [("the objective", self.valued(self.objective))]
         for k, c in enumerate(self.constraints):
-            if not isinstance(c, Identity):
-                convert = as_values if isinstance(c, MomentConstraint) else lambda terms: terms
-                named += [(f"constraint {k}", convert(p)) for p in polynomials_in(c)]
+            if isinstance(c, MomentConstraint):
+                named.append((f"constraint {k}", self.valued(c.terms)))
+            elif not isinstance(c, Identity):
+                named += [(f"constraint {k}", p) for p in polynomials_in(c)]
         return named
 
     def identities_beyond(self, degree: int) -> list[tuple[str, Terms]]:

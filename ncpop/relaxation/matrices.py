@@ -5,12 +5,14 @@ column (v, b). A moment matrix is the case G = 1, an operator inequality the 1×
 inequality on an expectation value has the single row u = 1.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ncpop._arrays import Array, offsets
+from ncpop._arrays import Array, offsets, upper_triangles
+from ncpop._machine import require_memory
 from ncpop.algebra import words
 from ncpop.algebra.alphabet import TermArrays
 from ncpop.algebra.constraints import MatrixInequality, MomentConstraint, polynomials_in
@@ -18,6 +20,8 @@ from ncpop.algebra.quotient import PolynomialList
 from ncpop.algebra.word_table import EMPTY_WORD, lengths, stacked
 from ncpop.algebra.words import Terms
 from ncpop.relaxation.formulation import Formulation
+
+BYTES_PER_TERM = 200
 
 
 class Matrix(NamedTuple):
@@ -43,6 +47,27 @@ def localizing_matrices(
     return matrices
 
 
+class Blocks(NamedTuple):
+    """Principal submatrices: their sizes, and their rows one block after the other."""
+
+    sizes: Array
+    members: Array
+
+    @classmethod
+    def of(cls, listed: Sequence[Sequence[int]]) -> "Blocks":
+        sizes = np.fromiter(map(len, listed), np.int64, len(listed))
+        return cls(sizes, np.fromiter(itertools.chain.from_iterable(listed), np.int64))
+
+    def listed(self) -> list[list[int]]:
+        members = self.members.tolist()
+        return [members[a:b] for a, b in itertools.pairwise(offsets(self.sizes).tolist())]
+
+    def pairs(self) -> tuple[Array, Array]:
+        """The rows i <= j of each entry, in packed order."""
+        i, j = upper_triangles(self.sizes)
+        return self.members[i], self.members[j]
+
+
 class Rows:
     """The rows of all matrices, numbered consecutively.
 
@@ -62,7 +87,7 @@ class Rows:
                 polynomials += entries
         self.polynomials = PolynomialList(formulation.alphabet, polynomials)
         counts: Array = sides * np.array([len(matrix.words) for matrix in matrices], np.int64)
-        self.start = offsets(counts)
+        self.start, self._sides = offsets(counts), sides
         self.matrix = np.repeat(np.arange(len(matrices)), counts)
         every_word = stacked([matrix.words for matrix in matrices])
         self.words = np.repeat(every_word, np.repeat(sides, counts // sides), axis=0)
@@ -73,8 +98,25 @@ class Rows:
     def __len__(self) -> int:
         return len(self.matrix)
 
-    def term_counts(self, i: Array, j: Array) -> Array:
-        return np.asarray(self.polynomials.count[self._row_polynomial[i] + self.component[j]])
+    @property
+    def is_moment_row(self) -> Array:
+        return np.asarray(self._row_polynomial == 0)
+
+    def whole(self) -> Blocks:
+        """Each matrix as one block."""
+        return Blocks(np.diff(self.start), np.arange(len(self)))
+
+    def polynomial_words(self, matrix: int) -> Array:
+        """The words of all entries of the matrix's G."""
+        first, side = self._row_polynomial[self.start[matrix]], self._sides[matrix]
+        listed = self.polynomials
+        return listed.words[listed.start[first] : listed.start[first + side * side]]
+
+    def require_memory(self, blocks: Blocks, remedy: str) -> None:
+        terms = self.polynomials.count[self._row_polynomial + self.component][blocks.members]
+        count = float(np.repeat(blocks.sizes, blocks.sizes) @ terms) / 2
+        what = f"A relaxation with blocks of up to {blocks.sizes.max():,} rows"
+        require_memory(BYTES_PER_TERM * count, what, remedy)
 
     def entries(self, i: Array, j: Array) -> Iterator[TermArrays]:
         """The moment words of the entries (i[k], j[k]), in chunks."""

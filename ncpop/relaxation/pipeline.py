@@ -7,32 +7,21 @@ from scipy import sparse
 
 from ncpop._arrays import Array, Sparse, complex_parts, from_parts, upper_triangles
 from ncpop._machine import require_memory
-from ncpop.algebra.word_table import WordTable
 from ncpop.relaxation import levels
+from ncpop.relaxation.bases import clique_bases, uses_newton
+from ncpop.relaxation.correlative import variable_cliques
 from ncpop.relaxation.equations import Equations, linear_equations
 from ncpop.relaxation.formulation import Formulation
-from ncpop.relaxation.matrices import Rows, localizing_matrices
+from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Rows, localizing_matrices
 from ncpop.relaxation.moments import MomentTable
+from ncpop.relaxation.options import Options
+from ncpop.relaxation.term_sparsity import TermSparsity
 from ncpop.sdp.presolve import impose, real_equations
 from ncpop.sdp.program import BlockSDP, clean_product
 from ncpop.sdp.schur import require_dense_memory
 
-_BYTES_PER_TERM = 200
+_TERMS_PER_SPARSE_ROW = 1000
 _REMEDY = "Try a lower level, a partial one such as level='2+AAB', or sparsity='both'."
-
-
-@dataclass(frozen=True)
-class Options:
-    """What the user chose.
-
-    Attributes:
-        to_solve: The built-in solver comes next, so what it cannot hold is refused at once.
-        faces: Use the equations that positivity implies (facial reduction).
-    """
-
-    level: levels.Level
-    to_solve: bool = False
-    faces: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +29,7 @@ class MomentProgram:
     """A block SDP, and what its rows and unknowns mean.
 
     Attributes:
+        terms: The state of term sparsity, if it is used.
         members: For each row of the program, its number in `rows`.
         phases: The row stands for its word divided by this phase, which makes real data real.
         embedding: The matrix with L(w) = embedding[w]·(1, y) for word w of the moment table.
@@ -49,6 +39,7 @@ class MomentProgram:
     options: Options
     cliques: list[Array]
     rows: Rows
+    terms: TermSparsity | None
     equations: Equations
     moments: MomentTable
     program: BlockSDP
@@ -59,38 +50,36 @@ class MomentProgram:
 
 def build(formulation: Formulation, options: Options) -> MomentProgram:
     level = options.level
-    formulation = formulation.extended(2 * level.degree, [a for w in level.words for a in w])
+    formulation = formulation.extended(2 * level.degree, options.letters)
     levels.require_degree(level, formulation)
-    quotient = formulation.quotient
 
     def check(side: float) -> None:
-        what = f"The moment matrix of {level}, with {_count(side)} rows,"
-        require_memory(_BYTES_PER_TERM * side**2 / 2, what, _REMEDY)
+        count = f"{side:,.0f}" if side < 1e15 else f"{side:.1e}"
+        terms = side * (min(side / 2, _TERMS_PER_SPARSE_ROW) if options.term else side / 2)
+        what = f"The moment matrix of {level}, with {count} rows,"
+        require_memory(BYTES_PER_TERM * terms, what, _REMEDY)
 
-    cliques = [np.arange(1, len(formulation.alphabet.letters) + 1, dtype=np.int32)]
-    homes = [0] * len(formulation.constraints)
-    bases = [levels.basis(quotient, letters, level, check) for letters in cliques]
+    cliques, homes = variable_cliques(formulation, options)
+    bases = clique_bases(formulation, options, cliques, check)
     degrees = [level.degree] * len(cliques)
-    if options.to_solve and level.is_integer and not (formulation.constraints or quotient.tracial):
-        require_dense_memory(levels.count_words(quotient, cliques[0], 2 * level.full, check) / 2)
+    if options.to_solve and _has_every_moment(formulation, options):
+        longest = max(cliques, key=len)
+        count = levels.count_words(formulation.quotient, longest, 2 * level.full, check)
+        require_dense_memory(count / 2)
     rows = Rows(formulation, localizing_matrices(formulation, bases, degrees, homes))
-    if not level.is_integer:
-        levels.require_moments(level, formulation, _moment_matrix_words(rows, len(cliques)))
     equations = linear_equations(formulation, level, cliques, bases, degrees, homes, options.faces)
-    sizes, members = np.diff(rows.start), np.arange(len(rows))
-    return _assemble(formulation, options, cliques, rows, equations, sizes, members)
+    terms, blocks = None, rows.whole()
+    if options.term:
+        terms = TermSparsity(formulation, rows, equations, options.maximal)
+        terms.extend_to(options.sparse_order)
+        blocks, equations = terms.blocks, terms.equations
+    return _assemble(formulation, options, cliques, rows, terms, equations, blocks)
 
 
-def _count(number: float) -> str:
-    return f"{number:,.0f}" if number < 1e15 else f"{number:.1e}"
-
-
-def _moment_matrix_words(rows: Rows, count: int) -> WordTable:
-    held = WordTable()
-    i, j = upper_triangles(np.diff(rows.start[: count + 1]))
-    for chunk in rows.entries(np.concatenate([i, j]), np.concatenate([j, i])):
-        held.add(chunk.words)
-    return held
+def _has_every_moment(formulation: Formulation, options: Options) -> bool:
+    """Whether each word up to twice the level is sure to be an unknown, or the adjoint of one."""
+    reduced = options.term or formulation.constraints or formulation.tracial
+    return options.level.is_integer and not (reduced or uses_newton(formulation, options))
 
 
 def _assemble(
@@ -98,22 +87,21 @@ def _assemble(
     options: Options,
     cliques: list[Array],
     rows: Rows,
+    terms: TermSparsity | None,
     equations: Equations,
-    sizes: Array,
-    members: Array,
+    blocks: Blocks,
 ) -> MomentProgram:
-    """Write the blocks, whose rows are `members`, in real unknowns free of equations."""
-    count = float(np.repeat(sizes, sizes) @ rows.term_counts(members, members)) / 2
-    what = f"A relaxation with blocks of up to {sizes.max():,} rows"
-    require_memory(_BYTES_PER_TERM * count, what, _REMEDY)
-
+    """Write the blocks in real unknowns free of equations."""
+    rows.require_memory(blocks, _REMEDY)
     moments = MomentTable(formulation.quotient, formulation.real)
+    sizes, members = blocks
     i, j = upper_triangles(sizes)
-    forms = [
-        moments.forms(rows.entries(members[i], members[j]), len(i)),
-        moments.forms(moments.polynomial_terms([formulation.objective]), 1),
-        moments.forms(equations.terms(), len(equations)),
-    ]
+    forms = [moments.forms(rows.entries(members[i], members[j]), len(i))]
+    if not options.level.is_integer:
+        moments.adjoints()
+        levels.require_moments(options.level, formulation, moments.table)
+    forms.append(moments.forms(moments.polynomial_terms([formulation.objective]), 1))
+    forms.append(moments.forms(equations.terms(), len(equations)))
     embedding, conjugacy = moments.parametrize()
     entries, objective, zeros = (clean_product(moments.widened(f), embedding) for f in forms)
 
@@ -135,5 +123,15 @@ def _assemble(
         program, embedding = reduction.program, clean_product(embedding, reduction.substitution)
         members, phases = members[reduction.rows], phases[reduction.rows]
     return MomentProgram(
-        formulation, options, cliques, rows, equations, moments, program, members, phases, embedding
+        formulation,
+        options,
+        cliques,
+        rows,
+        terms,
+        equations,
+        moments,
+        program,
+        members,
+        phases,
+        embedding,
     )

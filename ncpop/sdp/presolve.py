@@ -7,7 +7,7 @@ from scipy import linalg, sparse
 
 from ncpop._arrays import Array, Sparse, complex_parts, offsets
 from ncpop.sdp.elimination import solve_equations
-from ncpop.sdp.program import BlockSDP, clean_product
+from ncpop.sdp.program import BlockSDP, clean_product, unpack
 
 _RANK_TOLERANCE = 1e-11
 
@@ -54,18 +54,21 @@ def _independent_rows(program: BlockSDP) -> Array:
     norms = np.sqrt(abs(program.entries).power(2).sum(axis=0))
     points = generator.standard_normal((program.n_variables + 1, 3))
     samples = (program.entries @ (points / np.where(norms, norms, 1)[:, None])).T
-    keep = np.zeros(program.sizes.sum(), bool)
-    for index, first in enumerate(offsets(program.sizes)[:-1]):
-        stack = np.vstack([program.block(sample, index) for sample in samples])
-        stack = stack[np.abs(stack).max(axis=1) > 0]
-        if len(stack):
-            stack /= np.abs(stack).max(axis=1, keepdims=True)
-            lengths = np.linalg.norm(stack, axis=0)
-            bias = np.geomspace(1, 1e-2, len(lengths))
-            stack *= bias / np.where(lengths, lengths, 1)
-            triangle, order = linalg.qr(stack, mode="r", pivoting=True)
+    keep = np.ones(program.sizes.sum(), bool)
+    first_rows = offsets(program.sizes)
+    for size in np.unique(program.sizes).tolist():
+        blocks = np.flatnonzero(program.sizes == size)
+        places = program.starts[blocks, None] + np.arange(size * (size + 1) // 2)
+        stacks = np.concatenate(unpack(samples[:, places], size), axis=1)
+        for axis in (2, 1):
+            lengths = np.linalg.norm(stacks, axis=axis, keepdims=True)
+            stacks /= np.where(lengths, lengths, 1)
+        least = np.linalg.eigvalsh(stacks.conj().swapaxes(1, 2) @ stacks)[:, 0]
+        for k in np.flatnonzero(least < 1e-10):
+            biased = stacks[k] * np.geomspace(1, 1e-2, size)
+            triangle, order = linalg.qr(biased, mode="r", pivoting=True)
             rank = np.count_nonzero(np.abs(np.diag(triangle)) > _RANK_TOLERANCE)
-            keep[first + order[:rank]] = True
+            keep[first_rows[blocks[k]] + order[rank:]] = False
     return keep
 
 

@@ -1,0 +1,60 @@
+"""The words that index each clique's moment matrix."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from ncpop._arrays import Array, offsets
+from ncpop.algebra.letters import Kind
+from ncpop.algebra.newton import in_newton_polytope, newton_chip
+from ncpop.algebra.word_table import EMPTY_WORD, stacked
+from ncpop.relaxation import levels
+from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.options import Options
+
+_WITHOUT_RELATIONS = {Kind.HERMITIAN, Kind.OPERATOR, Kind.REAL, Kind.COMPLEX}
+
+
+def uses_newton(formulation: Formulation, options: Options) -> bool:
+    """Whether the objective alone limits the words that a sum of squares can use."""
+    return (
+        options.newton
+        and options.level.is_integer
+        and not formulation.constraints
+        and all(a.kind in _WITHOUT_RELATIONS for a in formulation.alphabet.letters)
+    )
+
+
+def clique_bases(
+    formulation: Formulation, options: Options, cliques: Sequence[Array], check: levels.SizeCheck
+) -> list[Array]:
+    """For each clique, the words of the level, shortest first."""
+    alphabet, newton = formulation.alphabet, uses_newton(formulation, options)
+    if newton and not formulation.tracial and all(a.inert for a in alphabet.letters):
+        bases = _within(alphabet.encode(newton_chip(formulation.objective)), cliques)
+        check(max(map(len, bases)))
+        return bases
+    bases = [levels.basis(formulation.quotient, own, options.level, check) for own in cliques]
+    if not newton:
+        return bases
+    useful = in_newton_polytope(alphabet, formulation.valued(formulation.objective), stacked(bases))
+    parts = np.split(useful, offsets(np.array([len(basis) for basis in bases]))[1:-1])
+    return [basis[part] for basis, part in zip(bases, parts, strict=True)]
+
+
+def _within(words: Array, cliques: Sequence[Array]) -> list[Array]:
+    """For each clique, the words in its letters. The first word is the empty one."""
+    if len(words) == 1:
+        return [EMPTY_WORD] * len(cliques)
+    letters = np.concatenate(cliques)
+    width = max(letters.max(), words.max()) + 1
+    starts = offsets(np.array([len(clique) for clique in cliques]))
+    members = sparse.csr_array((np.ones(len(letters)), letters, starts), (len(cliques), width))
+    row, column = np.nonzero(words)
+    counts = sparse.csr_array((np.ones(len(row)), (words[row, column], row)), (width, len(words)))
+    held = members @ counts
+    held.data = held.data == np.bincount(row)[held.indices]
+    held.eliminate_zeros()
+    held.sort_indices()
+    return [words[np.append(0, own)] for own in np.split(held.indices, held.indptr[1:-1])]

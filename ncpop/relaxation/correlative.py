@@ -1,0 +1,106 @@
+"""Correlative sparsity: cliques of variables that occur together."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ncpop._arrays import Array
+from ncpop._errors import InputError, warn
+from ncpop.algebra import kernels, printing
+from ncpop.algebra.constraints import MomentConstraint, polynomials_in
+from ncpop.algebra.letters import Letter, Word
+from ncpop.graphs import _elimination
+from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.options import Options
+
+
+class Cliques(NamedTuple):
+    """The sorted letters of each clique, and for each constraint a clique that holds it."""
+
+    letters: list[Array]
+    homes: list[int]
+
+
+class _Group(NamedTuple):
+    """Families of letters that must share a clique: those of a word, or of a whole constraint."""
+
+    families: frozenset[int]
+    constraint: int | None
+    word: Word | None
+
+
+class CorrelativePattern:
+    """Which families of letters (see `Letter.family`), numbered from 0, occur together."""
+
+    def __init__(self, formulation: Formulation) -> None:
+        self.formulation = formulation
+        alphabet = formulation.alphabet
+        self.count = len(alphabet.families)
+        numbers = (alphabet.info[1:, kernels.FAMILY] - 1).tolist()
+        self.family = dict(zip(alphabet.letters, numbers, strict=True))
+        self.groups = list(self._groups())
+
+    def _groups(self) -> Iterator[_Group]:
+        formulation = self.formulation
+        for word in formulation.valued(formulation.objective):
+            yield _Group(self.families(word), None, word)
+        for k, constraint in enumerate(formulation.constraints):
+            words = [word for p in polynomials_in(constraint) for word in p]
+            if isinstance(constraint, MomentConstraint):
+                valued = formulation.valued(constraint.terms)
+                yield from (_Group(self.families(word), k, word) for word in valued)
+                continue
+            # A letter that a rule eliminates stands for the letters that replace it.
+            rules = (formulation.rules.by_word.get((a,)) for word in words for a in word)
+            words += [word for rule in rules if rule for word in rule.replacement]
+            yield _Group(self.families(a for word in words for a in word), k, None)
+
+    def families(self, letters: Iterable[Letter]) -> frozenset[int]:
+        return frozenset(map(self.family.__getitem__, letters))
+
+    def graph(self) -> _elimination.Adjacency:
+        return _elimination.joined(self.count, (group.families for group in self.groups))
+
+
+def variable_cliques(formulation: Formulation, options: Options) -> Cliques:
+    alphabet, homes = formulation.alphabet, [0] * len(formulation.constraints)
+    if not (options.correlative and alphabet.letters):
+        return Cliques([np.arange(1, len(alphabet.letters) + 1, dtype=np.int32)], homes)
+    pattern = CorrelativePattern(formulation)
+    if options.cliques is None:
+        cliques = sorted(_elimination.tree_of(_elimination.smallest(pattern.graph())).cliques)
+    else:
+        cliques = [sorted(pattern.families(clique)) for clique in options.cliques]
+
+    holding: defaultdict[int, set[int]] = defaultdict(set)
+    for k, clique in enumerate(cliques):
+        for family in clique:
+            holding[family].add(k)
+    for group in pattern.groups:
+        if group.families and (options.cliques is not None or group.constraint is not None):
+            fitting = set.intersection(*sorted((holding[f] for f in group.families), key=len))
+            if not fitting:
+                raise _homeless(group, formulation)
+            if group.constraint is not None:
+                homes[group.constraint] = min(fitting)
+    if options.cliques is not None and not _elimination.junction_tree(pattern.count, cliques):
+        warn(
+            "No order of the given cliques has the running intersection property. The bound is "
+            "valid, but it need not converge as the level rises, and operators cannot be glued "
+            "from the cliques. Leave out `cliques` to have them detected."
+        )
+    letters = [sorted(alphabet.number[a] for f in c for a in alphabet.families[f]) for c in cliques]
+    return Cliques([np.array(own, np.int32) for own in letters], homes)
+
+
+def _homeless(group: _Group, formulation: Formulation) -> InputError:
+    where = "the objective" if group.constraint is None else f"constraint {group.constraint}"
+    if group.word is not None:
+        where = f"the word {printing.word_text(group.word)} of {where}"
+    names = ", ".join(str(formulation.alphabet.families[f][0]) for f in sorted(group.families))
+    return InputError(
+        f"No given clique holds all variables of {where}: {names}. Put them into one clique, or "
+        "leave out `cliques` to have them detected."
+    )
