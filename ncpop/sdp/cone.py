@@ -1,13 +1,18 @@
 """The cone of a block SDP: its matrices as flat real vectors, with equal blocks batched."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ncpop._arrays import Array, Sparse, offsets
+from ncpop.sdp import block_kernels
 from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.threads import Threads
+
+# With fewer real blocks, NumPy is as fast as the compiled loops, and has nothing to compile.
+_MANY = 12
 
 
 class _Batch(NamedTuple):
@@ -56,6 +61,12 @@ class Cone:
         self._has_imaginary = is_complex[block]
         self.diagonal = np.sort(self._upper[row == column])
 
+        self.threads = Threads()
+        self._parallel = float(np.sum(sizes.astype(float) ** 3)) + 20 * self.length > 2e6
+        real = np.column_stack([self.block_start, sizes])[order[~is_complex[order]]]
+        self._compiled = real if len(real) >= _MANY else real[:0]
+        self._uncompiled = [b for b in self.batches if b.is_complex or len(real) < _MANY]
+
     def spread(self, packed: Sparse) -> Sparse:
         """Packed columns as flat columns."""
         entries = packed.tocoo()
@@ -78,11 +89,20 @@ class Cone:
             packed = packed + 1j * np.where(turn, flat[self._upper + turn], 0)
         return packed
 
-    def stacks(self, *flats: Array) -> Iterator[tuple[slice, list[Array]]]:
+    def stacks(
+        self, *flats: Array, batches: list[_Batch] | None = None
+    ) -> Iterator[tuple[slice, list[Array]]]:
         """For each batch: its part of a spectrum, and views of the vectors as matrix stacks."""
-        for size, is_complex, span, rows in self.batches:
+        for size, is_complex, span, rows in self.batches if batches is None else batches:
             kind = np.complex128 if is_complex else np.float64
             yield rows, [flat[span].view(kind).reshape(-1, size, size) for flat in flats]
+
+    def _on_compiled(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
+        def work(worker: int, workers: int) -> Any:
+            blocks = np.ascontiguousarray(self._compiled[worker::workers])
+            return kernel(blocks, *arguments) if len(blocks) else None
+
+        return self.threads.share(work, self._parallel) if len(self._compiled) else []
 
     def from_spectrum(self, spectrum: Array | float) -> Array:
         """The diagonal matrix."""
@@ -101,13 +121,21 @@ class Cone:
             geometric[span].reshape(shape)[:] = np.sqrt(left) * np.sqrt(right)
         return arithmetic, geometric
 
+    def _products(self, first: Array, second: Array, congruence: bool) -> Array:
+        result = np.zeros(self.length)
+        self._on_compiled(block_kernels.products, first, second, congruence, result)
+        for _, (a, b, out) in self.stacks(first, second, result, batches=self._uncompiled):
+            product = a @ b @ _adjoint(a) if congruence else a @ b
+            out[:] = (product + _adjoint(product)) / 2
+        return result
+
     def congruence(self, factor: Array, matrix: Array) -> Array:
         """F·M·F* for a Hermitian M."""
-        result = np.zeros(self.length)
-        for _, (f, m, out) in self.stacks(factor, matrix, result):
-            half = f @ m @ _adjoint(f)
-            out[:] = (half + _adjoint(half)) / 2
-        return result
+        return self._products(factor, matrix, True)
+
+    def jordan(self, first: Array, second: Array) -> Array:
+        """(AB + BA)/2 for Hermitian A and B."""
+        return self._products(first, second, False)
 
     def adjoint(self, matrix: Array) -> Array:
         result = np.zeros(self.length)
@@ -115,17 +143,15 @@ class Cone:
             out[:] = _adjoint(m)
         return result
 
-    def jordan(self, first: Array, second: Array) -> Array:
-        """(AB + BA)/2 for Hermitian A and B."""
-        result = np.zeros(self.length)
-        for _, (a, b, out) in self.stacks(first, second, result):
-            half = a @ b
-            out[:] = (half + _adjoint(half)) / 2
-        return result
+    def eigenvalue_floor(self, matrix: Array, ceiling: float) -> float:
+        """`least_eigenvalue` for a negative ceiling, but faster, and up to 0.1% too low."""
+        floors = self._on_compiled(block_kernels.eigenvalue_floor, matrix, float(ceiling))
+        ceiling = min([ceiling, *filter(None, floors)])
+        return self.least_eigenvalue(matrix, ceiling, self._uncompiled)
 
-    def least_eigenvalue(self, matrix: Array, ceiling: float) -> float:
+    def least_eigenvalue(self, matrix: Array, ceiling: float, batches: list[_Batch] | None = None) -> float:
         """The least eigenvalue, or `ceiling` if that is lower."""
-        for _, (m,) in self.stacks(matrix):
+        for _, (m,) in self.stacks(matrix, batches=batches):
             ceiling = min(ceiling, float(np.linalg.eigvalsh(m).min()))
         return ceiling
 
@@ -144,11 +170,21 @@ class Cone:
         already scaled, their product is well conditioned however singular X and S are.
         """
         result, spectrum = np.zeros(self.length), np.empty(self.degree)
-        for rows, (r, xs, ss, out) in self.stacks(factor, x, s, result):
-            lower = np.linalg.cholesky(xs)
-            squares, vectors = np.linalg.eigh(_adjoint(lower) @ ss @ lower)
-            if not squares.min() > 0:
-                raise np.linalg.LinAlgError("The iterate has left the cone.")
-            spectrum[rows] = np.sqrt(squares).ravel()
-            out[:] = r @ (lower @ vectors * squares[:, None, :] ** -0.25)
+
+        def work(worker: int, workers: int) -> None:
+            for turn, (rows, stacks) in enumerate(self.stacks(factor, x, s, result), worker):
+                own = slice(turn % workers, None, workers)
+                r, xs, ss, out = (stack[own] for stack in stacks)
+                if r.shape[1] == 1:
+                    turned, squares = np.sqrt(xs), (xs * ss)[:, 0].real
+                else:
+                    lower = np.linalg.cholesky(xs)
+                    squares, vectors = np.linalg.eigh(_adjoint(lower) @ ss @ lower)
+                    turned = lower @ vectors
+                if not (squares > 0).all():
+                    raise np.linalg.LinAlgError("The iterate has left the cone.")
+                spectrum[rows].reshape(-1, r.shape[1])[own] = np.sqrt(squares)
+                out[:] = r @ (turned * squares[:, None, :] ** -0.25)
+
+        self.threads.share(work, self._parallel)
         return result, spectrum

@@ -40,10 +40,10 @@ class _Direction(NamedTuple):
 class _Iterate:
     """A point of the embedding, and the Newton step from it."""
 
-    def __init__(self, program: BlockSDP, threads: Threads) -> None:
+    def __init__(self, program: BlockSDP) -> None:
         self.objective, self.c = program.objective, program.objective[1:]
         self.cone = cone = Cone(program)
-        self.schur = Schur(program, cone, threads)
+        self.schur = Schur(program, cone)
         data = cone.spread(program.entries)
         self.constant = data[:, [0]].toarray()[:, 0]
         self.map = data[:, 1:]
@@ -134,8 +134,8 @@ class _Iterate:
 
         def reach(d: _Direction) -> float:
             least = min(-0.5, d.tau / tau, d.kappa / kappa)
-            least = cone.least_eigenvalue(d.x / geometric, least)
-            return -1 / cone.least_eigenvalue(d.s / geometric, least)
+            least = cone.eigenvalue_floor(d.x / geometric, least)
+            return -1 / cone.eigenvalue_floor(d.s / geometric, least)
 
         d = direction(0.0, np.zeros(cone.length), 0.0)
         predicted = min(1.0, reach(d))
@@ -164,13 +164,12 @@ class _Iterate:
 def solve(program: BlockSDP, unit: float, settings: Settings) -> Solution:
     """Solve a program whose Aⱼ are independent. "unbounded" means only that there is a ray."""
     deadline = time.monotonic() + settings.time_limit
-    threads = Threads()
-    point = _Iterate(program, threads)
+    point = _Iterate(program)
     best, x, y = point.evidence(unit), point.x, point.y
     status: Status = "inaccurate"
     reason, iterations, idle, best_ray = "it made no more progress", 0, 0, math.inf
     with (
-        threads.parallel_blas(False),
+        point.cone.threads.parallel_blas(False),
         np.errstate(all="ignore"),
         Progress(settings.progress, "solving") as progress,
     ):

@@ -20,23 +20,23 @@ def schur_columns(
     values: Array,
     weights: Array,
     largest: int,
-    pointers: Array,
-    indices: Array,
+    layout: Array,
+    row_lists: Array,
     out: Array,
+    add: bool,
 ) -> None:
-    """Add tr(Aᵢ·W·Aⱼ·W) for i ≥ j to column j of the Schur complement, for the given j.
+    """Write (or `add`) tr(Aᵢ·W·Aⱼ·W) for i ≥ j to column j of the Schur complement.
 
-    Aⱼ is the sum of value·E(row, column) over its entries, plus the adjoint of that. `out` is
-    the full matrix if `pointers` is empty, and otherwise the values of a CSC matrix.
+    Aⱼ is the sum of value·E(row, column) over its entries, plus the adjoint of that. `layout[j]`
+    holds the column's start in `out`, the start of its rows in `row_lists`, and its length.
     """
     count = len(cell_starts) - 1
-    scratch = np.zeros(count)
+    total = np.zeros(count)
     left = np.empty(largest * largest, values.dtype)
     right = np.empty(largest * largest, values.dtype)
     product = np.empty(largest * largest, values.dtype)
     place = np.empty(largest, np.int64)
     for j in variables:
-        total = scratch if len(pointers) else out[j * count : (j + 1) * count]
         for at in range(cell_starts[j], cell_starts[j + 1]):
             cell = cell_order[at]
             n, low, end = cells[cell, SIDE], cells[cell, LOWEST_ROW], cells[cell, BLOCK_END]
@@ -90,7 +90,8 @@ def schur_columns(
                     part += (np.conj(values[u]) * product[at_entry]).real
                     f += 1
                 total[cells[other, VARIABLE]] += 2 * part
-        if len(pointers):
-            for at in range(pointers[j], pointers[j + 1]):
-                out[at] += scratch[indices[at]]
-                scratch[indices[at]] = 0.0
+        column, listed = out[layout[j, 0] :], row_lists[layout[j, 1] :]
+        for k in range(layout[j, 2]):
+            i = np.uint64(listed[k])
+            column[k] = column[k] + total[i] if add else total[i]
+            total[i] = 0.0

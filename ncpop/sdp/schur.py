@@ -1,14 +1,15 @@
 """The Schur complement Mᵢⱼ = tr(Aᵢ·W·Aⱼ·W) of the Newton system: forming and factoring it."""
 
-from concurrent.futures import ThreadPoolExecutor
+import contextlib
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from ncpop._arrays import Array, Sparse, offsets
+from ncpop._arrays import Array, offsets, ranges
 from ncpop._machine import require_memory
-from ncpop.sdp import kernels
+from ncpop.sdp import cholesky, kernels
+from ncpop.sdp.ordering import one_front, plan
 from ncpop.sdp.cone import Cone
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.threads import Threads
@@ -25,14 +26,14 @@ def require_dense_memory(n_variables: float) -> None:
 class _Cells:
     """The entries of the real blocks, or of the complex ones, as the compiled loop reads them."""
 
-    def __init__(self, program: BlockSDP, cone: Cone, is_complex: bool) -> None:
+    def __init__(self, program: BlockSDP, cone: Cone, is_complex: bool, rank: Array) -> None:
         self.is_complex = is_complex
         count = program.n_variables
         entries = program.entries.tocoo()
         block_of, row_of, column_of = program.local_positions
         chosen = (entries.col > 0) & (program.is_complex[block_of[entries.row]] == is_complex)
         packed, values = entries.row[chosen], entries.data[chosen]
-        keys = block_of[packed] * count + entries.col[chosen] - 1
+        keys = block_of[packed] * count + rank[entries.col[chosen] - 1]
         order = np.argsort(keys, kind="stable")
         keys, packed, values = keys[order], packed[order], values[order]
         rows, columns = row_of[packed], column_of[packed]
@@ -60,122 +61,76 @@ class _Cells:
             columns.astype(np.uint32),
             values,
         )
-        self.work = float(
-            np.bincount(block).astype(float) ** 2 @ np.ones(block.max(initial=-1) + 1)
-        )
-
-
-class _DenseFactor:
-    """A full matrix, factored in place by LAPACK."""
-
-    def __init__(self, count: int, threads: Threads) -> None:
-        require_dense_memory(count)
-        self.count, self.threads = count, threads
-        self.pointers = self.indices = np.zeros(0, np.int64)
-        self.values = np.zeros(count * count)
-        self.diagonal = np.arange(count) * (count + 1)
-        self.matrix = self.values.reshape(count, count).T
-
-    def clear(self) -> None:
-        for start in range(0, self.count, 256):
-            self.matrix[start:, start : start + 256] = 0
-
-    def factor(self) -> bool:
-        with self.threads.parallel_blas(self.count > 600):
-            return not lapack.dpotrf(self.matrix, lower=1, clean=0, overwrite_a=1)[1]
-
-    def solve(self, rhs: Array) -> Array:
-        half = blas.dtrsv(self.matrix, rhs, lower=1)
-        return np.asarray(blas.dtrsv(self.matrix, half, lower=1, trans=1))
-
-
-class _SparseFactor:
-    """The lower triangle of a sparse matrix, analysed once and factored by CHOLMOD."""
-
-    def __init__(self, pattern: Sparse) -> None:
-        import cvxopt
-        import cvxopt.cholmod
-
-        self.cvxopt = cvxopt
-        self.pointers, self.indices = (
-            x.astype(np.int64) for x in (pattern.indptr, pattern.indices)
-        )
-        self.diagonal = self.pointers[:-1]
-        self.buffer = cvxopt.matrix(0.0, (pattern.nnz, 1))
-        self.values = np.asarray(self.buffer)[:, 0]
-        columns = np.repeat(np.arange(pattern.shape[0]), np.diff(self.pointers))
-        self.matrix = cvxopt.spmatrix(
-            self.buffer, cvxopt.matrix(self.indices), cvxopt.matrix(columns), pattern.shape
-        )
-        self.factors = cvxopt.cholmod.symbolic(self.matrix)
-
-    def clear(self) -> None:
-        self.values[:] = 0
-
-    def factor(self) -> bool:
-        self.matrix.V = self.buffer
-        try:
-            self.cvxopt.cholmod.numeric(self.matrix, self.factors)
-        except ArithmeticError:
-            return False
-        return True
-
-    def solve(self, rhs: Array) -> Array:
-        vector = self.cvxopt.matrix(rhs)
-        self.cvxopt.cholmod.solve(self.factors, vector)
-        return np.asarray(vector)[:, 0]
 
 
 class Schur:
     """Forms and factors the Schur complement of one program, for one W after another."""
 
-    def __init__(self, program: BlockSDP, cone: Cone, threads: Threads) -> None:
+    def __init__(self, program: BlockSDP, cone: Cone) -> None:
         self.count = count = program.n_variables
-        self.split = cone.complex_start
-        self.parts = [_Cells(program, cone, bool(kind)) for kind in np.unique(program.is_complex)]
+        self.split, self.threads = cone.complex_start, cone.threads
+        entries = program.entries
+        shape = len(program.sizes), count + 1
+        data = np.ones(entries.nnz, bool), entries.indices.copy(), entries.indptr[program.starts]
+        incidence = sparse.csr_array(data, shape)
+        incidence.sum_duplicates()
+        block, variable = incidence[:, 1:].tocoo().coords
+        widths = np.bincount(block).astype(float)
+        self.parallel = widths @ widths > 2e5
+        self.is_full = count <= 400 or widths.max() >= 0.6 * count
+        self.fronts = fronts = one_front(count) if self.is_full else plan(block, variable, count)
+        what = f"Solving for {count:,} moments"
+        require_memory(8.0 * fronts.panel_starts[-1], what, _REMEDY)
+        self.values = np.zeros(fronts.panel_starts[-1])
+        self.parts = [
+            _Cells(program, cone, bool(kind), fronts.rank) for kind in np.unique(program.is_complex)
+        ]
         self.shift = 0
-        work = sum(part.work for part in self.parts)
-        self.workers = threads.count if work > 2e5 else 1
-        block = np.concatenate([part.block for part in self.parts])
-        variable = np.concatenate([part.variable for part in self.parts])
-        widest = float(np.bincount(block).max())
-        self.storage: _DenseFactor | _SparseFactor
-        if count > 400 and widest < 0.6 * count:
-            require_memory(40 * min(work / 2, count**2), f"Solving for {count:,} moments", _REMEDY)
-            incidence = sparse.csr_array((np.ones(len(block), bool), (block, variable)))
-            pattern = sparse.tril(incidence.T @ incidence, format="csc")
-            if pattern.nnz < 0.15 * count**2:
-                pattern.sort_indices()
-                self.storage = _SparseFactor(pattern)
-                return
-        self.storage = _DenseFactor(count, threads)
+
+        sides = np.diff(fronts.row_starts)
+        self.is_wide = sides.max() > 600
+        front, local = ranges(np.zeros_like(sides), np.diff(fronts.first))
+        self.diagonal = fronts.panel_starts[front] + local * (sides[front] + 1)
+        # For each column: where its diagonal entry is, where that row is listed, and its length.
+        self.columns = np.column_stack(
+            [self.diagonal, fronts.row_starts[front] + local, sides[front] - local]
+        )
 
     def _form(self, weight: Array) -> None:
-        storage = self.storage
-        storage.clear()
-
-        def fill(worker: int) -> None:
-            variables = np.flatnonzero(np.arange(self.count) // 32 % self.workers == worker)
-            for part in self.parts:
+        def fill(worker: int, workers: int) -> None:
+            variables = np.flatnonzero(np.arange(self.count) // 32 % workers == worker)
+            for k, part in enumerate(self.parts):
                 w = weight[self.split :].view(np.complex128) if part.is_complex else weight
-                target = storage.pointers, storage.indices, storage.values
+                target = self.columns, self.fronts.rows, self.values, k > 0
                 kernels.schur_columns(variables, *part.arrays, w, part.largest, *target)
 
-        with ThreadPoolExecutor(self.workers) as pool:
-            others = [pool.submit(fill, worker) for worker in range(1, self.workers)]
-            fill(0)
-            for other in others:
-                other.result()
+        self.threads.share(fill, self.parallel)
+
+    @property
+    def _full_matrix(self) -> Array:
+        return self.values.reshape(self.count, self.count).T
+
+    def _cholesky(self) -> bool:
+        with self.threads.parallel_blas(True) if self.is_wide else contextlib.nullcontext():
+            if self.is_full:
+                return not lapack.dpotrf(self._full_matrix, lower=1, clean=0, overwrite_a=1)[1]
+            return cholesky.factor(*self.fronts[1:], self.values)
 
     def factor(self, weight: Array) -> None:
         """Factor M, with the least relative shift of its diagonal that makes it definite."""
         while self.shift < len(_SHIFTS):
             self._form(weight)
-            self.storage.values[self.storage.diagonal] *= 1 + _SHIFTS[self.shift]
-            if self.storage.factor():
+            self.values[self.diagonal] *= 1 + _SHIFTS[self.shift]
+            if self._cholesky():
                 return
             self.shift += 1
         raise np.linalg.LinAlgError("The Schur complement is not positive definite.")
 
     def solve(self, rhs: Array) -> Array:
-        return self.storage.solve(rhs)
+        if self.is_full:
+            half = blas.dtrsv(self._full_matrix, rhs, lower=1)
+            return np.asarray(blas.dtrsv(self._full_matrix, half, lower=1, trans=1))
+        x = np.empty(self.count)
+        x[self.fronts.rank] = rhs
+        cholesky.solve(*self.fronts[1:], self.values, x)
+        return np.asarray(x[self.fronts.rank])
