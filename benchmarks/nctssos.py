@@ -81,4 +81,6 @@ def run(folder: Path) -> Iterator[str]:
     for problem, n, order, *published in PUBLISHED:
         (block, bound, status, seconds), memory = isolated(measure, problem, n, order, folder)
         name = problem.replace(" ", ", ") + (f", sparse order {order}" if order > 1 else "")
-        yield row(name, n, block, f"{bound:.7g}", status, f"{seconds:.2f}", f"{memory:.2f}", *published)
+        yield row(
+            name, n, block, f"{bound:.7g}", status, f"{seconds:.2f}", f"{memory:.2f}", *published
+        )

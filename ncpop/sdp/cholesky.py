@@ -8,7 +8,9 @@ from ncpop.sdp.lapack import LOWER, NO, RIGHT, TRANSPOSE, dpotrf, dsyrk, dtrsm
 
 
 @compiled
-def factor(first: Array, row_starts: Array, rows: Array, panel_starts: Array, values: Array) -> bool:
+def factor(
+    first: Array, row_starts: Array, rows: Array, panel_starts: Array, values: Array
+) -> bool:
     """Overwrite the lower triangle with its Cholesky factor. Return whether it has one."""
     front_of, widest = np.empty(first[-1], np.int64), 1
     for f in range(len(first) - 1):

@@ -149,7 +149,9 @@ class Cone:
         ceiling = min([ceiling, *filter(None, floors)])
         return self.least_eigenvalue(matrix, ceiling, self._uncompiled)
 
-    def least_eigenvalue(self, matrix: Array, ceiling: float, batches: list[_Batch] | None = None) -> float:
+    def least_eigenvalue(
+        self, matrix: Array, ceiling: float, batches: list[_Batch] | None = None
+    ) -> float:
         """The least eigenvalue, or `ceiling` if that is lower."""
         for _, (m,) in self.stacks(matrix, batches=batches):
             ceiling = min(ceiling, float(np.linalg.eigvalsh(m).min()))

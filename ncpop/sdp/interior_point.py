@@ -21,7 +21,6 @@ from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.progress import Progress
 from ncpop.sdp.schur import Schur
 from ncpop.sdp.solution import Evidence, Settings, Solution, Status, weigh
-from ncpop.sdp.threads import Threads
 
 _RAY_TOLERANCE = 1e-11
 _PATIENCE = 5
@@ -40,8 +39,9 @@ class _Direction(NamedTuple):
 class _Iterate:
     """A point of the embedding, and the Newton step from it."""
 
-    def __init__(self, program: BlockSDP) -> None:
+    def __init__(self, program: BlockSDP, tolerance: float) -> None:
         self.objective, self.c = program.objective, program.objective[1:]
+        self.tolerance = tolerance
         self.cone = cone = Cone(program)
         self.schur = Schur(program, cone)
         data = cone.spread(program.entries)
@@ -50,6 +50,9 @@ class _Iterate:
         self.map_adjoint = self.map.T.tocsr()
         self.y = np.zeros(program.n_variables)
         self.tau = self.kappa = 1.0
+        # The error that a solve may leave, and the last solve's error as a multiple of that.
+        self.goal = self.miss = math.inf
+        self.is_exact = False  # whether these factors have shown that they need no refinement
         self.s = cone.from_spectrum(1.0)
         self._set_scaling(cone.from_spectrum(1.0), np.ones(cone.degree))
 
@@ -91,16 +94,17 @@ class _Iterate:
         step is enough until that matrix is nearly singular. dx is updated along with dy, so
         the error that is measured is the one that the dual iterate will inherit.
         """
-        goal = 1e-2 * np.linalg.norm(self.dual_residual) + 1e-15 * self.tau * np.linalg.norm(self.c)
         dy = self.schur.solve(self._pair(target) - pairings)
         dx = target - self._lift(dy)
+        if self.is_exact:
+            return dy, dx
         best, direction, previous = (math.inf, dy, dx), np.zeros(len(dy)), 1.0
-        for _ in range(_MOST_REFINEMENTS):
+        for count in range(_MOST_REFINEMENTS):
             residual = self._pair(dx) - pairings
             size = float(np.linalg.norm(residual))
             if size < best[0]:
                 best = size, dy, dx
-            if size <= goal:
+            if size <= self.goal or (count == 3 and self.schur.can_sharpen):
                 break
             correction = self.schur.solve(residual)
             current = residual @ correction
@@ -108,18 +112,32 @@ class _Iterate:
             image = self._lift(direction)
             length = (residual @ direction) / (image @ image)
             dy, dx, previous = dy + length * direction, dx - length * image, current
+        self.miss = best[0] / self.goal
+        self.is_exact = not count and self.miss < 1e-3
         return best[1], best[2]
 
-    def step(self) -> float:
-        """Take one predictor-corrector step, and return its length."""
+    def _factor_and_solve(self, scale: float, target: Array) -> tuple[Array, Array]:
+        """The first solve of a step, which also shows how good the factors are."""
+        share = scale * self.tau / max(float(np.linalg.norm(self.y)), 1e-300)
+        harmless = max(self.tolerance, 1e-13) * self.tau * min(share, np.abs(self.c).max() or 1)
+        self.goal = 0.02 * max(float(np.linalg.norm(self.dual_residual)), harmless)
+        while True:
+            self.schur.factor(self.r)
+            self.is_exact = False
+            solution = self._solve(target, self.c)
+            if self.miss < 10 or not self.schur.can_sharpen:
+                return solution
+            self.schur.is_orthogonal = True
+
+    def step(self, scale: float) -> float:
+        """Take one predictor-corrector step and return its length. `scale` measures errors."""
         cone, tau, kappa, lam = self.cone, self.tau, self.kappa, self.lam
-        self.schur.factor(cone.congruence(self.r, cone.from_spectrum(1.0)))
         arithmetic, geometric = cone.pair_means(self.spectrum)
         residual = cone.congruence(self.r_adjoint, self.primal_residual)
         # dy is measured from y·dτ/τ. That turns A₀, whose scaled form is huge, into this.
         constant = (lam + residual) / tau
         gap = -(self.spectrum @ self.spectrum + residual @ lam) / tau - kappa
-        y_tau, x_tau = self._solve(-constant, self.c)
+        y_tau, x_tau = self._factor_and_solve(scale, -constant)
         slope = self.c @ y_tau + constant @ x_tau - kappa / tau
 
         def direction(centering: float, second_order: Array, second_order_tau: float) -> _Direction:
@@ -139,7 +157,7 @@ class _Iterate:
 
         d = direction(0.0, np.zeros(cone.length), 0.0)
         predicted = min(1.0, reach(d))
-        centering = max((1 - predicted) ** 3, 1e-4)
+        centering = max((1 - predicted) ** 4, 1e-4)
         d = direction(centering, cone.jordan(d.x, d.s), d.tau * d.kappa)
         longest = reach(d)
         for _ in range(_MOST_CORRECTORS):
@@ -150,7 +168,7 @@ class _Iterate:
             if further < 1.01 * longest:
                 break
             d, longest = again, further
-        length = min(1.0, (0.9 + 0.09 * min(1.0, longest)) * longest)
+        length = min(1.0, (0.8 + 0.19 * min(1.0, longest)) * longest)
 
         scaling = cone.rescale(self.r, lam + length * d.x, lam + length * d.s)
         self.y = self.y + length * d.y
@@ -164,7 +182,7 @@ class _Iterate:
 def solve(program: BlockSDP, unit: float, settings: Settings) -> Solution:
     """Solve a program whose Aⱼ are independent. "unbounded" means only that there is a ray."""
     deadline = time.monotonic() + settings.time_limit
-    point = _Iterate(program)
+    point = _Iterate(program, settings.tolerance)
     best, x, y = point.evidence(unit), point.x, point.y
     status: Status = "inaccurate"
     reason, iterations, idle, best_ray = "it made no more progress", 0, 0, math.inf
@@ -174,20 +192,26 @@ def solve(program: BlockSDP, unit: float, settings: Settings) -> Solution:
         Progress(settings.progress, "solving") as progress,
     ):
         try:
-            while best.accuracy > settings.tolerance and idle < _PATIENCE:
+            while best.fine_accuracy > settings.tolerance and idle < _PATIENCE:
+                if best.accuracy <= settings.tolerance and (idle or point.schur.is_orthogonal):
+                    break  # optimal, and further digits have become expensive
                 if iterations >= settings.max_iterations or time.monotonic() > deadline:
                     limit = "iteration" if iterations >= settings.max_iterations else "time"
                     status, reason = "stopped", f"it reached the {limit} limit"
                     break
-                point.step()
+                point.step(best.fine_scale)
                 iterations += 1
                 evidence, (ray_error, verdict) = point.evidence(unit), point.ray()
                 if ray_error < _RAY_TOLERANCE:
                     return Solution(verdict, iterations=iterations)
-                improving = evidence.accuracy < 0.9 * best.accuracy or ray_error < 0.9 * best_ray
-                idle = 0 if improving or point.mu > 1e-10 else idle + 1
+                improving = evidence.fine_accuracy < 0.9 * best.fine_accuracy
+                idle = (
+                    0 if improving or ray_error < 0.9 * best_ray or point.mu > 1e-10 else idle + 1
+                )
                 best_ray = min(best_ray, ray_error)
-                if evidence.accuracy < best.accuracy:
+                if evidence.accuracy < best.accuracy or (
+                    improving and evidence.accuracy < settings.tolerance
+                ):
                     best, x, y = evidence, point.x / point.tau, point.y / point.tau
                 progress.update(
                     math.log(max(best.accuracy, 1e-300)) / math.log(settings.tolerance),

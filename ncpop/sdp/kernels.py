@@ -1,4 +1,4 @@
-"""The solver's compiled loops."""
+"""The compiled loops that form the Schur complement."""
 
 import numpy as np
 
@@ -7,6 +7,79 @@ from ncpop._machine import compiled
 
 # Columns of `cells`. A cell is the part of one Aⱼ in one block; cells are sorted by block and j.
 VARIABLE, FIRST_ENTRY, BLOCK_END, SIDE, WEIGHT_START, LOWEST_ROW = range(6)
+
+
+@compiled
+def _sandwich(
+    rows: Array,
+    columns: Array,
+    values: Array,
+    w: Array,
+    n: int,
+    low: int | np.int64,
+    place: Array,
+    left: Array,
+    right: Array,
+    product: Array,
+) -> None:
+    """W*·A·W without its first `low` rows and columns, as a product over the rows that A uses."""
+    side, used = n - low, 0
+    for r in range(n):
+        place[r] = -1
+    for e in range(len(values)):
+        for mirror in range(2):
+            r, s = (columns[e], rows[e]) if mirror else (rows[e], columns[e])
+            value = np.conj(values[e]) if mirror else values[e]
+            if place[r] < 0:
+                place[r] = used * side
+                used += 1
+                source, a, b = w[r * n + low :], left[place[r] :], right[place[r] :]
+                for k in range(side):
+                    a[k] = np.conj(source[k])
+                    b[k] = 0
+            source, b = w[s * n + low :], right[place[r] :]
+            for k in range(side):
+                b[k] += value * source[k]
+    np.dot(
+        left[: used * side].reshape(used, side).T,
+        right[: used * side].reshape(used, side),
+        product[: side * side].reshape(side, side),
+    )
+
+
+@compiled
+def scaled_columns(
+    first_cells: Array,
+    cells: Array,
+    rows: Array,
+    columns: Array,
+    values: Array,
+    scaling: Array,
+    largest: int,
+    position: Array,
+    out: Array,
+) -> None:
+    """Write R*·Aⱼ·R to out[position[j]], block after block, so that dot products are traces."""
+    left = np.empty(largest * largest, values.dtype)
+    right = np.empty(largest * largest, values.dtype)
+    product = np.empty(largest * largest, values.dtype)
+    place, start, at = np.empty(largest, np.int64), 0, 0
+    for leading in first_cells:
+        n, r = cells[leading, SIDE], scaling[cells[leading, WEIGHT_START] :]
+        for cell in range(leading, cells[leading, BLOCK_END]):
+            first, last = cells[cell, FIRST_ENTRY], cells[cell + 1, FIRST_ENTRY]
+            own = rows[first:last], columns[first:last], values[first:last]
+            _sandwich(*own, r, n, np.int64(0), place, left, right, product)
+            target, at = out[position[cells[cell, VARIABLE]]], start
+            for i in range(n):
+                target[at] = product[i * n + i].real
+                for k in range(1, n - i):
+                    target[np.uint64(at + k)] = 2**0.5 * product[np.uint64(i * n + i + k)].real
+                at += n - i
+                for k in range(1, n - i if np.iscomplexobj(values) else 0):
+                    target[at] = 2**0.5 * product[i * n + i + k].imag
+                    at += 1
+        start = at
 
 
 @compiled
@@ -57,29 +130,9 @@ def schur_columns(
                         total[cells[other, VARIABLE]] += 2 * part
                 continue
 
-            # W·Aⱼ·W as a thin product, on the rows and columns that later cells still use.
-            for r in range(n):
-                place[r] = -1
-            used = 0
-            for e in range(first, last):
-                for mirror in range(2):
-                    r, s = (columns[e], rows[e]) if mirror else (rows[e], columns[e])
-                    value = np.conj(values[e]) if mirror else values[e]
-                    if place[r] < 0:
-                        place[r] = used * side
-                        used += 1
-                        source, a, b = w[r * n + low :], left[place[r] :], right[place[r] :]
-                        for k in range(side):
-                            a[k] = np.conj(source[k])
-                            b[k] = 0
-                    source, b = w[s * n + low :], right[place[r] :]
-                    for k in range(side):
-                        b[k] += value * source[k]
-            np.dot(
-                left[: used * side].reshape(used, side).T,
-                right[: used * side].reshape(used, side),
-                product[: side * side].reshape(side, side),
-            )
+            # Later cells use only the rows and columns from `low` on.
+            own = rows[first:last], columns[first:last], values[first:last]
+            _sandwich(*own, w, n, low, place, left, right, product)
             shift = low * (side + 1)
             for other in range(cell, end):
                 part = 0.0

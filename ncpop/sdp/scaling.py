@@ -28,15 +28,8 @@ class Scaled:
     def restore(self, solution: Solution) -> Solution:
         if solution.y is None or solution.gram is None:
             return solution
-        e, cost = solution.evidence, self.cost
-        evidence = replace(
-            e,
-            primal=e.primal * cost,
-            dual=e.dual * cost,
-            error=e.error * cost,
-            scale=e.scale * cost,
-        )
-        gram = solution.gram * self.entry_factors * cost
+        evidence = solution.evidence.scaled(self.cost)
+        gram = solution.gram * self.entry_factors * self.cost
         return replace(solution, y=solution.y * self.columns[1:], gram=gram, evidence=evidence)
 
 

@@ -1,18 +1,20 @@
 """The Schur complement Mᵢⱼ = tr(Aᵢ·W·Aⱼ·W) of the Newton system: forming and factoring it."""
 
 import contextlib
+import functools
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from ncpop._arrays import Array, offsets, ranges
+from ncpop._arrays import Array, ranges
 from ncpop._machine import require_memory
 from ncpop.sdp import cholesky, kernels
-from ncpop.sdp.ordering import one_front, plan
+from ncpop.sdp.cells import Cells
 from ncpop.sdp.cone import Cone
+from ncpop.sdp.ordering import one_front, plan
+from ncpop.sdp.orthogonal import OrthogonalFactor
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.threads import Threads
 
 _REMEDY = "Try a lower level, a partial one such as level='2+AAB', or sparsity='both'."
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)
@@ -23,52 +25,12 @@ def require_dense_memory(n_variables: float) -> None:
     require_memory(8.0 * n_variables**2, f"Solving for {n_variables:,.0f} moments", _REMEDY)
 
 
-class _Cells:
-    """The entries of the real blocks, or of the complex ones, as the compiled loop reads them."""
-
-    def __init__(self, program: BlockSDP, cone: Cone, is_complex: bool, rank: Array) -> None:
-        self.is_complex = is_complex
-        count = program.n_variables
-        entries = program.entries.tocoo()
-        block_of, row_of, column_of = program.local_positions
-        chosen = (entries.col > 0) & (program.is_complex[block_of[entries.row]] == is_complex)
-        packed, values = entries.row[chosen], entries.data[chosen]
-        keys = block_of[packed] * count + rank[entries.col[chosen] - 1]
-        order = np.argsort(keys, kind="stable")
-        keys, packed, values = keys[order], packed[order], values[order]
-        rows, columns = row_of[packed], column_of[packed]
-        values = (values if is_complex else values.real) * np.where(rows == columns, 0.5, 1)
-
-        first = np.flatnonzero(np.diff(keys, prepend=-1))
-        self.block, self.variable = block, variable = np.divmod(keys[first], count)
-        self.largest = int(program.sizes[block].max(initial=1))
-        lowest = np.minimum.accumulate((block * self.largest + rows[first])[::-1])[::-1]
-        start = cone.block_start[block]
-        cells = np.zeros((len(first) + 1, 6), np.int64)
-        cells[:, kernels.FIRST_ENTRY] = np.append(first, len(keys))
-        cells[:-1, kernels.VARIABLE] = variable
-        cells[:-1, kernels.BLOCK_END] = np.searchsorted(block, block, side="right")
-        cells[:-1, kernels.SIDE] = program.sizes[block]
-        cells[:-1, kernels.WEIGHT_START] = (
-            (start - cone.complex_start) // 2 if is_complex else start
-        )
-        cells[:-1, kernels.LOWEST_ROW] = lowest - block * self.largest
-        self.arrays = (
-            offsets(np.bincount(variable, minlength=count)),
-            np.argsort(variable, kind="stable"),
-            cells,
-            rows.astype(np.uint32),
-            columns.astype(np.uint32),
-            values,
-        )
-
-
 class Schur:
     """Forms and factors the Schur complement of one program, for one W after another."""
 
     def __init__(self, program: BlockSDP, cone: Cone) -> None:
         self.count = count = program.n_variables
-        self.split, self.threads = cone.complex_start, cone.threads
+        self.cone, self.threads = cone, cone.threads
         entries = program.entries
         shape = len(program.sizes), count + 1
         data = np.ones(entries.nnz, bool), entries.indices.copy(), entries.indptr[program.starts]
@@ -83,9 +45,9 @@ class Schur:
         require_memory(8.0 * fronts.panel_starts[-1], what, _REMEDY)
         self.values = np.zeros(fronts.panel_starts[-1])
         self.parts = [
-            _Cells(program, cone, bool(kind), fronts.rank) for kind in np.unique(program.is_complex)
+            Cells(program, cone, bool(kind), fronts.rank) for kind in np.unique(program.is_complex)
         ]
-        self.shift = 0
+        self.shift, self.is_orthogonal = 0, False
 
         sides = np.diff(fronts.row_starts)
         self.is_wide = sides.max() > 600
@@ -100,9 +62,9 @@ class Schur:
         def fill(worker: int, workers: int) -> None:
             variables = np.flatnonzero(np.arange(self.count) // 32 % workers == worker)
             for k, part in enumerate(self.parts):
-                w = weight[self.split :].view(np.complex128) if part.is_complex else weight
+                source = *part.by_variable, *part.entries, part.view(weight), part.largest
                 target = self.columns, self.fronts.rows, self.values, k > 0
-                kernels.schur_columns(variables, *part.arrays, w, part.largest, *target)
+                kernels.schur_columns(variables, *source, *target)
 
         self.threads.share(fill, self.parallel)
 
@@ -111,18 +73,34 @@ class Schur:
         return self.values.reshape(self.count, self.count).T
 
     def _cholesky(self) -> bool:
-        with self.threads.parallel_blas(True) if self.is_wide else contextlib.nullcontext():
-            if self.is_full:
-                return not lapack.dpotrf(self._full_matrix, lower=1, clean=0, overwrite_a=1)[1]
-            return cholesky.factor(*self.fronts[1:], self.values)
+        if self.is_full:
+            return not lapack.dpotrf(self._full_matrix, lower=1, clean=0, overwrite_a=1)[1]
+        return cholesky.factor(*self.fronts[1:], self.values)
 
-    def factor(self, weight: Array) -> None:
-        """Factor M, with the least relative shift of its diagonal that makes it definite."""
+    def _blas_threads(self) -> contextlib.AbstractContextManager[None]:
+        return self.threads.parallel_blas(True) if self.is_wide else contextlib.nullcontext()
+
+    @functools.cached_property
+    def _orthogonal(self) -> OrthogonalFactor:
+        return OrthogonalFactor(self.fronts, self.parts)
+
+    @property
+    def can_sharpen(self) -> bool:
+        """Whether setting `is_orthogonal` would give more accurate factors at a bearable cost."""
+        return not self.is_orthogonal and self._orthogonal.is_affordable
+
+    def factor(self, scaling: Array) -> None:
+        """Factor M for W = RR*, with the least relative shift of its diagonal that it needs."""
+        if self.is_orthogonal:
+            with self._blas_threads():
+                return self._orthogonal.factor(scaling, self.values)
+        weight = self.cone.congruence(scaling, self.cone.from_spectrum(1.0))
         while self.shift < len(_SHIFTS):
             self._form(weight)
             self.values[self.diagonal] *= 1 + _SHIFTS[self.shift]
-            if self._cholesky():
-                return
+            with self._blas_threads():
+                if self._cholesky():
+                    return
             self.shift += 1
         raise np.linalg.LinAlgError("The Schur complement is not positive definite.")
 

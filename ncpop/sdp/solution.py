@@ -1,7 +1,7 @@
 """What a solver is asked for, what it returns, and how far that can be trusted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -33,7 +33,9 @@ class Evidence:
         primal_residual: How far S(y) is from the cone, relative to its size.
         dual_residual: The largest error in ⟨Aⱼ, X⟩ = cⱼ, relative to the size of c.
         error: The gap, plus the most that the residuals change the values at this y and X.
-        scale: The size against which `error` is relative.
+        scale: The size against which `error` is relative. As in other solvers, it includes the
+            value without the constant c₀.
+        fine_scale: The same without that part, to aim for while it is cheap.
     """
 
     primal: float = math.nan
@@ -42,12 +44,22 @@ class Evidence:
     dual_residual: float = math.nan
     error: float = math.nan
     scale: float = 1.0
+    fine_scale: float = 1.0
 
     @property
     def accuracy(self) -> float:
         """The worst of the relative measures; infinite if one is not a number."""
         measures = self.primal_residual, self.dual_residual, self.error / self.scale
         return max(measures) if math.isfinite(sum(measures)) else math.inf
+
+    @property
+    def fine_accuracy(self) -> float:
+        return max(self.accuracy, self.error / self.fine_scale)
+
+    def scaled(self, factor: float) -> "Evidence":
+        """The evidence for the objective multiplied by `factor`."""
+        values = "primal", "dual", "error", "scale", "fine_scale"
+        return replace(self, **{name: getattr(self, name) * factor for name in values})
 
 
 def weigh(
@@ -67,13 +79,15 @@ def weigh(
     primal, dual = float(objective[0] + c @ y), float(objective[0] - pairings[0])
     residual = np.abs(pairings[1:] - c)
     charge = float(residual @ np.abs(y))
+    fine_scale = max(unit, abs(dual), _CANCELLATION_SHARE * float(np.abs(c) @ np.abs(y)))
     return Evidence(
         primal,
         dual - charge,
         violation,
         float(residual.max(initial=0) / (np.abs(c).max(initial=0) or 1)),
         abs(primal - dual) + charge + abs(violation_cost),
-        max(unit, abs(dual), _CANCELLATION_SHARE * float(np.abs(c) @ np.abs(y))),
+        max(fine_scale, abs(float(pairings[0]))),
+        fine_scale,
     )
 
 

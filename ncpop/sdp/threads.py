@@ -6,7 +6,6 @@ solve holds both to one thread, and releases them only around large factorizatio
 
 import contextlib
 import functools
-import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar

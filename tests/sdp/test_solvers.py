@@ -108,11 +108,11 @@ def test_an_unreachable_tolerance_is_reported():
 def test_ctrl_c_returns_the_best_point(monkeypatch):
     step, calls = interior_point._Iterate.step, []
 
-    def interrupted(point):
+    def interrupted(point, scale):
         calls.append(None)
         if len(calls) > 3:
             raise KeyboardInterrupt
-        return step(point)
+        return step(point, scale)
 
     monkeypatch.setattr(interior_point._Iterate, "step", interrupted)
     with pytest.warns(nc.NcpopWarning, match="interrupted"):
