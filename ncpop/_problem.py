@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ncpop._errors import InputError, InputTypeError
+from ncpop._machine import without_cycle_collection
 from ncpop._options import relaxation_options, solver_settings
 from ncpop._relaxation import Relaxation
 from ncpop._result import Result
@@ -42,6 +43,7 @@ class Problem:
     -0.75
     """
 
+    @without_cycle_collection()
     def __init__(
         self,
         *,
@@ -105,6 +107,7 @@ class Problem:
         """
         return self._relax(False, level, sparsity, sparse_order, chordal, cliques, symmetry)
 
+    @without_cycle_collection()
     def _relax(self, to_solve: bool, *choices: Any, **named: Any) -> Relaxation:
         started = time.perf_counter()
         options = relaxation_options(self._formulation, *choices, **named)

@@ -24,7 +24,9 @@ def newton_chip(f: Terms) -> list[Word]:
     chips: set[Word] = {()}
     for word in f:
         half, odd = divmod(len(word), 2)
-        if not odd and all(word[i] is word[-1 - i].adjoint for i in range(half)):
+        if odd or not word or word[0] is not word[-1].adjoint:
+            continue
+        if all(word[i] is word[-1 - i].adjoint for i in range(half)):
             chips.update(word[start:] for start in range(half, len(word)))
     return sorted(chips, key=word_order)
 

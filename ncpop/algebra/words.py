@@ -1,10 +1,11 @@
 """Exact arithmetic on linear combinations of words in normal form."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from ncpop.algebra.coefficients import Coefficient
-from ncpop.algebra.letters import Word, out_of_order, pair_product, stays
+from ncpop.algebra.letters import Letter, Word, out_of_order, pair_product, stays
 
 Terms: TypeAlias = Mapping[Word, Coefficient]
 
@@ -47,9 +48,13 @@ def word_product(left: Word, right: Word) -> Terms:
 def product(left: Terms, right: Terms) -> dict[Word, Coefficient]:
     """The normal form of the product of two normal forms."""
     terms = []
+    scalar_first = any(v[0].central for v in right if v)
     for u, a in left.items():
+        if not u or (u[-1].inert and not scalar_first):
+            terms += [(u + v, a * b) for v, b in right.items()]
+            continue
         for v, b in right.items():
-            if not u or not v or (u[-1].inert and v[0].inert) or stays(u[-1], v[0]):
+            if not v or stays(u[-1], v[0]):
                 terms.append((u + v, a * b))
             else:
                 terms.extend((w, a * b * c) for w, c in word_product(u, v).items())
@@ -63,15 +68,18 @@ def sandwich(left: Word, middle: Terms, right: Word) -> dict[Word, Coefficient]:
 
 def adjoint(terms: Terms) -> dict[Word, Coefficient]:
     """The normal form of (Σ c·w)* = Σ conj(c)·w*."""
-    result = []
-    for word, coefficient in terms.items():
-        mirrored = tuple([a.adjoint for a in reversed(word)])
-        conjugate = coefficient.conjugate()
-        if all(a.free for a in word):
-            result.append((mirrored, conjugate))
-        else:
-            result.extend((w, conjugate * c) for w, c in word_product((), mirrored).items())
-    return collect(result)
+    letters = letters_in([terms])
+    if all(a.free and a.adjoint is a for a in letters):
+        return {word[::-1]: c.conjugate() for word, c in terms.items()}
+    return collect(
+        (w, coefficient.conjugate() * c)
+        for word, coefficient in terms.items()
+        for w, c in word_product((), tuple([a.adjoint for a in reversed(word)])).items()
+    )
+
+
+def letters_in(polynomials: Iterable[Terms]) -> set[Letter]:
+    return set(itertools.chain.from_iterable(itertools.chain.from_iterable(polynomials)))
 
 
 def scaled(terms: Terms, factor: Coefficient) -> dict[Word, Coefficient]:

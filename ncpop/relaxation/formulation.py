@@ -49,7 +49,7 @@ class Formulation:
         self.given_objective, self.given_constraints = objective, tuple(constraints)
         self.tracial = tracial
         polynomials = [objective, *(p for c in constraints for p in polynomials_in(c))]
-        letters = sorted_letters({a for p in polynomials for w in p for a in w} | {*more_letters})
+        letters = sorted_letters(words.letters_in(polynomials) | {*more_letters})
         if tracial and any(a.kind is Kind.BOSON for a in letters):
             raise InputError(
                 "Bosons have no normalised trace, since tr[b, b*] would be both 0 and 1. "
@@ -104,7 +104,10 @@ class Formulation:
 
     def mismatch(self, p: Terms, q: Terms, as_values: bool = False) -> Terms:
         """The terms of p − q* beyond rounding; with `as_values`, those with a nonzero moment."""
-        difference = self.rules.reduce(terms_of(from_terms(p) - from_terms(words.adjoint(q))))
+        mirrored = words.adjoint(q)
+        if mirrored == p:
+            return {}
+        difference = self.rules.reduce(terms_of(from_terms(p) - from_terms(mirrored)))
         if as_values and self.tracial and difference:
             difference = self.quotient.moment_terms(difference)
         if not difference:
