@@ -19,3 +19,7 @@ def run(path: Path) -> Iterator[str]:
     optimal = sum(result.status == "optimal" for result in results)
     outcome = f"{optimal} optimal; at most {error:.1e} from the listed values"
     yield row("NPA level 2", outcome, f"{seconds:.1f}")
+    proofs, seconds = timed(lambda: [result.certify() for result in results])
+    loss = max(abs(p.bound - r.bound) for p, r in zip(proofs, results, strict=True))
+    outcome = f"{sum(p.verify() for p in proofs)} verified; at most {loss:.1e} from the bounds"
+    yield row("exact certificates", outcome, f"{seconds:.1f}")

@@ -58,3 +58,9 @@ def run() -> Iterator[str]:
     yield header("building", "seconds", f"ncpoleon {version('ncpoleon')}: seconds", "ratio")
     seconds, slower = timed(lambda: relax(5), 3)[1], timed(lambda: build_ncpoleon(5), 3)[1]
     yield row("level 5", f"{seconds:.2f}", f"{slower:.2f}", f"{slower / seconds:.1f}")
+    yield ""
+    yield header("certifying", "proved bound", "seconds", "seconds to verify")
+    for level in (3, 4):
+        proof, seconds = timed(nc.maximize(bell.i3322().polynomial, level=level).certify)
+        checking = timed(proof.verify)[1]
+        yield row(f"level {level}", float(proof.bound), f"{seconds:.2f}", f"{checking:.2f}")

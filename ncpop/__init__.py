@@ -8,10 +8,13 @@
 2.828427
 """
 
+from ncpop._certificate import Certificate, load_certificate
 from ncpop._errors import NcpopError, NcpopWarning
+from ncpop._model import Model
 from ncpop._problem import Problem, maximize, minimize
 from ncpop._relaxation import Relaxation
 from ncpop._result import Result
+from ncpop._squares import SumOfSquares
 from ncpop.algebra.conversion import from_sympy
 from ncpop.algebra.expectation import annihilates, expect, psd, tr
 from ncpop.algebra.polynomial import Polynomial
@@ -32,12 +35,15 @@ from ncpop.algebra.variables import (
 __version__ = "0.1.0"
 
 __all__ = [
+    "Certificate",
+    "Model",
     "NcpopError",
     "NcpopWarning",
     "Polynomial",
     "Problem",
     "Relaxation",
     "Result",
+    "SumOfSquares",
     "annihilates",
     "bosons",
     "complex_variables",
@@ -46,6 +52,7 @@ __all__ = [
     "fermions",
     "from_sympy",
     "hermitian",
+    "load_certificate",
     "maximize",
     "measurement",
     "minimize",

@@ -51,6 +51,14 @@ class SolverError(NcpopError, RuntimeError):
     """A solver could not run, or its result does not hold what was asked for."""
 
 
+class ExtractionError(NcpopError, RuntimeError):
+    """No operators or points that attain the bound were found."""
+
+
+class CertificateError(NcpopError, ValueError):
+    """A bound cannot be proved, or a certificate does not prove its claim."""
+
+
 class FileError(NcpopError, OSError):
     """A file cannot be read or written."""
 

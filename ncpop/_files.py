@@ -14,6 +14,13 @@ def as_path(path: object) -> Path:
     return Path(path).expanduser()
 
 
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    try:
+        return as_path(path).read_bytes()
+    except OSError as error:
+        raise file_error(error, f"Cannot read {path}: {error.strerror}. Check the path.") from error
+
+
 def write_atomically(path: str | os.PathLike[str], pieces: Iterable[str]) -> None:
     """Write text so that a failure or a crash leaves any earlier file as it was."""
     target = as_path(path).resolve()

@@ -1,4 +1,4 @@
-"""Checking the options of `relax` and `solve`."""
+"""Checking the options that users pass."""
 
 import math
 import numbers
@@ -8,6 +8,7 @@ from typing import Any
 from ncpop._errors import InputError, InputTypeError, one_of, whole_number
 from ncpop.algebra.letters import Letter
 from ncpop.algebra.polynomial import terms_of
+from ncpop.recovery.gns import RankRule
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.levels import LevelOption, parse_level
 from ncpop.relaxation.options import Options
@@ -65,14 +66,29 @@ def solver_settings(
     """Check the options of `Relaxation.solve`."""
     one_of(solver, "solver", SOLVERS)
     seconds = math.inf if time_limit is None else time_limit
-    for name, value in (("tolerance", tolerance), ("time_limit", seconds)):
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise InputTypeError(f"{name} must be a number, not {value!r}.")
-    if not 0 < tolerance < 1:
-        raise InputError(f"tolerance must lie between 0 and 1, such as 1e-8, not {tolerance}.")
+    if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real):
+        raise InputTypeError(f"time_limit must be a number, not {seconds!r}.")
     if not seconds > 0:
         raise InputError(f"time_limit must be a positive number of seconds, not {seconds}.")
     if progress not in (None, True, False):
         raise InputTypeError(f"progress must be True, False or None, not {progress!r}.")
     iterations = whole_number(max_iterations, "max_iterations", 1)
-    return Settings(float(tolerance), iterations, float(seconds), progress)
+    return Settings(fraction(tolerance, "tolerance"), iterations, float(seconds), progress)
+
+
+def fraction(value: Any, name: str) -> float:
+    """Check a tolerance."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputTypeError(f"{name} must be a number, not {value!r}.")
+    if not 0 < float(value) < 1:
+        raise InputError(f"{name} must lie between 0 and 1, such as 1e-8, not {value}.")
+    return float(value)
+
+
+def rank_rule(rank: int | None, tolerance: float | None) -> RankRule:
+    if rank is not None and tolerance is not None:
+        raise InputError("Give at most one of rank and rank_tolerance.")
+    return RankRule(
+        None if rank is None else whole_number(rank, "rank", 1),
+        None if tolerance is None else fraction(tolerance, "rank_tolerance"),
+    )

@@ -8,7 +8,7 @@ from ncpop._options import solver_settings
 from ncpop._result import Result
 from ncpop.algebra.polynomial import Polynomial, from_terms
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.relaxation.reading import clique_rows
+from ncpop.relaxation.reading import clique_words
 from ncpop.sdp import sdpa_file
 from ncpop.sdp.solve import solve
 
@@ -64,7 +64,7 @@ class Relaxation:
         >>> nc.Problem(maximize=A[0] + A[1]).relax(level=2).basis()
         [1, A[0], A[1], A[0]*A[1], A[1]*A[0]]
         """
-        words = self._built.rows.words[clique_rows(self._built, clique)]
+        words = clique_words(self._built, clique)
         return [from_terms({word: 1}) for word in self._built.formulation.alphabet.decode(words)]
 
     def solve(

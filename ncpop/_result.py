@@ -9,10 +9,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ncpop._arrays import Array
-from ncpop._errors import InputError, SolverError, warn
-from ncpop.algebra import printing
-from ncpop.algebra.expectation import Expectation
-from ncpop.algebra.polynomial import Polynomial, terms_of
+from ncpop._certificate import Certificate
+from ncpop._errors import InputError, SolverError, warn, whole_number
+from ncpop._machine import without_cycle_collection
+from ncpop._model import Model
+from ncpop._options import fraction, rank_rule
+from ncpop._squares import SumOfSquares
+from ncpop.algebra import printing, words
+from ncpop.algebra.expectation import Expectation, operator_terms
+from ncpop.algebra.polynomial import Polynomial
+from ncpop.recovery.attempts import Target
+from ncpop.recovery.extraction import CliqueModels, Extraction
+from ncpop.recovery.proofs.rounding import prove
 from ncpop.relaxation import reading
 from ncpop.sdp.solution import Settings, Solution
 
@@ -120,7 +128,7 @@ class Result:
         >>> round(nc.minimize(3 * X[0] + 4 * Y[0]).expect(Y[0]), 6)
         -0.8
         """
-        terms = terms_of(p._polynomial if isinstance(p, Expectation) else p, "The argument")
+        terms = operator_terms(p)
         values = self._values[:-1]
         form = reading.word_form(self._built, terms)
         if len(unknown := form.indices[np.isnan(values[form.indices])]):
@@ -145,8 +153,82 @@ class Result:
         array([[ 1., -1.],
                [-1.,  1.]])
         """
-        rows = reading.clique_rows(self._built, clique)
-        return reading.moment_matrix(self._built, self._values, rows)
+        return reading.hankel(self._built, self._values, reading.clique_words(self._built, clique))
+
+    def _target(self, tolerance: float) -> Target:
+        if self._solution.y is None:
+            raise SolverError(
+                f"There is nothing to recover, because the status is {self.status!r}."
+            )
+        return Target(self._built, self._solution, self._sign, fraction(tolerance, "tolerance"))
+
+    def extract(
+        self,
+        *,
+        irreducible: bool = True,
+        rank: int | None = None,
+        rank_tolerance: float | None = None,
+        tolerance: float = 1e-6,
+        max_dimension: int = 256,
+        search: bool = True,
+    ) -> Model | list[Model]:
+        """Matrices and a state that attain the bound, by the GNS construction.
+
+        The model is checked: it meets the relations and the constraints, and its value is the
+        bound. If none is found, the error gives the ranks and what to try. The models of cliques
+        are glued into one. Where that one would exceed `max_dimension`, a warning says so, and
+        a list of the cliques' models is returned, whose values add up to the bound.
+
+        Args:
+            irreducible: Return one irreducible model where one is enough. Otherwise, and for a
+                trace, return the direct sum of all that were found; see `Model.components`.
+            rank: The rank to use. By default it is read from the gaps in the eigenvalues.
+            rank_tolerance: Eigenvalues below this part of the largest count as zero.
+            tolerance: The relative error that the check allows.
+            max_dimension: The largest dimension to try.
+            search: If these moments give no model, solve again for a lower rank and at up to two
+                higher levels, as long as those programs are small.
+
+        >>> model = bell.chsh().quantum_bound().extract()
+        >>> model.dims, round(model.value, 6)
+        ([2, 2], 2.828427)
+        """
+        largest = whole_number(max_dimension, "max_dimension", 1)
+        rule = rank_rule(rank, rank_tolerance)
+        found = Extraction(self._target(tolerance), rule, largest, irreducible).run(search)
+        if not isinstance(found, CliqueModels):
+            objective = self._built.formulation.given_objective
+            return Model._of(found, words.scaled(objective, self._sign))
+        warn(
+            f"Gluing needs a dimension of at least {found.dimension}, so this is a list of the "
+            f"{len(found.models)} cliques' models. Raise max_dimension to get one model."
+        )
+        return [Model._of(mixture, words.scaled(f, self._sign)) for mixture, f in found.models]
+
+    def certificate(self) -> SumOfSquares:
+        """The weighted sum of Hermitian squares behind the bound, in floating point.
+
+        >>> (X,) = nc.hermitian("X", 1)
+        >>> print(nc.minimize(X * X - 2 * X).certificate())
+        f + 1 =
+            1*|1 - X[0]|^2
+          + a remainder with coefficients up to ...
+        """
+        return SumOfSquares(self._target(1e-6))
+
+    @without_cycle_collection()
+    def certify(self) -> Certificate:
+        """A proof of a bound in exact rational arithmetic.
+
+        The sum of squares is rounded and expanded exactly, and what remains is charged to the
+        bound through the norms of its words. So the proved bound is slightly looser than `bound`,
+        and it is valid whatever the solver's status.
+
+        >>> proof = bell.chsh().quantum_bound().certify()
+        >>> proof.verify(), proof.bound**2 >= 8, round(float(proof.bound), 6)
+        (True, True, 2.828427)
+        """
+        return Certificate(prove(self._target(1e-6)))
 
     def _warn_if_doubtful(self) -> None:
         if self.status not in ("inaccurate", "stopped"):

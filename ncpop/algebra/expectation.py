@@ -15,6 +15,7 @@ from ncpop.algebra.constraints import (
     refuse_strict,
 )
 from ncpop.algebra.polynomial import Polynomial, as_polynomial, from_terms, terms_of
+from ncpop.algebra.words import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,11 @@ class Expectation:
         if self._tracial:
             return rf"$\operatorname{{tr}}\left({body}\right)$"
         return rf"$\left\langle {body} \right\rangle$"
+
+
+def operator_terms(p: object) -> Terms:
+    """The terms of a polynomial or number, or of the polynomial inside an expectation."""
+    return terms_of(p._polynomial if isinstance(p, Expectation) else p, "The argument")
 
 
 def expect(p: Polynomial | complex) -> Expectation:

@@ -83,7 +83,7 @@ class Polynomial:
         >>> (X[0] * X[1]).hermitian_part()
         X[0]*X[1]/2 + X[1]*X[0]/2
         """
-        return from_terms(words.scaled((self + self.adjoint())._terms, Fraction(1, 2)))
+        return from_terms(words.hermitian_part(self._terms))
 
     def to_sympy(self) -> Any:
         """The polynomial as a SymPy expression, which `nc.from_sympy` turns back.

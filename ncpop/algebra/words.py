@@ -2,12 +2,14 @@
 
 import itertools
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from fractions import Fraction
+from typing import Any, TypeAlias, TypeVar
 
 from ncpop.algebra.coefficients import Coefficient
 from ncpop.algebra.letters import Letter, Word, out_of_order, pair_product, stays
 
 Terms: TypeAlias = Mapping[Word, Coefficient]
+_Key = TypeVar("_Key")
 
 
 def word_order(word: Word) -> tuple[int, list[Any]]:
@@ -15,9 +17,9 @@ def word_order(word: Word) -> tuple[int, list[Any]]:
     return len(word), [a.key for a in word]
 
 
-def collect(terms: Iterable[tuple[Word, Coefficient]]) -> dict[Word, Coefficient]:
+def collect(terms: Iterable[tuple[_Key, Coefficient]]) -> dict[_Key, Coefficient]:
     """Add the coefficients of equal words, and drop the zeros."""
-    total: dict[Word, Coefficient] = {}
+    total: dict[_Key, Coefficient] = {}
     for word, coefficient in terms:
         total[word] = total[word] + coefficient if word in total else coefficient
     return {word: coefficient for word, coefficient in total.items() if coefficient}
@@ -61,9 +63,25 @@ def product(left: Terms, right: Terms) -> dict[Word, Coefficient]:
     return collect(terms)
 
 
-def sandwich(left: Word, middle: Terms, right: Word) -> dict[Word, Coefficient]:
-    """The normal form of left·middle·right, for words `left` and `right` in normal form."""
-    return product(product({left: 1}, middle), {right: 1})
+def sandwich(
+    left: Word, middle: Terms, right: Word, factor: Coefficient = 1
+) -> dict[Word, Coefficient]:
+    """The normal form of factor·left·middle·right, for words `left` and `right` in normal form."""
+    return product(product({left: factor}, middle), {right: 1})
+
+
+def minus(terms: Terms, others: Iterable[Terms]) -> dict[Word, Coefficient]:
+    """The terms, less the sum of the others."""
+    negated = ((word, -c) for other in others for word, c in other.items())
+    return collect(itertools.chain(terms.items(), negated))
+
+
+def hermitian_part(terms: Terms, mirror: Terms | None = None) -> dict[Word, Coefficient]:
+    """(p + q*)/2, where q is `mirror` or else p."""
+    other = adjoint(terms if mirror is None else mirror)
+    if other == terms:
+        return dict(terms)
+    return scaled(collect([*terms.items(), *other.items()]), Fraction(1, 2))
 
 
 def adjoint(terms: Terms) -> dict[Word, Coefficient]:

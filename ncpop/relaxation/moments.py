@@ -59,7 +59,7 @@ class MomentTable:
         return sparse.vstack([self.widened(part) for part in parts], format="csr")
 
     def parametrize(self) -> tuple[Sparse, Sparse]:
-        """Return E with L = E·(1, y) for real y, and the equations on y that remain.
+        """Return E with L = E·(1, y) for real y, and for each word the equation on y that remains.
 
         L(w*) must be the conjugate of L(w). Where w* is a multiple of one word, the two share
         their unknowns. Where rules make w* a sum, that condition is one of the equations.
@@ -90,6 +90,6 @@ class MomentTable:
             shape=adjoints.shape,
         )
         embedding = sparse.csr_array(leaders + copy @ leaders.conj())
-        loose = every[~paired]
-        image, conjugate = clean_product(adjoints[loose], embedding), embedding[loose].conj()
+        loose = sparse.diags_array(1.0 * ~paired)
+        image, conjugate = clean_product(loose @ adjoints, embedding), loose @ embedding.conj()
         return embedding, without_noise(image - conjugate, abs(image) + abs(conjugate))

@@ -1,5 +1,6 @@
 """The choices that define a relaxation."""
 
+import math
 from dataclasses import dataclass
 
 from ncpop.algebra.letters import Letter
@@ -18,6 +19,7 @@ class Options:
         to_solve: The built-in solver comes next, so what it cannot hold is refused at once.
         faces: Use the equations that positivity implies (facial reduction).
         newton: Drop the words that no sum of squares can use.
+        most_rows: A moment matrix with more rows is refused.
     """
 
     level: Level
@@ -29,6 +31,7 @@ class Options:
     to_solve: bool = False
     faces: bool = True
     newton: bool = True
+    most_rows: float = math.inf
 
     @property
     def letters(self) -> list[Letter]:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ncpop._arrays import Array, Sparse, complex_parts, from_parts, upper_triangles
+from ncpop._errors import TooLargeError
 from ncpop._machine import require_memory
 from ncpop.relaxation import levels
 from ncpop.relaxation.bases import clique_bases, uses_newton
@@ -58,6 +59,8 @@ def build(formulation: Formulation, options: Options) -> MomentProgram:
         terms = side * (min(side / 2, _TERMS_PER_SPARSE_ROW) if options.term else side / 2)
         what = f"The moment matrix of {level}, with {count} rows,"
         require_memory(BYTES_PER_TERM * terms, what, _REMEDY)
+        if side > options.most_rows:
+            raise TooLargeError(f"{what} is too large.")
 
     cliques, homes = variable_cliques(formulation, options)
     bases = clique_bases(formulation, options, cliques, check)

@@ -5,15 +5,17 @@ import numpy as np
 from ncpop._arrays import Array, Sparse
 from ncpop._errors import InputError, whole_number
 from ncpop.algebra import printing
+from ncpop.algebra.quotient import PolynomialList
+from ncpop.algebra.word_table import EMPTY_WORD
 from ncpop.algebra.words import Terms
 from ncpop.relaxation.pipeline import MomentProgram
 
 
-def clique_rows(built: MomentProgram, clique: int) -> Array:
-    """The rows of one clique's moment matrix."""
+def clique_words(built: MomentProgram, clique: int) -> Array:
+    """The words of one clique's moment matrix."""
     if whole_number(clique, "clique", 0) >= len(built.cliques):
         raise InputError(f"There is no clique {clique}: this relaxation has {len(built.cliques)}.")
-    return np.arange(built.rows.start[clique], built.rows.start[clique + 1])
+    return built.rows.matrices[clique].words
 
 
 def word_form(built: MomentProgram, terms: Terms) -> Sparse:
@@ -44,9 +46,18 @@ def word_values(built: MomentProgram, y: Array) -> Array:
     return np.append(built.embedding @ np.concatenate(([1.0], y)), np.nan)
 
 
-def moment_matrix(built: MomentProgram, values: Array, rows: Array) -> Array:
-    """[L(u*v)] over the given rows, with NaN where the relaxation has no such moment."""
-    i, j = np.meshgrid(rows, rows, indexing="ij")
-    forms = built.moments.forms(built.rows.entries(i.ravel(), j.ravel()), i.size, add=False)
-    matrix = np.asarray(forms @ values).reshape(i.shape)
+def value(built: MomentProgram, values: Array, terms: Terms) -> complex:
+    """L(p), or NaN."""
+    return complex(hankel(built, values, EMPTY_WORD, terms)[0, 0])
+
+
+def hankel(built: MomentProgram, values: Array, words: Array, middle: Terms | None = None) -> Array:
+    """[L(u*·middle·v)] over the given words, with NaN where the relaxation has no such moment."""
+    alphabet = built.formulation.alphabet
+    i, j = np.indices((len(words), len(words))).reshape(2, -1)
+    listed = PolynomialList(alphabet, [{(): 1} if middle is None else middle])
+    left, right = (alphabet.mirrored(words), i), (words, j)
+    chunks = built.formulation.quotient.products(listed, np.zeros_like(i), left, right)
+    matrix = np.asarray(built.moments.forms(chunks, len(i), add=False) @ values)
+    matrix = matrix.reshape(len(words), len(words))
     return matrix if np.any(np.nan_to_num(matrix.imag)) else matrix.real

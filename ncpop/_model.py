@@ -1,0 +1,193 @@
+"""Explicit matrices and a state."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ncpop._arrays import Array
+from ncpop._errors import InputError, InputTypeError, import_extra, whole_number
+from ncpop.algebra import words
+from ncpop.algebra.expectation import Expectation, operator_terms
+from ncpop.algebra.polynomial import Polynomial, from_terms, terms_of
+from ncpop.algebra.words import Terms
+from ncpop.recovery.conditions import worst_violation
+from ncpop.recovery.decomposition import factored, split
+from ncpop.recovery.representation import Mixture, Representation, dagger, direct_sum
+
+
+class Model:
+    """A matrix for each variable and a state: one feasible point of a problem.
+
+    `Result.extract` makes one. To evaluate matrices of your own, pass them here; they are checked
+    against the relations of their variables.
+
+    Args:
+        operators: The matrix of each variable.
+        state: A unit vector or a density matrix.
+        objective: The polynomial whose expectation is `value`.
+        dims: The dimensions of the tensor factors, for QuTiP.
+
+    >>> A = nc.dichotomic("A", 2)
+    >>> model = nc.Model({A[0]: [[1, 0], [0, -1]], A[1]: [[0, 1], [1, 0]]}, [1, 0], A[0] + A[1])
+    >>> model.dimension, model.value
+    (2, 1.0)
+    """
+
+    def __init__(
+        self,
+        operators: Mapping[Polynomial, Any],
+        state: Any,
+        objective: Polynomial | Expectation | float = 0,
+        dims: Sequence[int] | None = None,
+    ) -> None:
+        self._whole = _representation(operators, state, dims)
+        self._mixture: Mixture | None = None
+        self._objective = self._terms(objective)
+
+    @classmethod
+    def _of(cls, mixture: Mixture, objective: Terms) -> Model:
+        model = cls.__new__(cls)
+        model._whole, model._objective = direct_sum(mixture), objective
+        model._mixture = mixture if len(mixture) > 1 else None
+        return model
+
+    def _terms(self, p: Any) -> Terms:
+        terms = operator_terms(p)
+        for a in words.letters_in([terms]):
+            if a not in self._whole.operators and a.adjoint not in self._whole.operators:
+                raise InputError(f"The model has no matrix for {a} (of kind {a.kind}).")
+        return terms
+
+    @property
+    def dimension(self) -> int:
+        """The side of the matrices."""
+        return self._whole.dimension
+
+    @property
+    def dims(self) -> list[int]:
+        """The dimensions of the parties, sorted by name, and of the sites; else [dimension]."""
+        return list(self._whole.dims) or [self.dimension]
+
+    @property
+    def state(self) -> Array:
+        """A unit vector; for a trace problem, the density matrix that weighs the components."""
+        return self._whole.state.copy()
+
+    @property
+    def value(self) -> float:
+        """The objective's value in this model."""
+        return self._whole.value(self._objective).real
+
+    @property
+    def operators(self) -> dict[Polynomial, Array]:
+        """The matrix of each variable."""
+        listed = sorted(self._whole.operators.items(), key=lambda item: item[0].key)
+        return {from_terms({(a,): 1}): m.copy() for a, m in listed}
+
+    @property
+    def components(self) -> list[tuple[float, Model]]:
+        """Irreducible models with weights λⱼ, such that each value here is Σ λⱼ·(value in j).
+
+        >>> (X,) = nc.hermitian("X", 1)
+        >>> model = nc.minimize(nc.tr(-X * X), [X * X <= 1, nc.tr(X) == 0.5]).extract()
+        >>> [(round(weight, 4), round(part.expect(X), 4)) for weight, part in model.components]
+        [(0.75, 1.0), (0.25, -1.0)]
+        """
+        whole, mixture = self._whole, self._mixture
+        if mixture is None:
+            tracial = whole.is_mixed and all(
+                np.allclose(m @ whole.state, whole.state @ m, atol=1e-4)
+                for m in whole.operators.values()
+            )
+            mixture = split(whole, tracial)
+            if len(mixture) == 1 and mixture[0][1].dimension == self.dimension:
+                return [(1.0, self)]
+            mixture = [(weight, factored(part)) for weight, part in mixture]
+        return [(weight, Model._of([(1.0, part)], self._objective)) for weight, part in mixture]
+
+    def evaluate(self, p: Polynomial | complex) -> Array:
+        """The matrix of a polynomial.
+
+        >>> X, Y = nc.dichotomic("X", 2)
+        >>> model = nc.minimize(1j * (X * Y - Y * X)).extract()
+        >>> np.allclose(model.evaluate(X * Y + Y * X), 0, atol=1e-4)
+        True
+        """
+        return self._whole.matrix(self._terms(p))
+
+    def expect(self, p: Polynomial | Expectation | complex) -> float | complex:
+        """The value of a polynomial in the state: a float if p is Hermitian or the value real."""
+        terms = self._terms(p)
+        value = self._whole.value(terms)
+        return value.real if not value.imag or words.adjoint(terms) == terms else value
+
+    def to_qutip(self) -> tuple[dict[Polynomial, Any], Any]:
+        """The operators, by variable, and the state as `qutip.Qobj`, with `dims` set.
+
+        >>> import qutip
+        >>> A, B = nc.dichotomic("A", 2, "Alice"), nc.dichotomic("B", 2, "Bob")
+        >>> model = nc.maximize(A[0] * (B[0] + B[1]) + A[1] * (B[0] - B[1])).extract()
+        >>> operators, state = model.to_qutip()
+        >>> round(float(qutip.entropy_vn(state.ptrace(0), base=2)), 4)
+        1.0
+        """
+        qutip, dims = import_extra("qutip", "Model.to_qutip"), self.dims
+        operators = {v: qutip.Qobj(m, dims=[dims, dims]) for v, m in self.operators.items()}
+        if self._whole.is_mixed:
+            return operators, qutip.Qobj(self.state, dims=[dims, dims])
+        return operators, qutip.Qobj(self.state[:, None], dims=[dims, [1] * len(dims)])
+
+    def __repr__(self) -> str:
+        shape = "×".join(map(str, self.dims))
+        return f"<Model of dimension {shape} with the value {self.value:.10g}>"
+
+
+def _numbers(value: Any, what: str) -> Array:
+    try:
+        array = np.array(value.full() if hasattr(value, "full") else value, dtype=complex)
+    except (TypeError, ValueError):
+        raise InputTypeError(f"{what} must be an array of numbers.") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} has an entry that is not finite.")
+    return array if array.imag.any() else array.real
+
+
+def _representation(operators: Any, state: Any, dims: Sequence[int] | None) -> Representation:
+    state = _numbers(state, "The state")
+    state = state[:, 0] if state.ndim == 2 and state.shape[1] == 1 < len(state) else state
+    if state.ndim == 1:
+        is_state = abs(np.linalg.norm(state) - 1) < 1e-8
+    else:
+        is_state = state.ndim == 2 and state.shape == state.T.shape
+        is_state = is_state and np.allclose(state, dagger(state)) and np.isclose(state.trace(), 1)
+        is_state = is_state and np.linalg.eigvalsh(state)[0] > -1e-8
+    if not is_state:
+        raise InputError("The state must be a unit vector or a density matrix. Normalise it.")
+    if not isinstance(operators, Mapping):
+        raise InputTypeError("operators must be a dict from variables to matrices.")
+    matrices = {}
+    for variable, value in operators.items():
+        terms = terms_of(variable, "Each key of operators")
+        a = min(words.letters_in([terms]), key=lambda a: a.key, default=None)
+        if a is None or a.dagger or terms != {(a,): 1}:
+            raise InputError(f"Each key of operators must be a single variable, not {variable}.")
+        matrices[a] = m = _numbers(value, f"The matrix of {a}")
+        if m.shape != (len(state), len(state)):
+            raise InputError(f"The matrix of {a} has shape {m.shape}, and the state {state.shape}.")
+        if a is a.adjoint and not np.allclose(m, dagger(m)):
+            raise InputError(f"The matrix of {a} must be Hermitian.")
+    factors = tuple(whole_number(d, "Each item of dims", 1) for d in dims or ())
+    if factors and math.prod(factors) != len(state):
+        raise InputError(f"The product of dims={list(factors)} must be {len(state)}.")
+    whole = Representation(matrices, state, factors)
+    try:
+        size, name = worst_violation(whole, [])
+    except KeyError as error:
+        raise InputError(f"operators also needs a matrix for {error.args[0]}.") from None
+    if size > 1e-6:
+        raise InputError(f"The matrices violate {name} by {size:.1e}.")
+    return whole

@@ -1,0 +1,1 @@
+"""From a solved SDP back to operators, points and proofs."""

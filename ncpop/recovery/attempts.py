@@ -1,0 +1,136 @@
+"""The sets of moments from which recovery is tried, cheapest first.
+
+An interior-point method ends in the middle of the optimal face, where the rank is largest. So
+after the solution itself come solves that lower the rank, and then slightly higher levels.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ncpop._arrays import Array, offsets
+from ncpop._errors import TooLargeError
+from ncpop.relaxation import pipeline, reading
+from ncpop.relaxation.levels import Level
+from ncpop.relaxation.options import Options
+from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.solution import Settings, Solution
+from ncpop.sdp.solve import solve
+
+# Further solves may be as large as the user's own, or have this many rows and moments.
+_ROWS, _MOMENTS = 300, 2500
+_SETTINGS = Settings(tolerance=1e-10, max_iterations=60, progress=False)
+_PERTURBATIONS = 1e-3, 1e-3, 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A solved relaxation, and how close to its bound a value must come."""
+
+    built: MomentProgram
+    solution: Solution
+    sign: int
+    tolerance: float
+
+    @property
+    def bound(self) -> float:
+        return self.solution.evidence.dual
+
+    @property
+    def scale(self) -> float:
+        sizes = [abs(c) for word, c in self.built.formulation.objective.items() if word]
+        return max(abs(self.bound), min(1.0, float(max(sizes, default=1))))
+
+    @property
+    def slack(self) -> float:
+        error = self.solution.evidence.error if self.solution.status == "optimal" else 0
+        return self.tolerance * self.scale + error
+
+
+def _work(program: BlockSDP) -> float:
+    """About the cost of a step: the cubes of the number of moments in each block."""
+    starts = program.entries.indptr[program.starts].tolist()
+    spans = zip(starts[:-1], starts[1:], strict=True)
+    return sum(float(len(np.unique(program.entries.indices[a:b]))) ** 3 for a, b in spans)
+
+
+def _other_options(built: MomentProgram) -> Iterator[Options]:
+    options = replace(built.options, term=False, to_solve=False)
+    rows = max(_ROWS, *(len(matrix.words) for matrix in built.rows.matrices))
+    options = replace(options, most_rows=rows)
+    degree = options.level.degree
+    levels = [options.level, *(Level(degree + k) for k in range(options.level.is_integer, 3))]
+    yield options
+    yield from (replace(options, level=level, newton=False) for level in levels[1:])
+    if len(built.cliques) > 1:
+        dense = replace(options, correlative=False, cliques=None, newton=False)
+        yield from (replace(dense, level=level) for level in levels)
+
+
+def moment_sets(
+    target: Target, search: bool, notes: list[str]
+) -> Iterator[tuple[MomentProgram, Array]]:
+    """Relaxations with the values of their words. Why the search ends is added to `notes`."""
+    own, solution = target.built, target.solution
+    assert solution.y is not None
+    yield own, reading.word_values(own, solution.y)
+    if own.terms is not None:
+        # Zeros complete the moments exactly if the blocks are stable and disjoint.
+        yield own, np.nan_to_num(reading.word_values(own, solution.y))
+    if not search:
+        return
+    budget, refused = max(_MOMENTS**3, 2 * _work(own.program)), set()
+    for options in _other_options(own):
+        if options.correlative in refused:
+            continue
+        name = f"{options.level}" + " without cliques" * (
+            options.correlative < own.options.correlative
+        )
+        try:
+            built = pipeline.build(own.formulation, options)
+            if _work(built.program) > budget:
+                raise TooLargeError
+        except TooLargeError:
+            refused.add(options.correlative)
+            notes.append(f"A solve at {name} with all moments is too large to try unasked.")
+            continue
+        first = solve(built.program, "builtin", _SETTINGS, prune=False)
+        if first.y is None:
+            continue
+        if first.evidence.accuracy < 1e-6 and first.evidence.dual > target.bound + 2 * target.slack:
+            notes.append(
+                f"Nothing attains this bound, since {name} with all moments gives the tighter "
+                f"{target.sign * first.evidence.dual:.8g}."
+            )
+            return
+        yield built, reading.word_values(built, first.y)
+        for y in _lower_ranks(built, first.y, target.scale):
+            yield built, reading.word_values(built, y)
+
+
+def _lower_ranks(built: MomentProgram, y: Array, scale: float) -> Iterator[Array]:
+    """Add a small ⟨W, M⟩ to the objective: W is random, and then (M + δ)⁻¹ as for log det M."""
+    program, generator = built.program, np.random.default_rng(0)
+    is_moment = built.rows.is_moment_row[built.members[offsets(program.sizes)[:-1]]]
+    for turn, size in enumerate(_PERTURBATIONS):
+        slack = program.slack(np.nan_to_num(y))
+        weight = np.zeros_like(slack)
+        for block in np.flatnonzero(is_moment).tolist():
+            values, vectors = np.linalg.eigh(program.block(slack, block))
+            if turn:
+                factor = vectors / np.sqrt(1 + 100 * np.maximum(values, 0) / values[-1])
+            else:
+                factor = generator.standard_normal(vectors.shape) / np.sqrt(len(values))
+            matrix = factor @ factor.conj().T / values.sum()
+            weight[program.starts[block] : program.starts[block + 1]] = matrix[
+                np.triu_indices(len(values))
+            ]
+        pull = size * scale / np.count_nonzero(is_moment) * program.pairings(weight)
+        perturbed = replace(program, objective=program.objective + pull)
+        found = solve(perturbed, "builtin", _SETTINGS, prune=False).y
+        if found is None:
+            return
+        y = found
+        yield y

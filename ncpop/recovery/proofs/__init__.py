@@ -1,0 +1,1 @@
+"""Exact certificates. Only `proof`, `verification` and `norms` need to be trusted."""

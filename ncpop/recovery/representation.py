@@ -1,0 +1,92 @@
+"""Matrices for the letters, together with a state."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy import linalg
+
+from ncpop._arrays import Array
+from ncpop.algebra.letters import Letter, Word
+from ncpop.algebra.words import Terms
+
+# A matrix for each variable. The adjoint letters have none of their own.
+Operators: TypeAlias = dict[Letter, Array]
+
+
+def dagger(matrix: Array) -> Array:
+    return matrix.conj().T
+
+
+def real_if_possible(array: Array) -> Array:
+    return array if np.abs(array.imag).max(initial=0) > 1e-13 else array.real
+
+
+def compressed(operators: Operators, isometry: Array) -> Operators:
+    return {a: dagger(isometry) @ m @ isometry for a, m in operators.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Representation:
+    """Operators and a state: a unit vector, or a density matrix for a trace.
+
+    Attributes:
+        dims: The dimensions of the tensor factors, if the matrices have such a form.
+    """
+
+    operators: Operators
+    state: Array
+    dims: tuple[int, ...] = ()
+
+    @property
+    def dimension(self) -> int:
+        return len(self.state)
+
+    @property
+    def is_mixed(self) -> bool:
+        return self.state.ndim == 2
+
+    def letter(self, a: Letter) -> Array:
+        return dagger(self.operators[a.adjoint]) if a.dagger else self.operators[a]
+
+    def word(self, word: Word) -> Array:
+        if not word:
+            return np.eye(self.dimension)
+        return functools.reduce(np.matmul, map(self.letter, word))
+
+    def matrix(self, terms: Terms) -> Array:
+        total = np.zeros((self.dimension, self.dimension), complex)
+        for word, c in terms.items():
+            total += complex(c) * self.word(word)
+        return total if total.imag.any() else total.real
+
+    def value(self, terms: Terms) -> complex:
+        matrix = self.matrix(terms)
+        if self.is_mixed:
+            return complex(np.vdot(self.state, matrix))
+        return complex(np.vdot(self.state, matrix @ self.state))
+
+
+def normalised_trace(dimension: int) -> Array:
+    return np.eye(dimension) / dimension
+
+
+# Representations with weights that add up to 1.
+Mixture: TypeAlias = list[tuple[float, Representation]]
+
+
+def direct_sum(mixture: Sequence[tuple[float, Representation]]) -> Representation:
+    weights, parts = zip(*mixture, strict=True)
+    if len(parts) == 1:
+        return mixture[0][1]
+    shares = np.array(weights) / sum(weights)
+    operators = {a: linalg.block_diag(*(p.operators[a] for p in parts)) for a in parts[0].operators}
+    if parts[0].is_mixed:
+        state = linalg.block_diag(*(s * p.state for s, p in zip(shares, parts, strict=True)))
+    else:
+        state = np.concatenate([s**0.5 * p.state for s, p in zip(shares, parts, strict=True)])
+    return Representation(operators, state)
