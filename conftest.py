@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import ncpop as nc
-from ncpop import bell
+from ncpop import bell, manybody
 
 settings.register_profile(
     "seeded",
@@ -20,4 +20,4 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True)
 def _names_for_examples(doctest_namespace):
-    doctest_namespace.update(nc=nc, np=np, bell=bell)
+    doctest_namespace.update(nc=nc, np=np, bell=bell, manybody=manybody)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.harness import hardware
 
-SECTIONS = ["startup", "catalogue", "i3322", "nctssos", "sparse"]
+SECTIONS = ["startup", "catalogue", "i3322", "nctssos", "sparse", "symmetry", "ground_states"]
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ncpop._files import read_bytes, write_atomically
 from ncpop._machine import without_cycle_collection
+from ncpop.algebra.constraints import Cut
 from ncpop.algebra.expectation import Expectation
 from ncpop.algebra.polynomial import from_terms
 from ncpop.recovery.proofs import proof_file, verification
@@ -45,7 +46,7 @@ class Certificate:
     @property
     def constraints(self) -> list[Any]:
         """The constraints under which the bound holds."""
-        return list(self._proof.constraints)
+        return [c for c in self._proof.constraints if not isinstance(c, Cut)]
 
     @without_cycle_collection()
     def verify(self) -> bool:

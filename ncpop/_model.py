@@ -171,9 +171,8 @@ def _representation(operators: Any, state: Any, dims: Sequence[int] | None) -> R
         raise InputTypeError("operators must be a dict from variables to matrices.")
     matrices = {}
     for variable, value in operators.items():
-        terms = terms_of(variable, "Each key of operators")
-        a = min(words.letters_in([terms]), key=lambda a: a.key, default=None)
-        if a is None or a.dagger or terms != {(a,): 1}:
+        a = words.single_letter(terms_of(variable, "Each key of operators"))
+        if a is None or a.dagger:
             raise InputError(f"Each key of operators must be a single variable, not {variable}.")
         matrices[a] = m = _numbers(value, f"The matrix of {a}")
         if m.shape != (len(state), len(state)):

@@ -1,17 +1,21 @@
 """Checking the options that users pass."""
 
+import difflib
+import inspect
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ncpop._errors import InputError, InputTypeError, one_of, whole_number
+from ncpop.algebra import printing, words
 from ncpop.algebra.letters import Letter
 from ncpop.algebra.polynomial import terms_of
+from ncpop.algebra.words import single_letter
 from ncpop.recovery.gns import RankRule
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.levels import LevelOption, parse_level
-from ncpop.relaxation.options import Options
+from ncpop.relaxation.options import Options, Substitution
 from ncpop.sdp.solution import Settings
 from ncpop.sdp.solve import SOLVERS
 
@@ -38,7 +42,35 @@ def relaxation_options(
         term=sparsity in ("term", "both"),
         sparse_order=order,
         maximal=chordal == "maximal",
+        symmetry=_symmetry(symmetry),
     )
+
+
+def _symmetry(symmetry: Any) -> Any:
+    if symmetry is None or isinstance(symmetry, str):
+        one_of(symmetry, "symmetry, unless it is a list of substitutions,", ("auto", None))
+        return symmetry
+    is_list = isinstance(symmetry, Iterable) and not isinstance(symmetry, Mapping)
+    listed = list(symmetry) if is_list else [symmetry]
+    if not all(isinstance(change, Mapping) for change in listed):
+        raise InputTypeError(
+            "symmetry must be 'auto', None or a list of dicts, such as [{X: Y, Y: -X}]."
+        )
+    return tuple(_substitution(change, f"symmetry[{k}]") for k, change in enumerate(listed))
+
+
+def _substitution(change: Mapping[Any, Any], name: str) -> Substitution:
+    keys = [terms_of(key, f"Each key of {name}") for key in change]
+    values = [terms_of(value, f"Each value of {name}") for value in change.values()]
+    pairs = list(zip(keys, values, strict=True))
+    found = {a: p for key, p in pairs if (a := single_letter(key))}
+    for key, p in pairs:  # the last outcome of a measurement may be listed too
+        if words.substituted(key, found) != p:
+            raise InputError(
+                f"Each key of {name} must be a single variable, or agree with those that are. "
+                f"{printing.text(key, 6)} is neither."
+            )
+    return tuple(found.items())
 
 
 def _cliques(cliques: Any) -> tuple[tuple[Letter, ...], ...]:
@@ -74,6 +106,24 @@ def solver_settings(
         raise InputTypeError(f"progress must be True, False or None, not {progress!r}.")
     iterations = whole_number(max_iterations, "max_iterations", 1)
     return Settings(fraction(tolerance, "tolerance"), iterations, float(seconds), progress)
+
+
+def split_options(
+    options: dict[str, Any], for_relax: list[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options for relaxing and those for solving. The latter are checked at once."""
+    for_solve = list(inspect.signature(solver_settings).parameters)
+    for name in options:
+        if name not in (known := for_relax + for_solve):
+            guess = "".join(
+                f" Did you mean {m}?" for m in difflib.get_close_matches(name, known, 1)
+            )
+            raise InputTypeError(
+                f"Unknown option {name}.{guess} The options are {', '.join(known)}."
+            )
+    solving = {name: value for name, value in options.items() if name in for_solve}
+    solver_settings(**solving)
+    return {name: value for name, value in options.items() if name in for_relax}, solving
 
 
 def fraction(value: Any, name: str) -> float:

@@ -8,7 +8,7 @@ from ncpop._arrays import complex_parts
 from ncpop._errors import InputError
 from ncpop.algebra.polynomial import Polynomial, terms_of
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.relaxation.reading import word_form
+from ncpop.relaxation.reading import is_invariant, word_form
 from ncpop.sdp import picos_model
 from ncpop.sdp.program import clean_product
 
@@ -24,12 +24,17 @@ class MomentProblem(picos.Problem):  # type: ignore[misc]
     def expect(self, p: Polynomial) -> Any:
         """The moment L(p) as a PICOS expression, real if p is Hermitian."""
         built, terms = self._built, terms_of(p, "The argument of expect")
-        formulation = built.formulation
+        formulation = built.stated
         if formulation.real and not formulation.is_real(terms):
             raise InputError(
                 "The problem's data is real, so its moments were taken to be real. A constraint "
                 "on a polynomial with complex coefficients could then give a wrong bound. State "
                 "it in the ncpop problem itself, with nc.expect."
+            )
+        if not is_invariant(built, terms):
+            raise InputError(
+                f"The moments were averaged over the problem's symmetries, and {p} does not have "
+                "them all. A constraint on it could give a wrong bound. Relax with symmetry=None."
             )
         form = clean_product(word_form(built, terms), built.embedding)
         if not formulation.mismatch(terms, terms, as_values=True):

@@ -1,7 +1,6 @@
 """The problem as the user states it."""
 
 import dataclasses
-import difflib
 import inspect
 import time
 from collections.abc import Iterable, Iterator
@@ -11,7 +10,7 @@ import numpy as np
 
 from ncpop._errors import InputError, InputTypeError
 from ncpop._machine import without_cycle_collection
-from ncpop._options import relaxation_options, solver_settings
+from ncpop._options import relaxation_options, split_options
 from ncpop._relaxation import Relaxation
 from ncpop._result import Result
 from ncpop.algebra import words
@@ -99,11 +98,15 @@ class Problem:
             chordal: How term graphs are made chordal: "minimum" for blocks that are about the
                 smallest, or "maximal" for one block for each connected component.
             cliques: Lists of variables to use as the cliques of correlative sparsity.
+            symmetry: "auto" finds the signed permutations of the variables that keep the problem,
+                and splits the blocks by them. A list of substitutions such as [{X: Y, Y: -X}]
+                gives the generators instead. None turns this off. The bound is the same.
 
         >>> A = nc.dichotomic("A", 2, party="Alice")
         >>> B = nc.dichotomic("B", 2, party="Bob")
-        >>> nc.Problem(maximize=A[0] * B[0] + A[1] * B[1]).relax("1+AB").block_sizes
-        [9]
+        >>> problem = nc.Problem(maximize=A[0] * (B[0] + B[1]) + A[1] * (B[0] - B[1]))
+        >>> problem.relax("1+AB", symmetry=None).n_moments, problem.relax("1+AB").n_moments
+        (16, 2)
         """
         return self._relax(False, level, sparsity, sparse_order, chordal, cliques, symmetry)
 
@@ -141,21 +144,8 @@ def _flatten(item: Any) -> Iterator[Constraint]:
 
 
 def _solve(problem: Problem, options: dict[str, Any]) -> Result:
-    for_relax, for_solve = (
-        list(inspect.signature(method).parameters)[1:]
-        for method in (Problem.relax, Relaxation.solve)
-    )
-    for name in options:
-        if name not in (known := for_relax + for_solve):
-            guess = "".join(
-                f" Did you mean {m}?" for m in difflib.get_close_matches(name, known, 1)
-            )
-            raise InputTypeError(
-                f"Unknown option {name}.{guess} The options are {', '.join(known)}."
-            )
-    solving = {name: options.pop(name) for name in for_solve if name in options}
-    solver_settings(**solving)  # a wrong value is reported before the relaxation is built
-    return problem._relax(solving.get("solver", "builtin") == "builtin", **options).solve(**solving)
+    choices, solving = split_options(options, list(inspect.signature(Problem.relax).parameters)[1:])
+    return problem._relax(solving.get("solver", "builtin") == "builtin", **choices).solve(**solving)
 
 
 def minimize(objective: Objective, constraints: Constraints = (), **options: Any) -> Result:

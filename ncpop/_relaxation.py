@@ -10,6 +10,7 @@ from ncpop.algebra.polynomial import Polynomial, from_terms
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.reading import clique_words
 from ncpop.sdp import sdpa_file
+from ncpop.sdp.solution import Settings
 from ncpop.sdp.solve import solve
 
 
@@ -48,7 +49,7 @@ class Relaxation:
         >>> nc.Problem(minimize=f).relax(sparsity="correlative").cliques
         [[X[0], X[1]], [X[1], X[2]]]
         """
-        letters = self._built.formulation.alphabet.letters
+        letters = self._built.stated.alphabet.letters
         own = ([letters[a - 1] for a in clique] for clique in self._built.cliques)
         return [[from_terms({(a,): 1}) for a in clique if not a.dagger] for clique in own]
 
@@ -65,7 +66,7 @@ class Relaxation:
         [1, A[0], A[1], A[0]*A[1], A[1]*A[0]]
         """
         words = clique_words(self._built, clique)
-        return [from_terms({word: 1}) for word in self._built.formulation.alphabet.decode(words)]
+        return [from_terms({word: 1}) for word in self._built.stated.alphabet.decode(words)]
 
     def solve(
         self,
@@ -91,21 +92,25 @@ class Relaxation:
         'optimal'
         """
         settings = solver_settings(solver, tolerance, max_iterations, time_limit, progress)
+        result = self._solve(solver, settings)
+        result._warn_if_doubtful()
+        return result
+
+    def _solve(self, solver: str, settings: Settings) -> Result:
         started = time.perf_counter()
         solution = solve(self._built.program, solver, settings)
         timings = {"build": self._seconds, "solve": time.perf_counter() - started}
-        result = Result(self, solution, settings, solver, timings)
-        result._warn_if_doubtful()
-        return result
+        return Result(self, solution, settings, solver, timings)
 
     def to_picos(self) -> Any:
         """The program as a `picos.Problem`, to extend or to solve with any solver of PICOS.
 
         It has the user's direction and constant, and CVXOPT as its solver. Its method
-        `expect(p)` gives the moment L(p) as a PICOS expression.
+        `expect(p)` gives the moment L(p) as a PICOS expression. A constraint that breaks the
+        problem's symmetry needs a relaxation with `symmetry=None`.
 
         >>> X, Y = nc.dichotomic("X", 2)
-        >>> problem = nc.Problem(maximize=X + Y).relax().to_picos()
+        >>> problem = nc.Problem(maximize=X + Y).relax(symmetry=None).to_picos()
         >>> _ = problem.add_constraint(problem.expect(X) ** 2 <= 0.25)
         >>> _ = problem.solve()
         >>> round(problem.value, 5)

@@ -139,7 +139,7 @@ class Result:
                 "has no bearing on the bound. Constraints that bound the variables would fix it."
             )
         value = complex((form @ values)[0])
-        if not value.imag or not self._built.formulation.mismatch(terms, terms, as_values=True):
+        if not value.imag or not self._built.stated.mismatch(terms, terms, as_values=True):
             return value.real
         return value
 
@@ -197,7 +197,7 @@ class Result:
         rule = rank_rule(rank, rank_tolerance)
         found = Extraction(self._target(tolerance), rule, largest, irreducible).run(search)
         if not isinstance(found, CliqueModels):
-            objective = self._built.formulation.given_objective
+            objective = self._built.stated.given_objective
             return Model._of(found, words.scaled(objective, self._sign))
         warn(
             f"Gluing needs a dimension of at least {found.dimension}, so this is a list of the "

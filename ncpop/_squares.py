@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncpop.algebra import printing, words
+from ncpop.algebra.centring import uncentring
 from ncpop.algebra.coefficients import inexact
 from ncpop.algebra.constraints import MatrixInequality
 from ncpop.algebra.polynomial import Polynomial, from_terms, terms_of
 from ncpop.algebra.words import Terms
 from ncpop.recovery.attempts import Target
+from ncpop.recovery.proofs.averaging import merged
 from ncpop.recovery.proofs.draft import Draft
-from ncpop.recovery.proofs.rounding import gram_blocks, without_faces
+from ncpop.recovery.proofs.gram import gram_blocks
+from ncpop.recovery.proofs.rounding import without_faces
 
 _NEGLIGIBLE = 1e-8
 _MOST_SQUARES_SHOWN, _MOST_TERMS_SHOWN = 12, 10
@@ -49,7 +52,7 @@ class SumOfSquares:
     def __init__(self, target: Target) -> None:
         self._sign, self.bound = target.sign, target.sign * target.bound
         self._expand(target)
-        if self.residual > target.slack and (other := without_faces(target)):
+        if self.residual > 100 * target.slack and (other := without_faces(target)):
             self.bound = other.sign * other.bound
             self._expand(other)
 
@@ -57,28 +60,34 @@ class SumOfSquares:
         built, gram = target.built, target.solution.gram
         assert gram is not None
         self.squares: list[Square] = []
-        rounded = []
+        rounded, back = [], uncentring(built.centred)
         for block in gram_blocks(built, gram):
-            values, vectors = np.linalg.eigh(block.matrix.conj())
-            kept = values > _NEGLIGIBLE * min(target.scale, np.abs(gram).max())
-            values, vectors = values[kept], vectors[:, kept]
-            rounded.append(block.squares(vectors * np.sqrt(values)))
+            vectors, roots, _ = np.linalg.svd(block.factor, full_matrices=False)
+            kept = roots**2 > _NEGLIGIBLE * min(target.scale, np.abs(gram).max())
+            block = block._replace(factor=vectors[:, kept] * roots[kept])
+            rounded.append(block.squares())
             number, side = block.constraint, 1
-            constraint = None if number is None else built.formulation.given_constraints[number]
+            constraint = None if number is None else built.stated.given_constraints[number]
             if isinstance(constraint, MatrixInequality):
                 side = len(constraint.entries)
-            for value, vector in zip(values, vectors.T, strict=True):
-                top = vector[np.argmax(np.abs(vector) > (1 - 1e-6) * np.abs(vector).max())]
-                rows = list(zip(block.words, block.components, vector / top, strict=True))
-                q = tuple(_floats({u: c for u, a, c in rows if a == k}) for k in range(side))
-                weight = float(value * abs(top) ** 2)
-                self.squares.append(Square(weight, q if side > 1 else q[0], constraint))
+            for vector in block.factor.T.tolist():
+                rows = list(zip(block.words, block.components, vector, strict=True))
+                parts = [
+                    words.substituted({u: c for u, a, c in rows if a == k}, back)
+                    for k in range(side)
+                ]
+                values = np.array([c for p in parts for c in p.values()])
+                top = values[np.argmax(np.abs(values) > (1 - 1e-6) * np.abs(values).max())].item()
+                q = tuple(_floats(words.scaled(p, 1 / top)) for p in parts)
+                self.squares.append(Square(abs(top) ** 2, q if side > 1 else q[0], constraint))
         self.squares.sort(key=lambda square: -square.weight)
         draft = Draft(built, target.sign, rounded)
-        before = draft.remainder
+        before = words.hermitian_part(draft.remainder)
         draft.cancel(provably=False)
-        self.vanishing = _floats(words.hermitian_part(words.minus(before, [draft.remainder])))
-        self.remainder = _floats(words.hermitian_part(draft.remainder)) - target.bound
+        after = words.hermitian_part(draft.remainder)
+        after = words.hermitian_part(merged(after, draft.claim.symmetries))
+        self.vanishing = _floats(words.substituted(words.minus(before, [after]), back))
+        self.remainder = _floats(words.substituted(after, back)) - target.bound
         self.residual = float(max(map(abs, terms_of(self.remainder).values()), default=0))
 
     def _lines(self, show: Callable[[float, list[Terms], Any], str], rest: str) -> list[str]:

@@ -183,6 +183,13 @@ def _from_sympy(value: Any) -> Coefficient:
     return gaussian(real, imag)
 
 
+def as_plain_number(value: Coefficient) -> Any:
+    """A Python number, or a SymPy number where none is exact."""
+    if isinstance(value, GaussianRational) and value == complex(value):
+        return complex(value)
+    return to_sympy_number(value) if isinstance(value, _ExactNumber) else value
+
+
 def to_sympy_number(value: Coefficient) -> Any:
     import sympy
 

@@ -1,9 +1,11 @@
 """The constraints that comparisons produce. Each holds plain terms, with 0 on the right."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NoReturn, TypeAlias
 
 from ncpop._errors import InputTypeError
+from ncpop.algebra.letters import Word
 from ncpop.algebra.printing import text
 from ncpop.algebra.words import Terms
 
@@ -73,10 +75,59 @@ class MomentConstraint:
         return f"{value} {'==' if self.equality else '>='} 0"
 
 
-Constraint: TypeAlias = MatrixInequality | Identity | Annihilation | MomentConstraint
+@dataclass(frozen=True, eq=False)
+class Stationarity:
+    """The state commutes with H: ⟨[H, u]⟩ = 0 for all u.
+
+    With `lowest`, also ⟨u*[H, u]⟩ ≥ 0 for all u that commute with the charges in `keeping`.
+    Both hold for any mixture of the ground states of one sector.
+    """
+
+    terms: Terms
+    lowest: bool = False
+    keeping: tuple[Terms, ...] = ()
+
+    def __repr__(self) -> str:
+        charges = "".join(f", keeping {text(q, _MOST_TERMS_SHOWN)}" for q in self.keeping)
+        name = "ground state of" if self.lowest else "state commutes with"
+        return f"<{name} {text(self.terms, _MOST_TERMS_SHOWN)}{charges}>"
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """No condition, but more blocks: [⟨u*Πv⟩] ⪰ 0 for a projector Π, on each list of words."""
+
+    terms: Terms
+    sectors: tuple[tuple[Word, ...], ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<projector {text(self.terms, 3)}>"
+
+
+Constraint: TypeAlias = (
+    MatrixInequality | Identity | Annihilation | MomentConstraint | Stationarity | Cut
+)
 
 
 def polynomials_in(constraint: Constraint) -> list[Terms]:
     if isinstance(constraint, MatrixInequality):
         return [entry for row in constraint.entries for entry in row]
     return [constraint.terms]
+
+
+def mapped(constraint: Constraint, change: Callable[[Terms], Terms]) -> Constraint:
+    """The same constraint on changed polynomials."""
+    if isinstance(constraint, MatrixInequality):
+        return MatrixInequality(tuple(tuple(map(change, row)) for row in constraint.entries))
+    if isinstance(constraint, Stationarity):
+        constraint = replace(constraint, keeping=tuple(map(change, constraint.keeping)))
+    return replace(constraint, terms=change(constraint.terms))
+
+
+def is_equation(constraint: Constraint) -> bool:
+    """Whether any multiple of its polynomial gives the same constraint."""
+    if isinstance(constraint, MomentConstraint):
+        return constraint.equality
+    if isinstance(constraint, Stationarity):
+        return not constraint.lowest
+    return isinstance(constraint, Identity | Annihilation)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ncpop._errors import DivisionByZeroError, InputError, InputTypeError
 from ncpop.algebra import printing, words
-from ncpop.algebra.coefficients import as_coefficient
+from ncpop.algebra.coefficients import as_coefficient, as_plain_number
 from ncpop.algebra.constraints import Identity, MatrixInequality, refuse_strict
 from ncpop.algebra.words import Terms
 
@@ -66,6 +66,27 @@ class Polynomial:
         3
         """
         return words.degree(self._terms)
+
+    @property
+    def variables(self) -> list[Polynomial]:
+        """The variables that occur, as themselves or as adjoints, in sorted order.
+
+        >>> Z = nc.operators("Z", 3)
+        >>> (Z[2] * Z[0].adjoint()).variables
+        [Z[0], Z[2]]
+        """
+        found = {a.adjoint if a.dagger else a for a in words.letters_in([self._terms])}
+        return [from_terms({(a,): 1}) for a in sorted(found, key=lambda a: a.key)]
+
+    def terms(self) -> list[tuple[Any, tuple[Polynomial, ...]]]:
+        """The pairs (coefficient, factors of the word), in the order in which they print.
+
+        >>> X = nc.hermitian("X", 2)
+        >>> (2 * X[1] * X[0] - 1).terms()
+        [(-1, ()), (2, (X[1], X[0]))]
+        """
+        listed = sorted(self._terms.items(), key=lambda item: words.word_order(item[0]))
+        return [(as_plain_number(c), tuple(from_terms({(a,): 1}) for a in w)) for w, c in listed]
 
     def adjoint(self) -> Polynomial:
         """p* = Σ conj(c_w)·w*, where w* is w reversed with each letter's adjoint.

@@ -23,6 +23,14 @@ class PolynomialList:
         self.words = alphabet.encode([word for p in polynomials for word in p])
         self.factor = np.array([complex(c) for p in polynomials for c in p.values()], complex)
 
+    @classmethod
+    def of(cls, terms: TermArrays, count: int) -> "PolynomialList":
+        """From terms that are sorted by their source."""
+        listed = cls.__new__(cls)
+        listed.count = np.bincount(terms.source, minlength=count)
+        listed.start, listed.words, listed.factor = offsets(listed.count), terms.words, terms.factor
+        return listed
+
 
 class Quotient:
     """Reduces words to those that name moments.

@@ -1,5 +1,6 @@
 """Exact arithmetic on linear combinations of words in normal form."""
 
+import functools
 import itertools
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
@@ -96,6 +97,32 @@ def adjoint(terms: Terms) -> dict[Word, Coefficient]:
     )
 
 
+def substituted(terms: Terms, change: Mapping[Letter, Terms]) -> Terms:
+    """Replace letters by polynomials. The others stay."""
+
+    def image(word: Word, c: Coefficient) -> Terms:
+        return functools.reduce(product, (change.get(a, {(a,): 1}) for a in word), {(): c})
+
+    if not change:
+        return terms
+    return collect(item for word, c in terms.items() for item in image(word, c).items())
+
+
+def broken_relation(change: Mapping[Letter, Terms], letters: Iterable[Letter]) -> str | None:
+    """A product of letters whose built-in relation fails after a substitution, if there is one."""
+    every = list(letters)
+    for a in change:
+        if adjoint(change[a]) != change.get(a.adjoint):
+            return f"{a}.adjoint()"
+        for b in every:
+            for pair in (a, b), (b, a):
+                if not stays(*pair):
+                    normal = word_product(pair[:1], pair[1:])
+                    if substituted({pair: 1}, change) != substituted(normal, change):
+                        return "{}*{}".format(*pair)
+    return None
+
+
 def letters_in(polynomials: Iterable[Terms]) -> set[Letter]:
     return set(itertools.chain.from_iterable(itertools.chain.from_iterable(polynomials)))
 
@@ -106,3 +133,9 @@ def scaled(terms: Terms, factor: Coefficient) -> dict[Word, Coefficient]:
 
 def degree(terms: Terms) -> int:
     return max(map(len, terms), default=0)
+
+
+def single_letter(terms: Terms) -> Letter | None:
+    """The letter, if the polynomial is just one."""
+    word = next(iter(terms), ())
+    return word[0] if len(word) == 1 and terms == {word: 1} else None

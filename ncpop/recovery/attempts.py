@@ -40,7 +40,7 @@ class Target:
 
     @property
     def scale(self) -> float:
-        sizes = [abs(c) for word, c in self.built.formulation.objective.items() if word]
+        sizes = [abs(c) for word, c in self.built.stated.objective.items() if word]
         return max(abs(self.bound), min(1.0, float(max(sizes, default=1))))
 
     @property
@@ -57,7 +57,7 @@ def _work(program: BlockSDP) -> float:
 
 
 def _other_options(built: MomentProgram) -> Iterator[Options]:
-    options = replace(built.options, term=False, to_solve=False)
+    options = replace(built.options, term=False, symmetry=None, to_solve=False)
     rows = max(_ROWS, *(len(matrix.words) for matrix in built.rows.matrices))
     options = replace(options, most_rows=rows)
     degree = options.level.degree
@@ -89,7 +89,7 @@ def moment_sets(
             options.correlative < own.options.correlative
         )
         try:
-            built = pipeline.build(own.formulation, options)
+            built = pipeline.build(own.stated, options)
             if _work(built.program) > budget:
                 raise TooLargeError
         except TooLargeError:

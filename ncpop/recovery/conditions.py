@@ -15,6 +15,7 @@ from ncpop.algebra.constraints import (
     Constraint,
     Identity,
     MatrixInequality,
+    is_equation,
     polynomials_in,
 )
 from ncpop.algebra.letters import Kind, Letter, stays
@@ -72,7 +73,7 @@ def _residuals(model: Representation, constraints: Sequence[Constraint]) -> Iter
                 negative = np.split(vectors[:, values < 0], len(rows))
                 pairs = itertools.product(negative, negative)
                 parts = [(dagger(u), p, v) for (u, v), p in zip(pairs, listed, strict=True)]
-        elif constraint.equality or model.value(listed[0]).real < 0:
+        elif is_equation(constraint) or model.value(listed[0]).real < 0:
             parts = [(dagger(v), listed[0], v) for v in root.T[:, :, None]]
         if parts:
             scale = max((abs(c) for p in listed for c in p.values()), default=1)

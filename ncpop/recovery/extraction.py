@@ -8,7 +8,14 @@ import numpy as np
 from ncpop._arrays import Array
 from ncpop._errors import ExtractionError
 from ncpop.algebra import words
-from ncpop.algebra.constraints import Annihilation, Constraint, MomentConstraint, polynomials_in
+from ncpop.algebra.constraints import (
+    Annihilation,
+    Constraint,
+    Cut,
+    MomentConstraint,
+    Stationarity,
+    polynomials_in,
+)
 from ncpop.algebra.letters import Kind, Letter
 from ncpop.algebra.words import Terms
 from ncpop.graphs import _elimination
@@ -55,8 +62,9 @@ class Extraction:
 
     def __init__(self, target: Target, rule: RankRule, largest: int, irreducible: bool) -> None:
         self.target, self.rule, self.largest = target, rule, largest
-        self.formulation = formulation = target.built.formulation
-        self.constraints = formulation.given_constraints
+        self.formulation = formulation = target.built.stated
+        given = formulation.given_constraints
+        self.constraints = [c for c in given if not isinstance(c, Cut | Stationarity)]
         self.wants_one = irreducible and not formulation.tracial
         self.nearest: tuple[float, str] = (np.inf, "")
 

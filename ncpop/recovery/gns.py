@@ -49,7 +49,7 @@ class CliqueMoments:
 
     def __init__(self, built: MomentProgram, values: Array, clique: int, rule: RankRule) -> None:
         self._built, self._values = built, values
-        alphabet = built.formulation.alphabet
+        alphabet = built.stated.alphabet
         self.letters = [alphabet.letters[a - 1] for a in built.cliques[clique]]
         self._words = words = built.rows.matrices[clique].words
         self.matrix = reading.hankel(built, values, words)
@@ -87,7 +87,7 @@ class CliqueMoments:
                 if not a.dagger
             }
             for rank in plausible:
-                if rank <= largest:
+                if rank <= largest and vectors[0, :rank].any():
                     yield _represent(eigenvalues[:rank], vectors[:, :rank], shifts)
 
 

@@ -9,18 +9,26 @@ from ncpop._arrays import Array, ranges
 from ncpop._machine import require_memory
 from ncpop.algebra import words
 from ncpop.algebra.alphabet import TermArrays
-from ncpop.algebra.constraints import Annihilation, Identity, MomentConstraint
+from ncpop.algebra.constraints import (
+    Annihilation,
+    Identity,
+    MomentConstraint,
+    Stationarity,
+    polynomials_in,
+)
 from ncpop.algebra.quotient import PolynomialList
 from ncpop.algebra.word_table import EMPTY_WORD, distinct, lengths, stacked
 from ncpop.algebra.words import Terms
 from ncpop.relaxation import levels
 from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.moments import MomentTable
+from ncpop.relaxation.stationarity import commutators, testable
 
 _LONGEST_PROJECTOR = 64
 
 
 class Equations:
-    """Equations L(u·p·v) = 0, and L(uv − vu) = 0 for traces.
+    """Equations L(u·p·v) = 0, L(uv − vu) = 0 for traces, and L([H, u]) = 0 for stationarity.
 
     Attributes:
         source: For each equation, the constraint that is its p; −1 for a commutator.
@@ -43,25 +51,49 @@ class Equations:
         subset.right = self.right[chosen]
         return subset
 
+    def extended(self, groups: Sequence[tuple[int, Array, Array]]) -> "Equations":
+        more = Equations(self.formulation, groups)
+        more.source = np.append(self.source, more.source)
+        more.left, more.right = stacked([self.left, more.left]), stacked([self.right, more.right])
+        return more
+
     def terms(self) -> Iterator[TermArrays]:
         """The moment words of all equations, in chunks."""
         formulation = self.formulation
-        used, which = np.unique(self.source, return_inverse=True)
+        stationary = _stationarities(formulation)
+        for k in stationary:
+            own = np.flatnonzero(self.source == k)
+            chunk = commutators(formulation.quotient, _terms(formulation, k), self.left[own])
+            yield chunk._replace(source=own[chunk.source])
+        own = np.flatnonzero(~np.isin(self.source, list(stationary)))
+        used, which = np.unique(self.source[own], return_inverse=True)
         listed: list[Terms] = [{(): 1} if k < 0 else _terms(formulation, k) for k in used.tolist()]
         products = functools.partial(
             formulation.quotient.products, PolynomialList(formulation.alphabet, listed)
         )
-        every = np.arange(len(self))
-        yield from products(which, (self.left, every), (self.right, every))
-        swapped = np.flatnonzero(self.source < 0)
-        for chunk in products(which[swapped], (self.right, swapped), (self.left, swapped)):
-            yield TermArrays(swapped[chunk.source], -chunk.factor, chunk.words)
+        for chunk in products(which, (self.left, own), (self.right, own)):
+            yield chunk._replace(source=own[chunk.source])
+        which, own = which[self.source[own] < 0], own[self.source[own] < 0]
+        for chunk in products(which, (self.right, own), (self.left, own)):
+            yield TermArrays(own[chunk.source], -chunk.factor, chunk.words)
 
 
 def _terms(formulation: Formulation, k: int) -> Terms:
-    constraint = formulation.constraints[k]
-    assert isinstance(constraint, Identity | Annihilation | MomentConstraint)
-    return constraint.terms
+    return polynomials_in(formulation.constraints[k])[0]
+
+
+def _stationarities(formulation: Formulation) -> dict[int, Stationarity]:
+    return {k: c for k, c in enumerate(formulation.constraints) if isinstance(c, Stationarity)}
+
+
+def with_stationarity(equations: Equations, moments: MomentTable) -> Equations:
+    """Add each L([H, u]) = 0 that the moments of the blocks can express."""
+    quotient, groups = moments.quotient, []
+    for k, constraint in _stationarities(equations.formulation).items():
+        roots = moments.close()
+        left = testable(quotient, constraint.terms, moments.table.words[roots], moments.table)
+        groups.append((k, left, np.zeros((len(left), 1), np.int32)))
+    return equations.extended(groups)
 
 
 def _check_count(count: float) -> None:

@@ -1,7 +1,6 @@
 """A problem's data, checked, and reduced by its operator identities."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,11 +10,14 @@ from ncpop.algebra.alphabet import Alphabet, sorted_letters
 from ncpop.algebra.coefficients import is_exact
 from ncpop.algebra.completion import complete
 from ncpop.algebra.constraints import (
-    Annihilation,
     Constraint,
+    Cut,
     Identity,
     MatrixInequality,
     MomentConstraint,
+    Stationarity,
+    is_equation,
+    mapped,
     polynomials_in,
 )
 from ncpop.algebra.letters import Kind, Letter
@@ -66,7 +68,7 @@ class Formulation:
         self.constraints = [self._reduced(c) for c in constraints]
         self._require_finite()
         self.real = self.is_real(self.objective) and all(
-            self.is_real(p, up_to_phase=_is_equation(c))
+            self.is_real(p, up_to_phase=is_equation(c))
             for c in self.constraints
             for p in polynomials_in(c)
         )
@@ -80,12 +82,8 @@ class Formulation:
         return Formulation(*data, max(degree, self.degree), [*self.alphabet.letters, *letters])
 
     def _reduced(self, constraint: Constraint) -> Constraint:
-        reduce = self.rules.reduce
-        if isinstance(constraint, MatrixInequality):
-            return MatrixInequality(tuple(tuple(map(reduce, row)) for row in constraint.entries))
-        if isinstance(constraint, Identity):
-            return constraint
-        return replace(constraint, terms=reduce(constraint.terms))
+        is_identity = isinstance(constraint, Identity)
+        return constraint if is_identity else mapped(constraint, self.rules.reduce)
 
     def _require_finite(self) -> None:
         for p in [self.objective, *(p for c in self.constraints for p in polynomials_in(c))]:
@@ -152,7 +150,7 @@ class Formulation:
         for k, c in enumerate(self.constraints):
             if isinstance(c, MomentConstraint):
                 named.append((f"constraint {k}", self.valued(c.terms)))
-            elif not isinstance(c, Identity):
+            elif not isinstance(c, Identity | Cut | Stationarity):
                 named += [(f"constraint {k}", p) for p in polynomials_in(c)]
         return named
 
@@ -167,9 +165,3 @@ class Formulation:
             for k, c in enumerate(self.constraints)
             if isinstance(c, Identity) and words.degree(c.terms) > degree and short.reduce(c.terms)
         ]
-
-
-def _is_equation(constraint: Constraint) -> bool:
-    if isinstance(constraint, MomentConstraint):
-        return constraint.equality
-    return isinstance(constraint, Identity | Annihilation)

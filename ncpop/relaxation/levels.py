@@ -14,7 +14,7 @@ from ncpop.algebra import printing, words
 from ncpop.algebra.letters import Letter, Word
 from ncpop.algebra.polynomial import Polynomial, terms_of
 from ncpop.algebra.quotient import Quotient
-from ncpop.algebra.word_table import EMPTY_WORD, WordTable, distinct, lengths, stacked, trimmed
+from ncpop.algebra.word_table import EMPTY_WORD, distinct, lengths, stacked, trimmed
 from ncpop.relaxation.formulation import Formulation
 
 LevelOption: TypeAlias = int | str | Iterable[Polynomial | int] | None
@@ -94,12 +94,14 @@ def require_degree(level: Level, formulation: Formulation) -> None:
         raise _too_low(level, name, max(terms, key=len))
 
 
-def require_moments(level: Level, formulation: Formulation, held: WordTable) -> None:
-    """Refuse a partial level whose moment matrices, with the words `held`, miss a word."""
+def require_moments(
+    level: Level, formulation: Formulation, holds: Callable[[Array], Array]
+) -> None:
+    """Refuse a partial level whose moment matrices miss a word."""
     for name, terms in formulation.moment_polynomials():
         listed = list(terms)
         source, _, needed = formulation.quotient.moment_words(formulation.alphabet.encode(listed))
-        missing = source[held.find(needed) < 0]
+        missing = source[~holds(needed)]
         if len(missing):
             raise _too_low(level, name, max((listed[k] for k in missing), key=len))
 

@@ -2,7 +2,8 @@
 
 The localizing matrix of a polynomial matrix G has the entry L(u*·G[a][b]·v) in row (u, a) and
 column (v, b). A moment matrix is the case G = 1, an operator inequality the 1×1 case, and an
-inequality on an expectation value has the single row u = 1.
+inequality on an expectation value has the single row u = 1. For a ground state of H, the entry is
+L(u*[H, v] + [H, u]*v)/2.
 """
 
 import itertools
@@ -15,11 +16,18 @@ from ncpop._arrays import Array, offsets, upper_triangles
 from ncpop._machine import require_memory
 from ncpop.algebra import words
 from ncpop.algebra.alphabet import TermArrays
-from ncpop.algebra.constraints import MatrixInequality, MomentConstraint, polynomials_in
+from ncpop.algebra.constraints import (
+    Cut,
+    MatrixInequality,
+    MomentConstraint,
+    Stationarity,
+    polynomials_in,
+)
 from ncpop.algebra.quotient import PolynomialList
 from ncpop.algebra.word_table import EMPTY_WORD, lengths, stacked
 from ncpop.algebra.words import Terms
 from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.stationarity import commutators, excitations
 
 BYTES_PER_TERM = 200
 
@@ -33,17 +41,27 @@ class Matrix(NamedTuple):
 
 
 def localizing_matrices(
-    formulation: Formulation, bases: Sequence[Array], degrees: Sequence[int], homes: Sequence[int]
+    formulation: Formulation,
+    bases: Sequence[Array],
+    degrees: Sequence[int],
+    homes: Sequence[int],
+    is_full: bool,
 ) -> list[Matrix]:
     """A moment matrix for each clique, then a matrix for each inequality in its home clique."""
     matrices = [Matrix(None, clique, basis) for clique, basis in enumerate(bases)]
     for k, (constraint, home) in enumerate(zip(formulation.constraints, homes, strict=True)):
+        basis, listed = bases[home], []
         if isinstance(constraint, MatrixInequality):
             half = (max(map(words.degree, polynomials_in(constraint))) + 1) // 2
-            basis = bases[home]
-            matrices.append(Matrix(k, home, basis[lengths(basis) <= max(degrees[home] - half, 0)]))
+            listed = [basis[lengths(basis) <= max(degrees[home] - half, 0)]]
         elif isinstance(constraint, MomentConstraint) and not constraint.equality:
-            matrices.append(Matrix(k, home, EMPTY_WORD))
+            listed = [EMPTY_WORD]
+        elif isinstance(constraint, Cut):
+            listed = list(map(formulation.alphabet.encode, constraint.sectors))
+        elif isinstance(constraint, Stationarity) and constraint.lowest:
+            data = constraint.terms, constraint.keeping, basis, degrees[home] if is_full else None
+            listed = [excitations(formulation.quotient, *data)]
+        matrices += [Matrix(k, home, own) for own in listed if len(own)]
     return matrices
 
 
@@ -57,6 +75,11 @@ class Blocks(NamedTuple):
     def of(cls, listed: Sequence[Sequence[int]]) -> "Blocks":
         sizes = np.fromiter(map(len, listed), np.int64, len(listed))
         return cls(sizes, np.fromiter(itertools.chain.from_iterable(listed), np.int64))
+
+    @property
+    def of_slot(self) -> Array:
+        """The block of each item of `members`."""
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     def listed(self) -> list[list[int]]:
         members = self.members.tolist()
@@ -94,6 +117,12 @@ class Rows:
         self.component = (np.arange(len(self)) - self.start[self.matrix]) % sides[self.matrix]
         self._row_polynomial = first[self.matrix] + self.component * sides[self.matrix]
         self._adjoints = formulation.alphabet.mirrored(self.words)
+        self._hamiltonians = {
+            k: c.terms
+            for k, matrix in enumerate(matrices)
+            if matrix.constraint is not None
+            and isinstance(c := formulation.constraints[matrix.constraint], Stationarity)
+        }
 
     def __len__(self) -> int:
         return len(self.matrix)
@@ -112,13 +141,35 @@ class Rows:
         listed = self.polynomials
         return listed.words[listed.start[first] : listed.start[first + side * side]]
 
-    def require_memory(self, blocks: Blocks, remedy: str) -> None:
-        terms = self.polynomials.count[self._row_polynomial + self.component][blocks.members]
-        count = float(np.repeat(blocks.sizes, blocks.sizes) @ terms) / 2
+    def require_memory(self, blocks: Blocks, remedy: str, share: float = 1) -> None:
+        """Refuse blocks if that share of their entries cannot be held."""
+        terms = self.polynomials.count[self._row_polynomial + self.component]
+        terms = np.where(np.isin(self.matrix, list(self._hamiltonians)), 30, terms)[blocks.members]
+        count = share * float(np.repeat(blocks.sizes, blocks.sizes) @ terms) / 2
         what = f"A relaxation with blocks of up to {blocks.sizes.max():,} rows"
         require_memory(BYTES_PER_TERM * count, what, remedy)
 
     def entries(self, i: Array, j: Array) -> Iterator[TermArrays]:
         """The moment words of the entries (i[k], j[k]), in chunks."""
-        which = self._row_polynomial[i] + self.component[j]
-        return self.quotient.products(self.polynomials, which, (self._adjoints, i), (self.words, j))
+        products = self.quotient.products
+        own = np.flatnonzero(~np.isin(self.matrix, list(self._hamiltonians))[i])
+        which = self._row_polynomial[i[own]] + self.component[j[own]]
+        for chunk in products(
+            self.polynomials, which, (self._adjoints, i[own]), (self.words, j[own])
+        ):
+            yield chunk._replace(source=own[chunk.source])
+        for matrix, h in self._hamiltonians.items():
+            own, listed = np.flatnonzero(self.matrix[i] == matrix), self.matrices[matrix].words
+            terms = commutators(self.quotient, h, listed)
+            half = PolynomialList.of(terms._replace(factor=terms.factor / 2), len(listed))
+            mirrored = TermArrays(
+                terms.source, half.factor.conj(), self.quotient.alphabet.mirrored(half.words)
+            )
+            u, v, first = i[own], j[own], self.start[matrix]
+            for chunk in itertools.chain(
+                products(half, v - first, left=(self._adjoints, u)),
+                products(
+                    PolynomialList.of(mirrored, len(listed)), u - first, right=(self.words, v)
+                ),
+            ):
+                yield chunk._replace(source=own[chunk.source])

@@ -5,21 +5,32 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Sparse, offsets
+from ncpop._arrays import Array, Sparse, offsets
 from ncpop.algebra.alphabet import TermArrays
 from ncpop.algebra.quotient import PolynomialList, Quotient
 from ncpop.algebra.word_table import EMPTY_WORD, WordTable
 from ncpop.algebra.words import Terms
+from ncpop.relaxation.symmetry.group import Group
+from ncpop.relaxation.symmetry.orbits import WordOrbits
 from ncpop.sdp.program import clean_product, without_noise
 
 
 class MomentTable:
     """Numbers the words of all matrices and equations. Word 0 is the empty word."""
 
-    def __init__(self, quotient: Quotient, real: bool) -> None:
-        self.quotient, self.real = quotient, real
+    def __init__(self, quotient: Quotient, real: bool, group: Group | None) -> None:
+        self.quotient, self.real, self.group = quotient, real, group
         self.table = WordTable()
         self.table.add(EMPTY_WORD)
+        self._orbits = WordOrbits(group, self.table) if group and group.generators else None
+        self._closed = 0
+
+    def vanishes(self, words: Array) -> Array:
+        """Which words a sign symmetry negates. They are left out of the table."""
+        return self.group.grading.is_odd(words) if self.group else np.zeros(len(words), bool)
+
+    def holds(self, words: Array) -> Array:
+        return np.asarray((self.table.find(words) >= 0) | self.vanishes(words))
 
     def polynomial_terms(self, polynomials: list[Terms]) -> Iterable[TermArrays]:
         listed = PolynomialList(self.quotient.alphabet, polynomials)
@@ -32,6 +43,8 @@ class MomentTable:
         """
         rows, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
         for source, factor, words in chunks:
+            if (odd := self.vanishes(words)).any():
+                source, factor, words = source[~odd], factor[~odd], words[~odd]
             ids = self.table.add(words) if add else self.table.find(words)
             factor = np.where(ids < 0, 1, factor if factor.imag.any() else factor.real)
             rows.append(source)
@@ -49,23 +62,44 @@ class MomentTable:
         shape = forms.shape[0], len(self.table)
         return sparse.csr_array((forms.data, forms.indices, forms.indptr), shape=shape)
 
-    def adjoints(self) -> Sparse:
-        """Close the table under the adjoint. Row w of the result is w* in the table's words."""
-        parts, done = [], 0
-        while done < len(self.table):
-            new = self.quotient.alphabet.mirrored(self.table.words[done:])
-            done += len(new)
-            parts.append(self.forms([self.quotient.moment_words(new)], len(new)))
-        return sparse.vstack([self.widened(part) for part in parts], format="csr")
+    def close(self) -> Array:
+        """Close the table under the adjoint and the group. Return a word of each nonzero orbit."""
+        while True:
+            if self._orbits:
+                self._orbits.close()
+            roots = np.arange(len(self.table))
+            roots = roots[self._orbits.root == roots] if self._orbits else roots
+            if self._closed == len(self.table):
+                return roots[self._orbits.sign[roots] != 0] if self._orbits else roots
+            new, self._closed = roots[roots >= self._closed], len(self.table)
+            self.table.add(self._adjoints(new).words)
 
-    def parametrize(self) -> tuple[Sparse, Sparse]:
-        """Return E with L = E·(1, y) for real y, and for each word the equation on y that remains.
+    def _adjoints(self, numbers: Array) -> TermArrays:
+        return self.quotient.moment_words(
+            self.quotient.alphabet.mirrored(self.table.words[numbers])
+        )
+
+    def parametrize(self) -> tuple[Sparse, Sparse, list[Sparse]]:
+        """Return E with L = E·(1, y) for real y, and two kinds of equations on y.
 
         L(w*) must be the conjugate of L(w). Where w* is a multiple of one word, the two share
-        their unknowns. Where rules make w* a sum, that condition is one of the equations.
+        their unknowns. Where rules make w* a sum, that condition is an equation, in row w. The
+        further equations are those of the group that do not just merge two words.
         """
-        adjoints = self.adjoints()
-        every = np.arange(len(self.table))
+        roots = self.close()
+        adjoints = self.forms([self._adjoints(roots)], len(roots))
+        if self._orbits is None:
+            return *self._conjugate_pairs(adjoints, self.table.words), []
+        live = np.flatnonzero(self._orbits.sign)
+        places = live, np.searchsorted(roots, self._orbits.root[live])
+        merge = sparse.csr_array((self._orbits.sign[live], places), (len(self.table), len(roots)))
+        pairs, rest = self._conjugate_pairs(clean_product(adjoints, merge), self.table.words[roots])
+        embedding, rest = sparse.csr_array(merge @ pairs), rest.tocoo()
+        conjugacy = sparse.csr_array((rest.data, (roots[rest.row], rest.col)), embedding.shape)
+        return embedding, conjugacy, [clean_product(e, embedding) for e in self._orbits.equations()]
+
+    def _conjugate_pairs(self, adjoints: Sparse, words: Array) -> tuple[Sparse, Sparse]:
+        every = np.arange(len(words))
         single = np.diff(adjoints.indptr) == 1
         at = np.minimum(adjoints.indptr[:-1], adjoints.nnz - 1)
         partner, factor = adjoints.indices[at], adjoints.data[at].astype(complex)
@@ -74,7 +108,7 @@ class MomentTable:
         own, follower = paired & (partner == every), paired & (partner < every)
 
         if self.real:
-            phase = self.quotient.alphabet.phases(self.table.words)
+            phase = self.quotient.alphabet.phases(words)
             counts = np.where(follower | (own & (np.abs(factor * phase**2 - 1) > 1e-9)), 0, 1)
         else:
             phase = np.where(own, np.sqrt(factor).conj(), 1)

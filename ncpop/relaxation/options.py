@@ -2,9 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 from ncpop.algebra.letters import Letter
+from ncpop.algebra.words import Terms, letters_in
 from ncpop.relaxation.levels import Level
+
+Substitution: TypeAlias = tuple[tuple[Letter, Terms], ...]
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,7 @@ class Options:
         term: Split the matrices into blocks by term sparsity.
         sparse_order: How often to extend the support; infinite for "until stable".
         maximal: Complete each component of a term graph.
+        symmetry: Detect it, or use these generators, or use none.
         to_solve: The built-in solver comes next, so what it cannot hold is refused at once.
         faces: Use the equations that positivity implies (facial reduction).
         newton: Drop the words that no sum of squares can use.
@@ -28,6 +33,7 @@ class Options:
     term: bool = False
     sparse_order: float = 1
     maximal: bool = False
+    symmetry: Literal["auto"] | tuple[Substitution, ...] | None = None
     to_solve: bool = False
     faces: bool = True
     newton: bool = True
@@ -36,4 +42,7 @@ class Options:
     @property
     def letters(self) -> list[Letter]:
         """The letters that the options mention, which need not occur in the problem."""
-        return [a for group in (*self.level.words, *(self.cliques or ())) for a in group]
+        found = [a for group in (*self.level.words, *(self.cliques or ())) for a in group]
+        for pairs in self.symmetry if isinstance(self.symmetry, tuple) else ():
+            found += [*dict(pairs), *letters_in(dict(pairs).values())]
+        return found

@@ -1,4 +1,4 @@
-"""The one pipeline: problem → cliques → bases → blocks → block SDP."""
+"""The one pipeline: problem → cliques → bases → blocks → symmetry blocks → block SDP."""
 
 from dataclasses import dataclass
 
@@ -8,20 +8,25 @@ from scipy import sparse
 from ncpop._arrays import Array, Sparse, complex_parts, from_parts, upper_triangles
 from ncpop._errors import TooLargeError
 from ncpop._machine import require_memory
+from ncpop.algebra.letters import Letter
 from ncpop.relaxation import levels
 from ncpop.relaxation.bases import clique_bases, uses_newton
 from ncpop.relaxation.correlative import variable_cliques
-from ncpop.relaxation.equations import Equations, linear_equations
+from ncpop.relaxation.equations import Equations, linear_equations, with_stationarity
 from ncpop.relaxation.formulation import Formulation
-from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Rows, localizing_matrices
+from ncpop.relaxation.matrices import BYTES_PER_TERM, Rows, localizing_matrices
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.options import Options
+from ncpop.relaxation.symmetry.group import find_group, spans_alike
+from ncpop.relaxation.symmetry.layout import Layout, arrange, fitted
 from ncpop.relaxation.term_sparsity import TermSparsity
 from ncpop.sdp.presolve import impose, real_equations
-from ncpop.sdp.program import BlockSDP, clean_product
+from ncpop.sdp.program import COMPUTED_NOISE, BlockSDP, clean_product
 from ncpop.sdp.schur import require_dense_memory
 
 _TERMS_PER_SPARSE_ROW = 1000
+# Symmetry saves no more memory than this, since the table holds whole orbits of words.
+_MOST_SAVING = 20
 _REMEDY = "Try a lower level, a partial one such as level='2+AAB', or sparsity='both'."
 
 
@@ -30,12 +35,14 @@ class MomentProgram:
     """A block SDP, and what its rows and unknowns mean.
 
     Attributes:
+        stated: The user's problem. In `formulation` and all that follows, symmetry may have
+            replaced projectors by ±1 letters.
         terms: The state of term sparsity, if it is used.
-        members: For each row of the program, its number in `rows`.
-        phases: The row stands for its word divided by this phase, which makes real data real.
+        kept: Which rows of the layout the program has.
         embedding: The matrix with L(w) = embedding[w]·(1, y) for word w of the moment table.
     """
 
+    stated: Formulation
     formulation: Formulation
     options: Options
     cliques: list[Array]
@@ -43,40 +50,76 @@ class MomentProgram:
     terms: TermSparsity | None
     equations: Equations
     moments: MomentTable
+    layout: Layout
     program: BlockSDP
-    members: Array
-    phases: Array
+    kept: Array
     embedding: Sparse
 
+    @property
+    def centred(self) -> list[Letter]:
+        """The projectors that were replaced."""
+        pairs = zip(self.stated.alphabet.letters, self.formulation.alphabet.letters, strict=True)
+        return [a for a, b in pairs if a is not b]
 
-def build(formulation: Formulation, options: Options) -> MomentProgram:
+    @property
+    def members(self) -> Array:
+        """For each row of the program, a row of `rows`: the very one, without symmetry."""
+        vectors = self.layout.vectors
+        return np.asarray(
+            self.layout.blocks.members[vectors.indices[vectors.indptr[:-1]]][self.kept]
+        )
+
+
+def build(stated: Formulation, options: Options, may_centre: bool = True) -> MomentProgram:
     level = options.level
-    formulation = formulation.extended(2 * level.degree, options.letters)
-    levels.require_degree(level, formulation)
+    stated = stated.extended(2 * level.degree, options.letters)
+    levels.require_degree(level, stated)
+    group = find_group(stated, options, may_centre)
+    formulation, order = (group.formulation, group.order) if group else (stated, 1)
 
     def check(side: float) -> None:
         count = f"{side:,.0f}" if side < 1e15 else f"{side:.1e}"
         terms = side * (min(side / 2, _TERMS_PER_SPARSE_ROW) if options.term else side / 2)
         what = f"The moment matrix of {level}, with {count} rows,"
-        require_memory(BYTES_PER_TERM * terms, what, _REMEDY)
+        require_memory(BYTES_PER_TERM * terms / min(order, _MOST_SAVING), what, _REMEDY)
         if side > options.most_rows:
             raise TooLargeError(f"{what} is too large.")
 
-    cliques, homes = variable_cliques(formulation, options)
-    bases = clique_bases(formulation, options, cliques, check)
+    cliques, homes = variable_cliques(stated, options)
+    bases = clique_bases(stated, options, cliques, check)
     degrees = [level.degree] * len(cliques)
-    if options.to_solve and _has_every_moment(formulation, options):
-        longest = max(cliques, key=len)
-        count = levels.count_words(formulation.quotient, longest, 2 * level.full, check)
-        require_dense_memory(count / 2)
-    rows = Rows(formulation, localizing_matrices(formulation, bases, degrees, homes))
+    if options.to_solve and _has_every_moment(stated, options):
+        count = levels.count_words(stated.quotient, max(cliques, key=len), 2 * level.full, check)
+        require_dense_memory(count / 2 / order)
+    matrices = localizing_matrices(stated, bases, degrees, homes, level.is_integer)
+    if formulation is not stated and not all(
+        spans_alike(stated, formulation, m.words) for m in matrices
+    ):
+        return build(stated, options, may_centre=False)
+    rows = Rows(formulation, matrices)
     equations = linear_equations(formulation, level, cliques, bases, degrees, homes, options.faces)
     terms, blocks = None, rows.whole()
     if options.term:
         terms = TermSparsity(formulation, rows, equations, options.maximal)
         terms.extend_to(options.sparse_order)
         blocks, equations = terms.blocks, terms.equations
-    return _assemble(formulation, options, cliques, rows, terms, equations, blocks)
+    actions: list[Array] = []
+    if group is not None:
+        group, blocks, actions = fitted(group, options, rows, blocks, [cliques[k] for k in homes])
+    rows.require_memory(blocks, _REMEDY, 1 / min(order, _MOST_SAVING) if actions else 1)
+    layout = arrange(rows, blocks, formulation.real, group, actions)
+
+    moments = MomentTable(formulation.quotient, formulation.real, group)
+    pairs = blocks.members[layout.i], blocks.members[layout.j]
+    entries = moments.forms(rows.entries(*pairs), len(layout.i))
+    if not level.is_integer:
+        moments.close()
+        levels.require_moments(level, formulation, moments.holds)
+    equations = with_stationarity(equations, moments)
+    data = _assemble(formulation, options, moments, layout, entries, equations)
+    return MomentProgram(
+        stated, formulation, options, cliques, rows, terms, equations, moments, layout, *data
+    )
 
 
 def _has_every_moment(formulation: Formulation, options: Options) -> bool:
@@ -88,53 +131,31 @@ def _has_every_moment(formulation: Formulation, options: Options) -> bool:
 def _assemble(
     formulation: Formulation,
     options: Options,
-    cliques: list[Array],
-    rows: Rows,
-    terms: TermSparsity | None,
+    moments: MomentTable,
+    layout: Layout,
+    entries: Sparse,
     equations: Equations,
-    blocks: Blocks,
-) -> MomentProgram:
+) -> tuple[BlockSDP, Array, Sparse]:
     """Write the blocks in real unknowns free of equations."""
-    rows.require_memory(blocks, _REMEDY)
-    moments = MomentTable(formulation.quotient, formulation.real)
-    sizes, members = blocks
-    i, j = upper_triangles(sizes)
-    forms = [moments.forms(rows.entries(members[i], members[j]), len(i))]
-    if not options.level.is_integer:
-        moments.adjoints()
-        levels.require_moments(options.level, formulation, moments.table)
-    forms.append(moments.forms(moments.polynomial_terms([formulation.objective]), 1))
+    forms = [entries, moments.forms(moments.polynomial_terms([formulation.objective]), 1)]
     forms.append(moments.forms(equations.terms(), len(equations)))
-    embedding, conjugacy = moments.parametrize()
+    embedding, conjugacy, invariance = moments.parametrize()
     entries, objective, zeros = (clean_product(moments.widened(f), embedding) for f in forms)
-
-    phases = np.ones(len(members))
-    if formulation.real:
-        phases = formulation.alphabet.phases(rows.words[members])
-        if np.iscomplexobj(phases):
-            entries = sparse.diags_array(phases[i] * phases[j].conj()) @ entries
-    if np.iscomplexobj(entries):
-        may_be_complex = (i != j) & (not formulation.real)
-        real, imaginary = complex_parts(entries)
-        entries = from_parts(real, sparse.diags_array(may_be_complex * 1.0) @ imaginary)
-    program = BlockSDP(sizes, entries, objective.toarray()[0].real)
-
-    if formulation.constraints or len(equations) or conjugacy.nnz:
-        reduction = impose(
-            program, real_equations(sparse.vstack([zeros, conjugacy])), options.faces
+    if np.iscomplexobj(layout.phases):
+        entries = (
+            sparse.diags_array(layout.phases[layout.i] * layout.phases[layout.j].conj()) @ entries
         )
-        program, embedding = reduction.program, clean_product(embedding, reduction.substitution)
-        members, phases = members[reduction.rows], phases[reduction.rows]
-    return MomentProgram(
-        formulation,
-        options,
-        cliques,
-        rows,
-        terms,
-        equations,
-        moments,
-        program,
-        members,
-        phases,
-        embedding,
-    )
+    if formulation.real:
+        entries = complex_parts(entries)[0] if np.iscomplexobj(entries) else entries
+    if layout.mixing is not None:
+        entries = clean_product(layout.mixing, entries, COMPUTED_NOISE)
+    if np.iscomplexobj(entries):
+        real, imaginary = complex_parts(entries)
+        off_diagonal = np.not_equal(*upper_triangles(layout.sizes))
+        entries = from_parts(real, sparse.diags_array(off_diagonal * 1.0) @ imaginary)
+    program = BlockSDP(layout.sizes, entries, objective.toarray()[0].real)
+    if not (formulation.constraints or len(equations) or conjugacy.nnz):
+        return program, np.ones(layout.sizes.sum(), bool), embedding
+    listed = [real_equations(part) for part in (zeros, conjugacy, *invariance)]
+    reduction = impose(program, sparse.vstack(listed, format="csr"), options.faces)
+    return reduction.program, reduction.rows, clean_product(embedding, reduction.substitution)

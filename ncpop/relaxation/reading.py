@@ -1,14 +1,18 @@
 """Reading moments out of a built relaxation."""
 
 import numpy as np
+from scipy import sparse
 
 from ncpop._arrays import Array, Sparse
 from ncpop._errors import InputError, whole_number
-from ncpop.algebra import printing
+from ncpop._machine import require_memory
+from ncpop.algebra import printing, words
+from ncpop.algebra.centring import centring
 from ncpop.algebra.quotient import PolynomialList
-from ncpop.algebra.word_table import EMPTY_WORD
+from ncpop.algebra.word_table import EMPTY_WORD, distinct, lengths
 from ncpop.algebra.words import Terms
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.symmetry.action import substitution
 
 
 def clique_words(built: MomentProgram, clique: int) -> Array:
@@ -18,19 +22,39 @@ def clique_words(built: MomentProgram, clique: int) -> Array:
     return built.rows.matrices[clique].words
 
 
+def working_terms(built: MomentProgram, terms: Terms) -> Terms:
+    """A polynomial in the user's variables, in the letters of the relaxation."""
+    for a in words.letters_in([terms]):
+        if a not in built.stated.alphabet.number:
+            raise InputError(
+                f"The variable {a} (of kind {a.kind}) does not occur in this problem, so it "
+                "has no moments. To add it, list it among the words of `level`."
+            )
+    return words.substituted(terms, centring(built.centred))
+
+
+def is_invariant(built: MomentProgram, terms: Terms) -> bool:
+    """Whether the relaxation's symmetries keep the value of a polynomial."""
+    group, formulation = built.moments.group, built.formulation
+    if group is None:
+        return True
+    own = formulation.quotient.moment_terms(working_terms(built, terms))
+    if built.moments.vanishes(formulation.alphabet.encode(list(own))).any():
+        return False
+    changes = (substitution(formulation.alphabet, g) for g in group.generators)
+    moved = (formulation.quotient.moment_terms(words.substituted(own, c)) for c in changes)
+    size = max(map(abs, own.values()), default=0)
+    return all(abs(c) <= 1e-13 * size for p in moved for c in words.minus(p, [own]).values())
+
+
 def word_form(built: MomentProgram, terms: Terms) -> Sparse:
     """L(p) as one row with a column for each word of the moment table."""
     formulation, moments = built.formulation, built.moments
-    for word in terms:
-        for a in word:
-            if a not in formulation.alphabet.number:
-                raise InputError(
-                    f"The variable {a} (of kind {a.kind}) does not occur in this problem, so it "
-                    "has no moments. To add it, list it among the words of `level`."
-                )
-    reduced = formulation.quotient.moment_terms(terms)
+    reduced = formulation.quotient.moment_terms(working_terms(built, terms))
     listed = list(reduced)
-    missing = np.flatnonzero(moments.table.find(formulation.alphabet.encode(listed)) < 0)
+    codes = formulation.alphabet.encode(listed)
+    is_long = moments.vanishes(codes) & (lengths(codes) > 2 * built.options.level.degree)
+    missing = np.flatnonzero(~moments.holds(codes) | is_long)
     if len(missing):
         word = max((listed[k] for k in missing), key=len)
         raise InputError(
@@ -51,13 +75,26 @@ def value(built: MomentProgram, values: Array, terms: Terms) -> complex:
     return complex(hankel(built, values, EMPTY_WORD, terms)[0, 0])
 
 
-def hankel(built: MomentProgram, values: Array, words: Array, middle: Terms | None = None) -> Array:
+def hankel(built: MomentProgram, values: Array, rows: Array, middle: Terms | None = None) -> Array:
     """[L(u*·middle·v)] over the given words, with NaN where the relaxation has no such moment."""
-    alphabet = built.formulation.alphabet
-    i, j = np.indices((len(words), len(words))).reshape(2, -1)
-    listed = PolynomialList(alphabet, [{(): 1} if middle is None else middle])
-    left, right = (alphabet.mirrored(words), i), (words, j)
+    alphabet, change = built.formulation.alphabet, None
+    if built.centred:
+        change, rows = _centred_words(built, rows)
+    require_memory(100.0 * len(rows) ** 2, f"A matrix of {len(rows):,} rows", "Use result.expect.")
+    i, j = np.indices((len(rows), len(rows))).reshape(2, -1)
+    listed = PolynomialList(alphabet, [{(): 1} if middle is None else working_terms(built, middle)])
+    left, right = (alphabet.mirrored(rows), i), (rows, j)
     chunks = built.formulation.quotient.products(listed, np.zeros_like(i), left, right)
     matrix = np.asarray(built.moments.forms(chunks, len(i), add=False) @ values)
-    matrix = matrix.reshape(len(words), len(words))
+    matrix = matrix.reshape(len(rows), len(rows))
+    matrix = matrix if change is None else (change @ (change @ matrix).T).T
     return matrix if np.any(np.nan_to_num(matrix.imag)) else matrix.real
+
+
+def _centred_words(built: MomentProgram, rows: Array) -> tuple[Sparse, Array]:
+    """The user's words as combinations of words in the letters of the relaxation."""
+    change = centring(built.centred)
+    images = [words.substituted({u: 1}, change) for u in built.stated.alphabet.decode(rows)]
+    listed = PolynomialList(built.formulation.alphabet, images)
+    different, place = distinct(listed.words)
+    return sparse.csr_array((listed.factor.real, place, listed.start)), different

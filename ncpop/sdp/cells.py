@@ -44,6 +44,13 @@ class Cells:
         counts = np.bincount(variable, minlength=count)
         self.by_variable = offsets(counts), np.argsort(variable, kind="stable")
 
+    @property
+    def blocks(self) -> tuple[Array, Array]:
+        """The first cell of each block, and the number of real numbers in its matrices."""
+        first = np.flatnonzero(np.diff(self.block, prepend=-1))
+        n = self.table[first, kernels.SIDE]
+        return first, n * n if self.is_complex else n * (n + 1) // 2
+
     def view(self, flat: Array) -> Array:
         """A flat vector of the cone, as the numbers that WEIGHT_START counts."""
         return flat[self._start :].view(np.complex128) if self.is_complex else flat

@@ -30,9 +30,7 @@ class OrthogonalFactor:
         self.chunks: list[list[tuple[Cells, Array, int]]] = [[] for _ in sides]
         flops, largest = 0.0, 0.0
         for part in parts:
-            cells = np.flatnonzero(np.diff(part.block, prepend=-1))
-            n = part.table[cells, kernels.SIDE]
-            heights = n * n if part.is_complex else n * (n + 1) // 2
+            cells, heights = part.blocks
             home = self.front_of[part.table[cells, kernels.VARIABLE]]
             flops += 2.0 * heights @ sides[home].astype(float) ** 2
             largest = max(largest, ((heights + 2 * sides[home]) * sides[home]).max(initial=0))

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ncpop._arrays import Array, Sparse, complex_parts, offsets
+from ncpop._machine import fits_in_memory
 from ncpop.sdp.elimination import solve_equations
 from ncpop.sdp.program import BlockSDP, clean_product, unpack
 
@@ -103,6 +104,20 @@ def useful_rows(program: BlockSDP) -> Array:
         np.subtract.at(counts, (entries.col[gone], category[gone]), 1)
 
 
+def _is_clearly_injective(matrix: Sparse) -> bool:
+    """A Cholesky factorization settles this faster than elimination where the rows are long."""
+    height, width = matrix.shape
+    if matrix.nnz < 8 * height or not fits_in_memory(40.0 * width**2):
+        return False
+    if matrix.nnz > 0.05 * height * width:
+        parts = (matrix[k : k + 4096].toarray() for k in range(0, height, 4096))
+        gram = np.asarray(sum(part.T @ part for part in parts))
+    else:
+        gram = (matrix.T @ matrix).toarray()
+    gram[np.diag_indices(width)] *= 1 - 1e-11
+    return not linalg.lapack.dpotrf(gram.T, overwrite_a=1, clean=0)[1]
+
+
 def null_directions(program: BlockSDP) -> Sparse:
     """A basis of the directions d with Σ dⱼAⱼ = 0, as columns that start with d₀ = 0."""
     width = program.n_variables + 1
@@ -126,6 +141,8 @@ def null_directions(program: BlockSDP) -> Sparse:
         shape=(width, len(columns) + 1),
     )
     equations = matrix[np.flatnonzero(counts)] @ embed
+    if _is_clearly_injective(equations[:, 1:]):
+        return sparse.csr_array((width, 0))
     basis = solve_equations(equations, equations)
     assert basis is not None  # the equations are homogeneous
     return sparse.csr_array(embed @ basis)[:, 1:]

@@ -12,6 +12,8 @@ from ncpop._arrays import Array, Sparse, complex_parts, from_parts, offsets, upp
 
 # A sum this far below its summands is rounding noise.
 _CANCELLATION = 1e-13
+# The same for numbers that come from a factorization. Noise that stayed could become a constraint.
+COMPUTED_NOISE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +91,10 @@ class BlockSDP:
 
     def substituted(self, substitution: Sparse) -> BlockSDP:
         """The program in z, where (1, y) = substitution·(1, z)."""
-        objective = clean_product(sparse.csr_array(self.objective[None]), substitution)
-        entries = clean_product(self.entries, substitution)
+        objective = clean_product(
+            sparse.csr_array(self.objective[None]), substitution, COMPUTED_NOISE
+        )
+        entries = clean_product(self.entries, substitution, COMPUTED_NOISE)
         return BlockSDP(self.sizes, entries, objective.toarray()[0])
 
 
@@ -103,12 +107,12 @@ def unpack(packed: Array, size: int) -> Array:
     return full
 
 
-def clean_product(left: Sparse, right: Sparse) -> Sparse:
+def clean_product(left: Sparse, right: Sparse, noise: float = _CANCELLATION) -> Sparse:
     """The sparse product, without the entries that cancel to rounding noise."""
-    return without_noise(left @ right, abs(left) @ abs(right))
+    return without_noise(left @ right, abs(left) @ abs(right), noise)
 
 
-def without_noise(sums: Sparse, magnitudes: Sparse) -> Sparse:
+def without_noise(sums: Sparse, magnitudes: Sparse, noise: float = _CANCELLATION) -> Sparse:
     """Drop real and imaginary parts that are negligible beside the summed magnitudes."""
-    floor = _CANCELLATION * magnitudes
+    floor = noise * magnitudes
     return from_parts(*(part.multiply(abs(part) > floor) for part in complex_parts(sums)))

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array
+from ncpop._arrays import Array, Sparse
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solution import Solution
 
 # Data within this many powers of two of 1 needs no scaling.
 _BALANCED = 3
+_LONG_SUM = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,16 @@ def equilibrate(program: BlockSDP) -> Scaled:
     return Scaled(scaled, entry_factors, columns, cost)
 
 
+def _telling(entries: Sparse) -> Sparse:
+    """Of a long sum, as in a Fourier block, only the largest term says something about scale."""
+    counts, listed = np.diff(entries.indptr), entries.tocoo()
+    if counts.max(initial=0) <= _LONG_SUM:
+        return listed
+    largest = abs(entries).max(axis=1).toarray().ravel()
+    kept = (counts[listed.row] <= _LONG_SUM) | (np.abs(listed.data) == largest[listed.row])
+    return sparse.coo_array((listed.data[kept], (listed.row[kept], listed.col[kept])), listed.shape)
+
+
 def _balancing_logs(program: BlockSDP) -> tuple[Array, Array]:
     """Binary logarithms of row and column factors that make the entries' logarithms small.
 
@@ -52,7 +63,7 @@ def _balancing_logs(program: BlockSDP) -> tuple[Array, Array]:
     a change of units x → 1000x, under which moments grow by powers of 1000.
     """
     n_rows, n_columns = int(program.sizes.sum()), program.n_variables + 1
-    entries = program.entries.tocoo()
+    entries = _telling(program.entries)
     priced = np.flatnonzero(program.objective[1:]) + 1
     logs = np.log2(np.abs(entries.data))
     prices = np.log2(np.abs(program.objective[priced]))

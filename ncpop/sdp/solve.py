@@ -9,7 +9,7 @@ from scipy import sparse
 from ncpop.sdp import interior_point
 from ncpop.sdp.cone import Cone
 from ncpop.sdp.presolve import null_directions, useful_rows
-from ncpop.sdp.program import BlockSDP, clean_product
+from ncpop.sdp.program import COMPUTED_NOISE, BlockSDP, clean_product
 from ncpop.sdp.scaling import equilibrate
 from ncpop.sdp.solution import Evidence, Settings, Solution
 
@@ -38,7 +38,7 @@ def _presolve_and_solve(
     rows = useful_rows(program) if prune else np.ones(program.sizes.sum(), bool)
     pruned, kept_entries = program.restricted(rows)
     directions = null_directions(pruned)
-    if clean_product(sparse.csr_array(program.objective[None]), directions).nnz:
+    if clean_product(sparse.csr_array(program.objective[None]), directions, COMPUTED_NOISE).nnz:
         return Solution("unbounded")
     # Each null direction has a variable that no other one moves; fixing those removes them.
     kept = np.ones(program.n_variables + 1, bool)

@@ -75,7 +75,9 @@ def test_substituting_a_projector_keeps_all_terms():
 def test_commutation_as_identities():
     a, b = nc.dichotomic("a", 2), nc.dichotomic("b", 2)
     f = a[0] * (b[0] + b[1]) + a[1] * (b[0] - b[1])
-    relaxation = nc.Problem(maximize=f, constraints=[x * y == y * x for x in a for y in b]).relax(2)
+    relaxation = nc.Problem(maximize=f, constraints=[x * y == y * x for x in a for y in b]).relax(
+        2, symmetry=None
+    )
     assert relaxation.block_sizes == [13]
     assert relaxation.solve().bound == approx(TSIRELSON, abs=1e-7)
 

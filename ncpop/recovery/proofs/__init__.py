@@ -1,1 +1,1 @@
-"""Exact certificates. Only `proof`, `verification` and `norms` need to be trusted."""
+"""Exact certificates. Only `proof`, `verification`, `norms` and `averaging` need to be trusted."""

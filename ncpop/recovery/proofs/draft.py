@@ -11,12 +11,20 @@ from scipy import sparse
 from ncpop._arrays import Array, Sparse, complex_parts
 from ncpop.algebra import words
 from ncpop.algebra.coefficients import Coefficient, Irrational, inexact, rational
-from ncpop.algebra.constraints import Constraint, Identity, MatrixInequality, MomentConstraint
+from ncpop.algebra.constraints import Identity, MomentConstraint, mapped
 from ncpop.algebra.letters import Kind, Word, companions, pair_product
 from ncpop.algebra.rewriting import Step
 from ncpop.algebra.words import Terms
-from ncpop.recovery.proofs.proof import COMMUTATOR, Lemma, Proof, Row, Squares
-from ncpop.recovery.proofs.verification import expanded, zero_operators, zero_term
+from ncpop.recovery.proofs.gram import keeps_symmetry
+from ncpop.recovery.proofs.proof import COMMUTATOR, Lemma, Proof, Row, Squares, Symmetry
+from ncpop.recovery.proofs.verification import (
+    expanded,
+    remainder,
+    with_centred_letters,
+    zero_operators,
+    zero_term,
+)
+from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.sdp.program import clean_product
 
@@ -28,12 +36,6 @@ def exact(terms: Terms) -> Terms:
     return {w: rational(inexact(c) if isinstance(c, Irrational) else c) for w, c in terms.items()}
 
 
-def _exact_constraint(constraint: Constraint) -> Constraint:
-    if isinstance(constraint, MatrixInequality):
-        return MatrixInequality(tuple(tuple(map(exact, row)) for row in constraint.entries))
-    return replace(constraint, terms=exact(constraint.terms))
-
-
 def one_square(q: Terms, weight: Fraction, constraint: int | None = None) -> Squares:
     """weight·q*Gq."""
     common = math.lcm(*(part.denominator for c in q.values() for part in (c.real, c.imag)))
@@ -42,24 +44,42 @@ def one_square(q: Terms, weight: Fraction, constraint: int | None = None) -> Squ
 
 
 class Draft:
-    """Squares and zeros so far. `remainder` is exact up to an anti-Hermitian polynomial."""
+    """Squares and zeros so far.
+
+    Attributes:
+        stated, claim: The claim in the user's letters, and in those of the relaxation.
+        remainder: It is exact up to an anti-Hermitian polynomial, and to the symmetries.
+    """
 
     def __init__(self, built: MomentProgram, sign: int, squares: list[Squares]) -> None:
         self.built, formulation = built, built.formulation
-        constraints = [_exact_constraint(c) for c in formulation.given_constraints]
+        constraints = [mapped(c, exact) for c in built.stated.given_constraints]
         relations = formulation.completion.relations
         self._numbers = [k for k, c in enumerate(constraints) if isinstance(c, Identity)]
         derived = relations[len(self._numbers) :]
         self._numbers += range(len(constraints), len(constraints) + len(derived))
         lemmas = [Lemma(list(map(self._renumbered, r.steps)), r.adjoint) for r in derived]
-        signed = exact(formulation.given_objective)
-        objective = words.scaled(signed, sign)
-        self.claim = Proof(sign, formulation.tracial, objective, constraints, lemmas=lemmas)
+        self._group = built.moments.group if keeps_symmetry(built) else None
+        objective = words.scaled(exact(built.stated.given_objective), sign)
+        self.stated = Proof(
+            sign, formulation.tracial, objective, constraints, built.centred, self._symmetries()
+        )
+        self.claim = replace(with_centred_letters(self.stated), lemmas=lemmas)
         self._operators = zero_operators(self.claim)
-        self.squares: list[Squares] = []
+        self._squares: list[tuple[Squares, Terms]] = []
         self.zeros: list[Step] = []
-        self.remainder = signed
+        self.remainder: Terms = words.scaled(self.claim.objective, sign)
         self.add_squares(squares)
+
+    def _symmetries(self) -> list[Symmetry]:
+        group, letters = self._group, self.built.formulation.alphabet.letters
+        return [
+            {
+                a: (1 - 2 * (code & 1), letters[code // 2 - 1])
+                for a, code in zip(letters, g[1:].tolist(), strict=True)
+            }
+            for g in ([*group.generators, *group.grading.generators()] if group else [])
+        ]
 
     def _renumbered(self, step: Step) -> Step:
         return Step(rational(step.coefficient), step.left, self._numbers[step.source], step.right)
@@ -67,9 +87,11 @@ class Draft:
     def subtract(self, polynomials: list[Terms]) -> None:
         self.remainder = words.minus(self.remainder, polynomials)
 
-    def add_squares(self, squares: list[Squares]) -> None:
-        self.squares += squares
-        self.subtract([expanded(own, self.claim.constraints) for own in squares])
+    def add_squares(self, squares: list[Squares], subtract: bool = True) -> None:
+        expansions = [expanded(own, self.claim.constraints) for own in squares]
+        self._squares += zip(squares, expansions, strict=True)
+        if subtract:
+            self.subtract(expansions)
 
     def add_zeros(self, steps: list[Step]) -> None:
         self.zeros += steps
@@ -80,8 +102,9 @@ class Draft:
         if len(self.built.equations) or self.built.formulation.rules:
             self._use_equations(provably)
         self.reduce()
-        self.remainder = words.hermitian_part(self.remainder)
-        self.reduce()
+        if self.claim.tracial or self.built.formulation.rules or self._group is None:
+            self.remainder = words.hermitian_part(self.remainder)
+            self.reduce()
 
     def reduce(self) -> None:
         """Bring the remainder to the words that name moments."""
@@ -97,10 +120,12 @@ class Draft:
 
     def _use_equations(self, provably: bool) -> None:
         built, decode = self.built, self.built.formulation.alphabet.decode
-        moments, equations = built.moments, built.equations
-        embedding, conjugacy = moments.parametrize()
-        forms = moments.forms(equations.terms(), len(equations), add=False)[:, :-1]
-        target = moments.forms(moments.polynomial_terms([self.remainder]), 1, add=False)[:, :-1]
+        equations, formulation = built.equations, built.formulation
+        moments = MomentTable(formulation.quotient, formulation.real, self._group)
+        target = moments.forms(moments.polynomial_terms([self.remainder]), 1)
+        forms = moments.forms(equations.terms(), len(equations))
+        embedding, conjugacy, _ = moments.parametrize()
+        target, forms = moments.widened(target), moments.widened(forms)
         system = sparse.vstack([clean_product(forms, embedding), conjugacy], format="csr")
         factors = _multipliers(system[:, 1:], (target @ embedding).toarray()[0, 1:].real).tolist()
 
@@ -145,13 +170,13 @@ class Draft:
     def _effective(self, step: Step) -> Step | None:
         """The step without a real or imaginary part that has no effect on the Hermitian part."""
         c = step.coefficient
-        for part in filter(None, (c.real, c - c.real)):
+        for part in (c.real, c - c.real) if c.real and c.imag else ():
             term = zero_term(step._replace(coefficient=part), self.claim, self._operators)
             c -= 0 if words.hermitian_part(term) else part
         return step._replace(coefficient=c) if c else None
 
     def proof(self) -> Proof:
-        """The terms as a proof without its remainder, with only the lemmas that they need."""
+        """The terms as a proof without its bound, with only the lemmas that they need."""
         first, lemmas = len(self.claim.constraints), self.claim.lemmas
         merged = words.collect((step[1:], step.coefficient) for step in self.zeros)
         zeros = [step for rest, c in merged.items() if (step := self._effective(Step(c, *rest)))]
@@ -168,7 +193,12 @@ class Draft:
 
         kept = [lemmas[old - first] for old in number]
         kept = [Lemma(moved(steps), adjoint) for steps, adjoint in kept]
-        return replace(self.claim, squares=self.squares, lemmas=kept, zeros=moved(zeros))
+        known = [terms for _, terms in self._squares]
+        known += [zero_term(step, self.claim, self._operators) for step in zeros]
+        squares, rest = [own for own, _ in self._squares], remainder(self.claim, known)
+        return replace(
+            self.stated, squares=squares, lemmas=kept, zeros=moved(zeros), remainder=rest
+        )
 
 
 def _multipliers(system: Sparse, target: Array) -> Array:

@@ -14,6 +14,7 @@ from ncpop.algebra.letters import Word
 from ncpop.algebra.words import Terms
 from ncpop.recovery.proofs.draft import Draft, one_square
 from ncpop.recovery.proofs.norms import Norms, is_bounded
+from ncpop.recovery.proofs.proof import Squares
 from ncpop.relaxation.pipeline import MomentProgram
 
 
@@ -44,12 +45,16 @@ def project(draft: Draft, norms: Norms, i: Array, j: Array, margins: dict[Word, 
     The draft's remainder is without Σ margins[u]·u*u.
     """
     entries = _entries_by_leading_word(draft.built, i, j)
+    squares: list[Squares] = []
     diagonal, longest = dict(margins), words.degree(draft.remainder)
     for _ in range(2 * longest + 2):
         loose = {w: c for w, c in draft.remainder.items() if not is_bounded(w, norms)}
         if not loose:
-            draft.squares += [one_square({u: 1}, d) for u, d in diagonal.items()]
-            return min(diagonal.values(), default=0) >= 0
+            if min(diagonal.values(), default=0) < 0:
+                return False
+            squares += [one_square({u: 1}, d) for u, d in diagonal.items()]
+            draft.add_squares(squares, subtract=False)
+            return True
         if not loose.keys() <= entries.keys():
             return False
         taken = []
@@ -62,7 +67,7 @@ def project(draft: Draft, norms: Norms, i: Array, j: Array, margins: dict[Word, 
             # c·u*v has the Hermitian part of (|u + θv|² − u*u − v*v)·|c|/2, where c = θ|c|.
             for size, unit in ((c.real, 1), (c.imag, IMAGINARY_UNIT)):
                 if half := abs(Fraction(size)) / 2:
-                    draft.squares.append(one_square({u: 1, v: unit if size > 0 else -unit}, half))
+                    squares.append(one_square({u: 1, v: unit if size > 0 else -unit}, half))
                     diagonal[u] -= half
                     diagonal[v] -= half
         draft.subtract(taken)

@@ -13,9 +13,12 @@ from ncpop.algebra.coefficients import Coefficient, gaussian
 from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
+    Cut,
     Identity,
     MatrixInequality,
     MomentConstraint,
+    Stationarity,
+    polynomials_in,
 )
 from ncpop.algebra.letters import PAULI_AXES, Kind, Letter, Word, letter, stays
 from ncpop.algebra.rewriting import Step
@@ -24,6 +27,12 @@ from ncpop.recovery.proofs.proof import Lemma, Proof, Row, Squares
 
 FORMAT, VERSION = "ncpop certificate", 1
 _SENSES = {"minimize": 1, "maximize": -1}
+_PLAIN: dict[str, Callable[[Terms], Constraint]] = {
+    "identity": Identity,
+    "annihilates": Annihilation,
+    "commutes": Stationarity,
+    "projector": Cut,
+}
 _Item = TypeVar("_Item")
 
 
@@ -48,6 +57,10 @@ def to_text(proof: Proof) -> str:
             return ["psd", [list(map(polynomial, row)) for row in c.entries]]
         if isinstance(c, MomentConstraint):
             return ["value == 0" if c.equality else "value >= 0", polynomial(c.terms)]
+        if isinstance(c, Stationarity) and c.lowest:
+            return ["ground state", list(map(polynomial, [c.terms, *c.keeping]))]
+        if isinstance(c, Stationarity | Cut):
+            return ["projector" if isinstance(c, Cut) else "commutes", polynomial(c.terms)]
         return ["identity" if isinstance(c, Identity) else "annihilates", polynomial(c.terms)]
 
     fields = {
@@ -59,6 +72,8 @@ def to_text(proof: Proof) -> str:
         "letters": None,
         "objective": polynomial(proof.objective),
         "constraints": list(map(constraint, proof.constraints)),
+        "centred": word(tuple(proof.centred)),
+        "symmetries": [[[*word((a, b)), s] for a, (s, b) in g.items()] for g in proof.symmetries],
         "remainder": polynomial(proof.remainder),
         "lemmas": [[list(map(step, steps)), adjoint] for steps, adjoint in proof.lemmas],
         "zeros": list(map(step, proof.zeros)),
@@ -152,13 +167,19 @@ class _Reader:
 
     def proof(self) -> Proof:
         self.letters = _each(_letter, self.field("letters"), 5)
-        sorted_letters(self.letters)
         self.tracial = _typed(self.field("trace"), bool)
+        objective = self.polynomial(self.field("objective"))
+        constraints = _each(self.constraint, self.field("constraints"), 2)
+        sorted_letters(
+            words.letters_in([objective, *(p for c in constraints for p in polynomials_in(c))])
+        )
         return Proof(
             _SENSES[self.field("sense")],
             self.tracial,
-            self.polynomial(self.field("objective")),
-            _each(self.constraint, self.field("constraints"), 2),
+            objective,
+            constraints,
+            [self.word([k])[0] for k in _typed(self.field("centred"), list)],
+            [dict(_each(self.image, g, 3)) for g in _typed(self.field("symmetries"), list)],
             _each(self.squares, self.field("squares"), 3),
             _each(self.lemma, self.field("lemmas"), 2),
             _each(self.step, self.field("zeros"), 4),
@@ -173,6 +194,9 @@ class _Reader:
         if not all(map(stays, word, word[1:])):
             raise ValueError(f"the word {numbers!r:.40} is not in normal form")
         return word
+
+    def image(self, source: Any, target: Any, sign: Any) -> tuple[Letter, tuple[int, Letter]]:
+        return self.word([source])[0], (_typed(sign, int), self.word([target])[0])
 
     def polynomial(self, terms: Any) -> Terms:
         return words.collect(_each(lambda c, w: (self.word(w), _number(c)), terms, 2))
@@ -197,6 +221,9 @@ class _Reader:
             return MatrixInequality(tuple(rows))
         if kind in ("value == 0", "value >= 0"):
             return MomentConstraint(self.polynomial(data), self.tracial, kind == "value == 0")
-        if kind in ("identity", "annihilates"):
-            return (Identity if kind == "identity" else Annihilation)(self.polynomial(data))
+        if kind == "ground state":
+            h, *charges = map(self.polynomial, _typed(data, list))
+            return Stationarity(h, True, tuple(charges))
+        if kind in _PLAIN:
+            return _PLAIN[kind](self.polynomial(data))
         raise ValueError(f"{kind!r:.40} is not a kind of constraint")

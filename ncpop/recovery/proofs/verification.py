@@ -6,78 +6,138 @@ at least r₀ − Σ |c_w|·‖w‖.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from operator import mul
 
-from ncpop._errors import CertificateError
 from ncpop.algebra import words
+from ncpop.algebra.centring import centred, centred_constraint, centring
 from ncpop.algebra.coefficients import Coefficient, gaussian
 from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
+    Cut,
     Identity,
     MatrixInequality,
     MomentConstraint,
+    Stationarity,
+    polynomials_in,
 )
-from ncpop.algebra.letters import Word
+from ncpop.algebra.letters import Kind, Letter, Word
 from ncpop.algebra.rewriting import Step
 from ncpop.algebra.words import Terms
+from ncpop.recovery.proofs.averaging import check_symmetry, merged
 from ncpop.recovery.proofs.norms import letter_norms, norm
-from ncpop.recovery.proofs.proof import COMMUTATOR, Proof, Squares
+from ncpop.recovery.proofs.proof import COMMUTATOR, Proof, Row, Squares, require
 
 
-def require(condition: object, fault: str) -> None:
-    if not condition:
-        raise CertificateError(f"The certificate does not prove its claim: {fault}.")
-
-
-def verify(proof: Proof) -> None:
-    require(remainder(proof) == proof.remainder, "its terms do not add up to the objective")
-    require(least_value(proof) >= proof.sign * proof.bound, "its terms give only a looser bound")
-
-
-def remainder(proof: Proof) -> Terms:
+def verify(claim: Proof) -> None:
+    proof = with_centred_letters(claim)
     operators = zero_operators(proof)
     known = [expanded(squares, proof.constraints) for squares in proof.squares]
     known += [zero_term(step, proof, operators) for step in proof.zeros]
-    return words.hermitian_part(words.minus(words.scaled(proof.objective, proof.sign), known))
+    require(remainder(proof, known) == proof.remainder, "its terms do not add up to the objective")
+    require(least_value(proof) >= proof.sign * proof.bound, "its terms give only a looser bound")
+
+
+def _letters(proof: Proof) -> set[Letter]:
+    listed = (
+        p for c in proof.constraints for p in [*polynomials_in(c), *getattr(c, "keeping", ())]
+    )
+    return words.letters_in([proof.objective, *listed])
+
+
+def with_centred_letters(claim: Proof) -> Proof:
+    """The same claim, with D = 2P − 1 in place of some projectors P."""
+    new, change = set(map(centred, claim.centred)), centring(claim.centred)
+    require(all(a.kind in (Kind.PROJECTOR, Kind.MEASUREMENT) for a in change), "no projector")
+    require(len(new) == len(change) and not new & _letters(claim), "a name is used twice")
+    constraints = [centred_constraint(c, change) for c in claim.constraints]
+    return replace(
+        claim, objective=words.substituted(claim.objective, change), constraints=constraints
+    )
+
+
+def remainder(proof: Proof, known: list[Terms]) -> Terms:
+    rest = words.hermitian_part(words.minus(words.scaled(proof.objective, proof.sign), known))
+    for symmetry in proof.symmetries:
+        check_symmetry(symmetry, proof, _letters(proof) | words.letters_in([rest]))
+    return merged(rest, proof.symmetries) if proof.symmetries else rest
 
 
 def least_value(proof: Proof) -> Fraction:
     """A lower bound on the remainder."""
     rest = dict(proof.remainder)
-    constant = Fraction(rest.pop((), 0))
+    constant = Fraction(rest.pop((), 0).real)
     charge = norm(rest, letter_norms(proof.constraints))
     require(charge is not None, "a word with no bound on its norm is left over")
     return constant - (charge or 0)
 
 
+def _inner(first: Row, second: Row, times: int) -> Coefficient:
+    (_, _, x, y), (_, _, z, w) = first, second
+    real = sum(map(mul, x, z)) + sum(map(mul, y, w))
+    return gaussian(times * real, times * (sum(map(mul, x, w)) - sum(map(mul, y, z))))
+
+
 def expanded(squares: Squares, constraints: Sequence[Constraint]) -> Terms:
-    """A polynomial whose Hermitian part is the sum of squares: the terms j > i count twice."""
-    matrix, rows = _positive_matrix(squares, constraints), squares.rows
-    require(squares.weight >= 0, "a weight is negative")
+    """A polynomial whose Hermitian part is that of the sum of squares."""
+    k, weight, rows = squares
+    require(weight >= 0, "a weight is negative")
+    require(k is None or 0 <= k < len(constraints), "a square names no constraint")
+    constraint = None if k is None else constraints[k]
+    if isinstance(constraint, Stationarity):
+        return words.scaled(words.collect(_excitation_terms(constraint, rows)), weight)
+    return words.scaled(
+        words.collect(_square_terms(_positive_matrix(constraint, rows), rows)), weight
+    )
+
+
+def _square_terms(
+    matrix: list[list[Terms]], rows: Sequence[Row]
+) -> Iterator[tuple[Word, Coefficient]]:
     require(all(0 <= row.component < len(matrix) for row in rows), "a row is outside its matrix")
-
-    def terms() -> Iterator[tuple[Word, Coefficient]]:
-        for i, (u, a, x, y) in enumerate(rows):
-            left = [words.product(words.adjoint({u: 1}), entry) for entry in matrix[a]]
-            for j, (v, b, z, w) in enumerate(rows[i:], i):
-                real = sum(map(mul, x, z)) + sum(map(mul, y, w))
-                imag = sum(map(mul, x, w)) - sum(map(mul, y, z))
-                gram = gaussian(2 * real, 2 * imag) if j > i else real
-                yield from words.product(left[b], {v: gram}).items()
-
-    return words.scaled(words.collect(terms()), squares.weight)
+    for i, row in enumerate(rows):
+        left = [words.product(words.adjoint({row.word: 1}), g) for g in matrix[row.component]]
+        for j, other in enumerate(rows[i:], i):  # a term with j > i also stands for its adjoint
+            gram = _inner(row, other, 2 if j > i else 1)
+            yield from words.product(left[other.component], {other.word: gram}).items()
 
 
-def _positive_matrix(squares: Squares, constraints: Sequence[Constraint]) -> list[list[Terms]]:
-    if squares.constraint is None:
+def _excitation_terms(
+    state: Stationarity, rows: Sequence[Row]
+) -> Iterator[tuple[Word, Coefficient]]:
+    require(state.lowest, "the state need not be a ground state")
+    adjoints = [words.adjoint({row.word: 1}) for row in rows]
+    for other in rows:
+        require(not any(_commutator(q, other.word) for q in state.keeping), "a charge changes")
+        right = _commutator(state.terms, other.word)
+        for row, left in zip(rows, adjoints, strict=True):
+            yield from words.product(words.scaled(left, _inner(row, other, 1)), right).items()
+
+
+def _commutator(h: Terms, u: Word) -> Terms:
+    """[h, u]. A term of Pauli operators on other sites commutes with any word in such operators."""
+    if all(a.kind is Kind.PAULI for a in u):
+        sites = {a.index for a in u}
+        h = {
+            w: c
+            for w, c in h.items()
+            if any(a.kind is not Kind.PAULI or a.index in sites for a in w)
+        }
+    return words.minus(words.product(h, {u: 1}), [words.product({u: 1}, h)])
+
+
+def _positive_matrix(constraint: Constraint | None, rows: Sequence[Row]) -> list[list[Terms]]:
+    if constraint is None:
         return [[{(): 1}]]
-    require(0 <= squares.constraint < len(constraints), "a square names no constraint")
-    constraint = constraints[squares.constraint]
     if isinstance(constraint, MomentConstraint):
-        require(not any(row.word for row in squares.rows), "a value is used as an operator")
+        require(not any(row.word for row in rows), "a value is used as an operator")
         return [[constraint.terms]]
+    if isinstance(constraint, Cut):
+        p = constraint.terms
+        require(words.product(words.adjoint(p), p) == p, "a projector is none")
+        return [[p]]
     require(isinstance(constraint, MatrixInequality), "a square names no inequality")
     assert isinstance(constraint, MatrixInequality)
     g = constraint.entries  # rounding in the user's floats may leave it not quite Hermitian
@@ -101,9 +161,12 @@ def zero_term(step: Step, proof: Proof, operators: dict[int, Terms]) -> Terms:
         return words.sandwich(u, operators[source], v, c)
     if source == COMMUTATOR:
         require(proof.tracial, "it drops a commutator, but is not about a trace")
+        require(all(a.kind is not Kind.BOSON for a in u + v), "bosons have no trace")
         return words.minus(words.product({u: c}, {v: 1}), [words.product({v: c}, {u: 1})])
     require(0 <= source < len(proof.constraints), "a zero term names no constraint")
     h = proof.constraints[source]
+    if isinstance(h, Stationarity) and not v:
+        return words.scaled(_commutator(h.terms, u), c)
     if isinstance(h, Annihilation) and not v:
         return words.product({u: c}, h.terms)
     require(isinstance(h, MomentConstraint) and h.equality and not (u or v), "a term is not zero")

@@ -1,0 +1,79 @@
+"""Automorphisms of coloured directed graphs, by igraph's BLISS."""
+
+import contextlib
+import functools
+import importlib
+import importlib.abc
+import importlib.machinery
+import importlib.util
+import sys
+from collections.abc import Hashable, Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ncpop._arrays import Array
+
+_CORE = "igraph._igraph"
+
+
+class _Loaded(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Hands the core to a later `import igraph`, since it can be initialised only once."""
+
+    def __init__(self, core: ModuleType) -> None:
+        self._core = core
+
+    def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> Any:
+        return importlib.machinery.ModuleSpec(fullname, self) if fullname == _CORE else None
+
+    def create_module(self, spec: Any) -> ModuleType:
+        return self._core
+
+    def exec_module(self, module: ModuleType) -> None:
+        """It has run already."""
+
+
+@functools.cache
+def _graph_class() -> Any:
+    """igraph's compiled core alone if possible: the package spends a second on loading pyplot."""
+    if "igraph" not in sys.modules:
+        with contextlib.suppress(ImportError, AttributeError, RuntimeError):
+            package: Any = importlib.util.find_spec("igraph")
+            places = package.submodule_search_locations
+            spec: Any = importlib.machinery.PathFinder.find_spec(_CORE, places)
+            core = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(core)
+            sys.modules.pop(_CORE, None)
+            sys.meta_path.insert(0, _Loaded(core))
+            return core.GraphBase
+    return importlib.import_module("igraph").Graph
+
+
+def automorphisms(
+    colours: Sequence[int], edges: Sequence[Sequence[int]], kept: int
+) -> tuple[list[Array], float]:
+    """Generators, on the first `kept` vertices, and the group's order. No edge may repeat."""
+    graph = _graph_class()(len(colours), edges, True)
+    found = [np.array(g[:kept]) for g in graph.automorphism_group(color=colours)]
+    order = min(int(graph.count_automorphisms(color=colours)), 10**100) if found else 1
+    return found, float(order)
+
+
+class ColouredGraph:
+    """A graph under construction, whose colours are any values."""
+
+    def __init__(self) -> None:
+        self.colours: list[int] = []
+        self.edges: list[tuple[int, int]] = []
+        self._numbers: dict[Hashable, int] = {}
+
+    def add(self, colour: Hashable, *targets: int) -> int:
+        """A new vertex with edges to the targets."""
+        vertex = len(self.colours)
+        self.colours.append(self._numbers.setdefault(colour, len(self._numbers)))
+        self.edges += [(vertex, target) for target in targets]
+        return vertex
+
+    def automorphisms(self, kept: int) -> tuple[list[Array], float]:
+        return automorphisms(self.colours, sorted(set(self.edges)), kept)

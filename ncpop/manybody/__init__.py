@@ -1,0 +1,33 @@
+"""Lattices, Hamiltonians, and bounds on their ground states.
+
+>>> from ncpop import manybody
+>>> round(manybody.heisenberg(manybody.chain(6)).ground_state().bound, 6)
+-2.802776
+"""
+
+from ncpop.manybody._hamiltonian import Hamiltonian
+from ncpop.manybody._importing import from_openfermion, from_pauli_strings, from_qutip
+from ncpop.manybody._lattices import chain, square_lattice
+from ncpop.manybody._models import (
+    bose_hubbard,
+    fermi_hubbard,
+    heisenberg,
+    j1_j2,
+    transverse_ising,
+    xxz,
+)
+
+__all__ = [
+    "Hamiltonian",
+    "bose_hubbard",
+    "chain",
+    "fermi_hubbard",
+    "from_openfermion",
+    "from_pauli_strings",
+    "from_qutip",
+    "heisenberg",
+    "j1_j2",
+    "square_lattice",
+    "transverse_ising",
+    "xxz",
+]

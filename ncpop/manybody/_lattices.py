@@ -1,0 +1,96 @@
+"""Lattices as NetworkX graphs, and sets of sites in them."""
+
+import itertools
+from typing import Any, TypeAlias
+
+import networkx as nx
+
+from ncpop._errors import InputError, InputTypeError, whole_number
+
+Graph: TypeAlias = Any
+
+
+def chain(n: int, periodic: bool = True) -> Graph:
+    """Sites 0, ..., n − 1 in a ring, or in an open chain. Two sites have one bond either way.
+
+    >>> list(manybody.chain(3).edges)
+    [(0, 1), (0, 2), (1, 2)]
+    """
+    return _grid(1, whole_number(n, "The number of sites", 1), periodic, [(0, 2)])
+
+
+def square_lattice(rows: int, columns: int | None = None, periodic: bool = True) -> Graph:
+    """A torus, or an open grid. The site in row r and column c is r·columns + c.
+
+    >>> manybody.square_lattice(4).number_of_edges()
+    32
+    """
+    rows = whole_number(rows, "rows", 1)
+    columns = rows if columns is None else whole_number(columns, "columns", 1)
+    return _grid(rows, columns, periodic, [(1, 1), (1, -1)])
+
+
+def _grid(rows: int, columns: int, periodic: bool, second: list[tuple[int, int]]) -> Graph:
+    def bonds(steps: list[tuple[int, int]]) -> list[tuple[int, int]]:
+        found = []
+        for r, c, (dr, dc) in itertools.product(range(rows), range(columns), steps):
+            s = (r + dr) % rows if periodic and rows > 2 else r + dr
+            d = (c + dc) % columns if periodic and columns > 2 else c + dc
+            if 0 <= s < rows and 0 <= d < columns:
+                found.append((r * columns + c, s * columns + d))
+        return found
+
+    graph = nx.empty_graph(rows * columns)
+    graph.add_edges_from(bonds([(0, 1), (1, 0)]))
+    graph.graph["next_nearest"] = bonds(second)
+    return graph
+
+
+def numbered(graph: Graph) -> Graph:
+    """A copy with the nodes 0, 1, ...: as they are if they are those, and else in listed order."""
+    if not isinstance(graph, nx.Graph):
+        raise InputTypeError(
+            f"A lattice must be a NetworkX graph, such as manybody.chain(10), not {graph!r}."
+        )
+    if graph.is_directed() or graph.is_multigraph() or nx.number_of_selfloops(graph) or not graph:
+        raise InputError(
+            "A lattice must be an undirected nx.Graph with nodes and without loops. Give the "
+            "strength of a bond as its `weight`."
+        )
+    nodes = range(len(graph)) if set(graph) == set(range(len(graph))) else graph
+    number = {node: k for k, node in enumerate(nodes)}
+    copy = nx.empty_graph(len(graph))
+    copy.add_edges_from((number[a], number[b], data) for a, b, data in graph.edges(data=True))
+    if "next_nearest" in graph.graph:
+        listed = graph.graph["next_nearest"]
+        copy.graph["next_nearest"] = [
+            (number[a], number[b]) for a, b in listed if a in number and b in number
+        ]
+    return copy
+
+
+def pairs_within(graph: Graph, distance: int) -> list[tuple[int, int]]:
+    near = nx.all_pairs_shortest_path_length(graph, distance)
+    return [(a, b) for a, others in near for b in others if a < b]
+
+
+def _grown(graph: Graph, sets: set[frozenset[int]]) -> set[frozenset[int]]:
+    return {own | {b} for own in sets for a in own for b in graph[a] if b not in own}
+
+
+def connected_sets(graph: Graph, size: int) -> list[list[int]]:
+    sets = {frozenset([a]) for a in graph}
+    for _ in range(size - 1):
+        sets = _grown(graph, sets)
+    return sorted(map(sorted, sets))
+
+
+def clusters(graph: Graph, size: int) -> list[list[int]]:
+    """Compact connected sets: at each size, those with the most bonds for one of their sites."""
+    sets, whole = {frozenset([a]) for a in graph}, []
+    for _ in range(size - 1):
+        whole += [own for own in sets if not _grown(graph, {own})]
+        bonds = {own: sum(b in own for a in own for b in graph[a]) for own in _grown(graph, sets)}
+        most = {a: max((n for own, n in bonds.items() if a in own), default=0) for a in graph}
+        sets = {own for own, n in bonds.items() if any(most[a] == n for a in own)}
+    return sorted(map(sorted, [*sets, *whole]))

@@ -1,0 +1,109 @@
+"""The qubits and modes of a Hamiltonian, and the local operators built from them."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import ncpop as nc
+from ncpop._errors import InputError, import_extra, whole_number
+from ncpop._sites import describe, positive_on
+
+ONE = nc.Polynomial() + 1
+_KINDS = "pauli", "fermion", "boson"
+
+
+class Mode(NamedTuple):
+    """A qubit, with the operators X, Y, Z, or a mode, with its annihilator and creator."""
+
+    site: int
+    kind: str
+    name: str
+    operators: tuple[nc.Polynomial, ...]
+
+    @property
+    def occupation(self) -> nc.Polynomial:
+        """The number of particles, or of spins that point down."""
+        if self.kind == "pauli":
+            return (1 - self.operators[2]) / 2
+        return self.operators[1] * self.operators[0]
+
+
+def modes_of(variables: Iterable[nc.Polynomial]) -> list[Mode]:
+    """Site by site: the qubit, then fermions and bosons by name."""
+    described = {v: describe(v) for v in variables}
+    axes = nc.pauli(1 + max((d.site for d in described.values()), default=0))
+    found = {}
+    for v, (kind, name, site, _) in described.items():
+        if kind not in _KINDS:
+            raise InputError(
+                f"{v} is of kind {kind}, but a Hamiltonian is made of nc.pauli, nc.fermions and "
+                "nc.bosons. Use nc.minimize for other variables."
+            )
+        mode = Mode(site, kind, name, (v, v.adjoint()))
+        if kind == "pauli":
+            mode = Mode(site, kind, "", tuple(axis[site] for axis in axes))
+        found[site, _KINDS.index(kind), mode.name] = mode
+    return [found[key] for key in sorted(found)]
+
+
+def monomials(modes: Sequence[Mode], sites: Sequence[int], degree: int) -> Iterator[nc.Polynomial]:
+    """The words up to a degree that act on each of the sites and on no other."""
+    letters = [(m, a) for m in modes if m.site in sites for a in reversed(m.operators)]
+    for length in range(len(sites), degree + 1):
+        for choice in itertools.combinations_with_replacement(range(len(letters)), length):
+            word = [letters[k] for k in choice]
+            spins = [m.site for m, _ in word if m.kind == "pauli"]
+            covers = len({m.site for m, _ in word}) == len(sites) and len(set(spins)) == len(spins)
+            if covers and (product := math.prod((a for _, a in word), start=ONE)):
+                yield product
+
+
+def halves(p: nc.Polynomial) -> Iterator[nc.Polynomial]:
+    """Words u and v such that each term of p is in some u*v, chosen evenly if it is short."""
+    for _, word in p.terms():
+        places, half = range(len(word)), len(word) // 2
+        for left in itertools.combinations(places, half) if len(word) <= 4 else [places[:half]]:
+            for part in left, [k for k in places if k not in left]:
+                u = math.prod((word[k] for k in part), start=ONE)
+                yield from (u, u.adjoint())
+
+
+def density_matrix(modes: Sequence[Mode], groups: Sequence[set[Mode]]) -> Any:
+    """Positivity of the modes' reduced state, in blocks with a fixed count in each group.
+
+    Its entries are ⟨u*Πv⟩, where Π projects on the empty state and u empties some of the modes.
+    """
+    sectors = defaultdict(list)
+    for size in range(len(modes) + 1):
+        for chosen in itertools.combinations(modes, size):
+            counts = tuple(sum(m in group for m in chosen) for group in groups)
+            sectors[counts].append(math.prod((m.operators[0] for m in chosen), start=ONE))
+    return positive_on(math.prod((1 - m.occupation for m in modes), start=ONE), sectors.values())
+
+
+def as_qobj(p: nc.Polynomial, modes: Sequence[Mode], cutoff: int | None) -> Any:
+    qutip = import_extra("qutip", "Hamiltonian.to_qutip")
+    if cutoff is None and any(m.kind == "boson" for m in modes):
+        raise InputError(
+            "Bosons need a cutoff, the most particles in one mode: to_qutip(cutoff=4)."
+        )
+    dims = [whole_number(cutoff, "cutoff", 1) + 1 if m.kind == "boson" else 2 for m in modes]
+    matrices = {}
+    for k, mode in enumerate(modes):
+        own = [qutip.destroy(dims[k]), qutip.create(dims[k])]
+        if mode.kind == "pauli":
+            own = [qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()]
+        for variable, matrix in zip(mode.operators, own, strict=True):
+            factors = [
+                qutip.sigmaz()
+                if j < k and m.kind == mode.kind == "fermion"
+                else qutip.qeye(dims[j])
+                for j, m in enumerate(modes)
+            ]
+            factors[k] = matrix
+            matrices[variable] = qutip.tensor([factor.to("csr") for factor in factors])
+    one = qutip.qeye(dims or 1, dtype="csr")
+    terms = (complex(c) * math.prod(map(matrices.__getitem__, w), start=one) for c, w in p.terms())
+    return sum(terms, 0 * one)
