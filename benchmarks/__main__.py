@@ -7,7 +7,16 @@ from pathlib import Path
 
 from benchmarks.harness import hardware
 
-SECTIONS = ["startup", "catalogue", "i3322", "nctssos", "sparse", "symmetry", "ground_states"]
+SECTIONS = [
+    "startup",
+    "catalogue",
+    "i3322",
+    "nctssos",
+    "sparse",
+    "symmetry",
+    "ground_states",
+    "commutative",
+]
 
 
 def main() -> None:

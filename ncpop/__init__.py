@@ -14,7 +14,9 @@ from ncpop._model import Model
 from ncpop._problem import Problem, maximize, minimize
 from ncpop._relaxation import Relaxation
 from ncpop._result import Result
+from ncpop._sonc import sonc
 from ncpop._squares import SumOfSquares
+from ncpop._support import ChristoffelDarboux
 from ncpop.algebra.conversion import from_sympy
 from ncpop.algebra.expectation import annihilates, expect, psd, tr
 from ncpop.algebra.polynomial import Polynomial
@@ -36,6 +38,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Certificate",
+    "ChristoffelDarboux",
     "Model",
     "NcpopError",
     "NcpopWarning",
@@ -61,6 +64,7 @@ __all__ = [
     "projectors",
     "psd",
     "real_variables",
+    "sonc",
     "tr",
     "unitaries",
 ]

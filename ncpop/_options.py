@@ -28,6 +28,10 @@ def relaxation_options(
     chordal: str = "minimum",
     cliques: Any = None,
     symmetry: Any = "auto",
+    clique_levels: Any = None,
+    first_order: bool = False,
+    basis_reduction: int = 0,
+    cone: str = "sos",
 ) -> Options:
     """Check the options of `Problem.relax`."""
     one_of(sparsity, "sparsity", (None, "correlative", "term", "both"))
@@ -35,15 +39,34 @@ def relaxation_options(
     if isinstance(sparse_order, str) and sparse_order != "stable":
         raise InputError(f"sparse_order must be an integer or 'stable', not {sparse_order!r}.")
     order = math.inf if sparse_order == "stable" else whole_number(sparse_order, "sparse_order", 1)
+    one_of(cone, "cone", ("sos", "sdsos"))
+    cliques = None if cliques is None else _cliques(cliques)
+    chosen = _clique_levels(clique_levels, level, cliques)
     return Options(
-        parse_level(level, formulation),
-        correlative=sparsity in ("correlative", "both") or cliques is not None,
-        cliques=None if cliques is None else _cliques(cliques),
+        parse_level(max(chosen) if isinstance(chosen, tuple) else level, formulation),
+        correlative=sparsity in ("correlative", "both") or bool(cliques or chosen),
+        cliques=cliques,
+        clique_levels=chosen,
+        first_order=bool(first_order),
+        basis_reduction=whole_number(basis_reduction, "basis_reduction", 0),
+        sdsos=cone == "sdsos",
         term=sparsity in ("term", "both"),
         sparse_order=order,
         maximal=chordal == "maximal",
         symmetry=_symmetry(symmetry),
     )
+
+
+def _clique_levels(chosen: Any, level: Any, cliques: Any) -> Any:
+    if chosen is not None and level is not None:
+        raise InputError("Give at most one of level and clique_levels.")
+    if isinstance(chosen, str) or not isinstance(chosen, Iterable):
+        one_of(chosen, "clique_levels, unless it is a list,", (None, "minimal"))
+        return chosen
+    listed = tuple(whole_number(item, "Each item of clique_levels", 1) for item in chosen)
+    if cliques is None or len(listed) != len(cliques):
+        raise InputError("A list for clique_levels needs `cliques` too, and one level for each.")
+    return listed
 
 
 def _symmetry(symmetry: Any) -> Any:

@@ -1,5 +1,6 @@
 """The problem as the user states it."""
 
+import contextlib
 import dataclasses
 import inspect
 import time
@@ -8,7 +9,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ncpop._errors import InputError, InputTypeError
+from ncpop._errors import (
+    ExtractionError,
+    InputError,
+    InputTypeError,
+    SolverError,
+    TooLargeError,
+    warn,
+    whole_number,
+)
 from ncpop._machine import without_cycle_collection
 from ncpop._options import relaxation_options, split_options
 from ncpop._relaxation import Relaxation
@@ -19,7 +28,7 @@ from ncpop.algebra.expectation import Expectation
 from ncpop.algebra.polynomial import Polynomial, terms_of
 from ncpop.relaxation import pipeline
 from ncpop.relaxation.formulation import Formulation
-from ncpop.relaxation.levels import LevelOption
+from ncpop.relaxation.levels import LevelOption, parse_level
 
 Objective: TypeAlias = Polynomial | Expectation | float
 Constraints: TypeAlias = Constraint | Iterable[Any]
@@ -82,6 +91,10 @@ class Problem:
         chordal: str = "minimum",
         cliques: Iterable[Iterable[Polynomial]] | None = None,
         symmetry: Any = "auto",
+        clique_levels: str | Iterable[int] | None = None,
+        first_order: bool = False,
+        basis_reduction: int = 0,
+        cone: str = "sos",
     ) -> Relaxation:
         """Build a moment relaxation, without solving it.
 
@@ -101,6 +114,12 @@ class Problem:
             symmetry: "auto" finds the signed permutations of the variables that keep the problem,
                 and splits the blocks by them. A list of substitutions such as [{X: Y, Y: -X}]
                 gives the generators instead. None turns this off. The bound is the same.
+            clique_levels: In place of `level`, one for each of the given `cliques`, or "minimal"
+                for the smallest cliques, each at the lowest level that holds its part.
+            first_order: Under term sparsity, keep the moment matrix of 1 and the variables whole.
+            basis_reduction: Keep only the words that this many steps from the problem's terms
+                reach. The bound may be looser, or infinite.
+            cone: "sdsos" uses only squares of two terms, which is cheaper and looser.
 
         >>> A = nc.dichotomic("A", 2, party="Alice")
         >>> B = nc.dichotomic("B", 2, party="Bob")
@@ -108,7 +127,44 @@ class Problem:
         >>> problem.relax("1+AB", symmetry=None).n_moments, problem.relax("1+AB").n_moments
         (16, 2)
         """
-        return self._relax(False, level, sparsity, sparse_order, chordal, cliques, symmetry)
+        choices = level, sparsity, sparse_order, chordal, cliques, symmetry, clique_levels
+        return self._relax(False, *choices, first_order, basis_reduction, cone)
+
+    def solve_until_attained(self, max_level: int = 6, **options: Any) -> Result:
+        """Raise the level until a point or a model attains the bound, which is then the optimum.
+
+        If `max_level` or the memory is reached first, a warning says so, and the last result is
+        returned. `options` are those of `nc.minimize`, and `level` is the first one to try.
+
+        >>> x, y = nc.real_variables("x", 2)
+        >>> problem = nc.Problem(minimize=x * y, constraints=[x * x == 1, y * y <= 4])
+        >>> problem.solve_until_attained().minimizers().round(6)
+        array([[-1.,  2.],
+               [ 1., -2.]])
+        """
+        lowest = parse_level(None, self._formulation).full
+        first = whole_number(options.pop("level", None) or lowest, "level", 1)
+        last, result = whole_number(max_level, "max_level", first), None
+        for level in range(first, last + 1):
+            try:
+                result = _solve(self, {**options, "level": level})
+            except TooLargeError:
+                if result is None:
+                    raise
+                break
+            if result.status in ("infeasible", "stopped"):
+                return result
+            with contextlib.suppress(ExtractionError, SolverError):
+                (result.minimizers if self._formulation.is_commutative else result.extract)(
+                    search=False
+                )
+                return result
+        assert result is not None
+        warn(
+            f"Nothing was found that attains the bound up to {result._built.options.level}, so it "
+            "need not be the optimum. Raise max_level if memory allows, or bound the variables."
+        )
+        return result
 
     @without_cycle_collection()
     def _relax(self, to_solve: bool, *choices: Any, **named: Any) -> Relaxation:

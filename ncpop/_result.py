@@ -15,11 +15,13 @@ from ncpop._machine import without_cycle_collection
 from ncpop._model import Model
 from ncpop._options import fraction, rank_rule
 from ncpop._squares import SumOfSquares
+from ncpop._support import ChristoffelDarboux, kernel, truncation
 from ncpop.algebra import printing, words
 from ncpop.algebra.expectation import Expectation, operator_terms
 from ncpop.algebra.polynomial import Polynomial
 from ncpop.recovery.attempts import Target
 from ncpop.recovery.extraction import CliqueModels, Extraction
+from ncpop.recovery.minimizers import PointSearch
 from ncpop.recovery.proofs.rounding import prove
 from ncpop.relaxation import reading
 from ncpop.sdp.solution import Settings, Solution
@@ -111,7 +113,8 @@ class Result:
         It is False with one clique and, under term sparsity, stable blocks that do not overlap.
         """
         built = self._built
-        return len(built.cliques) > 1 or not (built.terms is None or built.terms.is_lossless)
+        is_split = len(built.cliques) > 1 or built.options.is_pruned
+        return is_split or not (built.terms is None or built.terms.is_lossless)
 
     @functools.cached_property
     def _values(self) -> Array:
@@ -204,6 +207,52 @@ class Result:
             f"{len(found.models)} cliques' models. Raise max_dimension to get one model."
         )
         return [Model._of(mixture, words.scaled(f, self._sign)) for mixture, f in found.models]
+
+    def minimizers(
+        self,
+        *,
+        rank: int | None = None,
+        rank_tolerance: float | None = None,
+        tolerance: float = 1e-6,
+        max_points: int = 100,
+        search: bool = True,
+    ) -> Array:
+        """Optimal points of a problem in commuting variables, one a row, also for `maximize`.
+
+        The columns are the variables, sorted by name and index. Each point is polished by a local
+        solver and checked: it is feasible, and its value is the bound. A flat moment matrix gives
+        all optimal points, and otherwise these may be only some. The arguments are as for
+        `extract`.
+
+        >>> (x,) = nc.real_variables("x", 1)
+        >>> nc.minimize((x * x - 4) ** 2).minimizers().round(6)
+        array([[-2.],
+               [ 2.]])
+        """
+        rule, most = rank_rule(rank, rank_tolerance), whole_number(max_points, "max_points", 1)
+        return PointSearch(self._target(tolerance), rule, most).run(search)
+
+    def kernel(
+        self, degree: int | None = None, *, rank_tolerance: float | None = None, clique: int = 0
+    ) -> list[Polynomial]:
+        """A basis of the polynomials q up to a degree with L(q*q) = 0.
+
+        They vanish on all optimal points, or annihilate all optimal states, if the bound is tight.
+
+        >>> x, y = nc.real_variables("x", 2)
+        >>> (q,) = nc.maximize(x * x + y * y, [x * x + y * y <= 1], level=2).kernel()
+        >>> [(round(c, 5), word) for c, word in q.terms()]
+        [(-1.0, ()), (1.0, (x[0], x[0])), (1.0, (x[1], x[1]))]
+        """
+        basis, matrix = truncation(self._built, self._values, degree, clique)
+        return kernel(basis, matrix, rank_rule(None, rank_tolerance))
+
+    def christoffel_darboux(
+        self, degree: int | None = None, *, beta: float = 1e-8, clique: int = 0
+    ) -> ChristoffelDarboux:
+        """The polynomial that is small near the optimal points; see `ChristoffelDarboux`."""
+        basis, matrix = truncation(self._built, self._values, degree, clique)
+        return ChristoffelDarboux(basis, matrix, fraction(beta, "beta"))
 
     def certificate(self) -> SumOfSquares:
         """The weighted sum of Hermitian squares behind the bound, in floating point.

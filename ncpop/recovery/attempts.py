@@ -59,7 +59,7 @@ def _work(program: BlockSDP) -> float:
 def _other_options(built: MomentProgram) -> Iterator[Options]:
     options = replace(built.options, term=False, symmetry=None, to_solve=False)
     rows = max(_ROWS, *(len(matrix.words) for matrix in built.rows.matrices))
-    options = replace(options, most_rows=rows)
+    options = replace(options, most_rows=rows, sdsos=False, basis_reduction=0, clique_levels=None)
     degree = options.level.degree
     levels = [options.level, *(Level(degree + k) for k in range(options.level.is_integer, 3))]
     yield options

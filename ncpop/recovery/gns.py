@@ -47,7 +47,14 @@ class CliqueMoments:
         ranks: The rank over the words up to length 0, 1, 2, ..., as far as the moments are known.
     """
 
-    def __init__(self, built: MomentProgram, values: Array, clique: int, rule: RankRule) -> None:
+    def __init__(
+        self,
+        built: MomentProgram,
+        values: Array,
+        clique: int,
+        rule: RankRule,
+        units: Array | None = None,
+    ) -> None:
         self._built, self._values = built, values
         alphabet = built.stated.alphabet
         self.letters = [alphabet.letters[a - 1] for a in built.cliques[clique]]
@@ -55,9 +62,10 @@ class CliqueMoments:
         self.matrix = reading.hankel(built, values, words)
         length = lengths(words)
         # Powers of one factor undo the growth of the moments of large variables.
-        diagonal = np.nan_to_num(np.abs(self.matrix.diagonal()))
+        sizes = np.ones(len(words)) if units is None else units[words].prod(axis=1)
+        diagonal = np.nan_to_num(np.abs(self.matrix.diagonal())) / sizes**2
         growth = (diagonal[1:] ** (0.5 / length[1:])).max(initial=0)
-        self._weights = np.maximum(growth, 1.0) ** -length.astype(float)
+        self._weights = np.maximum(growth, 1.0) ** -length.astype(float) / sizes
         self._spectra: list[tuple[Array, Array, list[int]]] = []
         for size in np.cumsum(np.bincount(length)).tolist():
             part = self.matrix[:size, :size] * np.outer(self._weights[:size], self._weights[:size])
@@ -71,11 +79,11 @@ class CliqueMoments:
     def is_flat(self, length: int) -> bool:
         return self.ranks[length : length + 2] == [self.ranks[length]] * 2
 
-    def candidates(self, largest: int, flat_only: bool = False) -> Iterator[Representation]:
+    def candidates(self, largest: int, longest_first: bool = False) -> Iterator[Representation]:
         """The construction at each length and plausible rank, flat ones first. None is checked."""
         order = range(len(self.ranks))
         flat = [length for length in reversed(order) if self.is_flat(length)]
-        for length in flat + [k for k in order if k not in flat and not flat_only]:
+        for length in flat + sorted(set(order) - set(flat), reverse=longest_first):
             eigenvalues, vectors, plausible = self._spectra[length]
             words, weights = self._words[: len(vectors)], self._weights[: len(vectors)]
             if min(plausible) > largest:

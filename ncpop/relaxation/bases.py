@@ -8,7 +8,9 @@ from scipy import sparse
 from ncpop._arrays import Array, offsets
 from ncpop.algebra.letters import Kind
 from ncpop.algebra.newton import in_newton_polytope, newton_chip
-from ncpop.algebra.word_table import EMPTY_WORD, stacked
+from ncpop.algebra.quotient import Quotient
+from ncpop.algebra.rewriting import Rules
+from ncpop.algebra.word_table import EMPTY_WORD, distinct, lengths, stacked
 from ncpop.relaxation import levels
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.options import Options
@@ -26,8 +28,25 @@ def uses_newton(formulation: Formulation, options: Options) -> bool:
     )
 
 
+def _holomorphic(
+    formulation: Formulation, letters: Array, degree: int, check: levels.SizeCheck
+) -> Array:
+    """The monomials without conjugates, or what the rules make of them."""
+    alphabet = formulation.alphabet
+    own = np.array([a for a in letters if not alphabet.letters[a - 1].dagger], np.int32)
+    found = levels.reduced_words(
+        Quotient(alphabet, Rules(alphabet.letters), False), own, degree, check
+    )
+    found = distinct(formulation.quotient.normal_forms(found).words)[0]
+    return found[np.argsort(lengths(found), kind="stable")]
+
+
 def clique_bases(
-    formulation: Formulation, options: Options, cliques: Sequence[Array], check: levels.SizeCheck
+    formulation: Formulation,
+    options: Options,
+    cliques: Sequence[Array],
+    degrees: Sequence[int],
+    check: levels.SizeCheck,
 ) -> list[Array]:
     """For each clique, the words of the level, shortest first."""
     alphabet, newton = formulation.alphabet, uses_newton(formulation, options)
@@ -35,7 +54,13 @@ def clique_bases(
         bases = _within(alphabet.encode(newton_chip(formulation.objective)), cliques)
         check(max(map(len, bases)))
         return bases
-    bases = [levels.basis(formulation.quotient, own, options.level, check) for own in cliques]
+    level, pairs = options.level, zip(cliques, degrees, strict=True)
+    if not level.is_integer:
+        return [levels.basis(formulation.quotient, own, level, check) for own in cliques]
+    if formulation.is_holomorphic:
+        bases = [_holomorphic(formulation, own, d, check) for own, d in pairs]
+    else:
+        bases = [levels.reduced_words(formulation.quotient, own, d, check) for own, d in pairs]
     if not newton:
         return bases
     useful = in_newton_polytope(alphabet, formulation.valued(formulation.objective), stacked(bases))

@@ -20,6 +20,7 @@ from ncpop.algebra.quotient import PolynomialList
 from ncpop.algebra.word_table import EMPTY_WORD, distinct, lengths, stacked
 from ncpop.algebra.words import Terms
 from ncpop.relaxation import levels
+from ncpop.relaxation.correlative import NOWHERE
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.stationarity import commutators, testable
@@ -132,7 +133,11 @@ def linear_equations(
         if isinstance(constraint, Annihilation) or k in leftover:
             terms = _terms(formulation, k)
             room = max(2 * degrees[home] - words.degree(terms), 0)
-            left = multipliers(home, room)
+            left = EMPTY_WORD if home == NOWHERE else multipliers(home, room)
+            if formulation.is_holomorphic and level.is_integer:
+                longest = max(terms, key=lambda word: formulation.level_of([word]), default=())
+                needs = [formulation.level_of([u + longest]) for u in alphabet.decode(left)]
+                left = left[np.array(needs) <= max(degrees[home], needs[0])]
             if k in leftover and not all(a.central for word in terms for a in word):
                 counts = np.searchsorted(lengths(left), room - lengths(left), side="right")
                 _check_count(counts.sum())

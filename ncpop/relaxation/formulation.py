@@ -1,6 +1,7 @@
 """A problem's data, checked, and reduced by its operator identities."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from ncpop.algebra.constraints import (
     mapped,
     polynomials_in,
 )
-from ncpop.algebra.letters import Kind, Letter
+from ncpop.algebra.letters import Kind, Letter, Word
 from ncpop.algebra.polynomial import from_terms, terms_of
 from ncpop.algebra.quotient import Quotient
 from ncpop.algebra.rewriting import Rules
@@ -135,10 +136,29 @@ class Formulation:
 
     def _require_self_adjoint(self, p: Terms, fault: str, as_values: bool = False) -> None:
         if wrong := self.mismatch(p, p, as_values):
+            remedy = "If these operators should commute, give them different parties. Otherwise use"
+            if self.is_commutative:
+                remedy = "So f is not real-valued. For its real part, use"
             raise InputError(
-                f"{fault}: f - f.adjoint() is {printing.text(wrong, 6)}. If these operators "
-                "should commute, give them different parties. Otherwise use f.hermitian_part()."
+                f"{fault}: f - f.adjoint() is {printing.text(wrong, 6)}. {remedy} "
+                "f.hermitian_part()."
             )
+
+    @property
+    def is_commutative(self) -> bool:
+        return all(a.central for a in self.alphabet.letters)
+
+    @functools.cached_property
+    def is_holomorphic(self) -> bool:
+        """Whether whole-number levels leave out the conjugates of complex variables."""
+        return self.is_commutative and any(a.dagger for a in self.alphabet.letters)
+
+    def level_of(self, listed: Iterable[Word], is_full: bool = True) -> int:
+        """The least level at which each word is some u*v."""
+        if not (is_full and self.is_holomorphic):
+            return (max(map(len, listed), default=0) + 1) // 2
+        sides = ((len(w), [a.dagger for a in w if a is not a.adjoint]) for w in listed)
+        return max((max((n + 1) // 2, sum(s), len(s) - sum(s)) for n, s in sides), default=0)
 
     def valued(self, terms: Terms) -> Terms:
         """A reduced polynomial in the words that name moments."""

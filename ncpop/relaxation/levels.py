@@ -10,7 +10,7 @@ import numpy as np
 
 from ncpop._arrays import Array
 from ncpop._errors import InputError, InputTypeError, whole_number
-from ncpop.algebra import printing, words
+from ncpop.algebra import printing
 from ncpop.algebra.letters import Letter, Word
 from ncpop.algebra.polynomial import Polynomial, terms_of
 from ncpop.algebra.quotient import Quotient
@@ -46,7 +46,7 @@ class Level:
 
 def parse_level(option: LevelOption, formulation: Formulation) -> Level:
     if option is None:
-        level = max(1, *(_half(p) for _, p in formulation.moment_polynomials()))
+        level = max(1, *(formulation.level_of(p) for _, p in formulation.moment_polynomials()))
         while formulation.identities_beyond(2 * level):
             level += 1
         return Level(level)
@@ -60,10 +60,6 @@ def parse_level(option: LevelOption, formulation: Formulation) -> Level:
         )
     listed = [w for p in option for w in terms_of(p, "Each item of level")]
     return Level(0, words=tuple(dict.fromkeys([(), *listed])))
-
-
-def _half(terms: words.Terms) -> int:
-    return (words.degree(terms) + 1) // 2
 
 
 def _parse_string(option: str, letters: list[Letter]) -> Level:
@@ -89,27 +85,26 @@ def require_degree(level: Level, formulation: Formulation) -> None:
     """Refuse a level at which some word of the problem is too long to be a moment."""
     degree = 2 * level.degree
     named = [*formulation.moment_polynomials(), *formulation.identities_beyond(degree)]
-    name, terms = max(named, key=lambda item: words.degree(item[1]))
-    if words.degree(terms) > degree:
-        raise _too_low(level, name, max(terms, key=len))
+    name, terms = max(named, key=lambda item: formulation.level_of(item[1], level.is_integer))
+    if formulation.level_of(terms, level.is_integer) > level.degree:
+        raise _too_low(formulation, str(level), name, terms)
 
 
-def require_moments(
-    level: Level, formulation: Formulation, holds: Callable[[Array], Array]
-) -> None:
+def require_moments(where: str, formulation: Formulation, holds: Callable[[Array], Array]) -> None:
     """Refuse a partial level whose moment matrices miss a word."""
     for name, terms in formulation.moment_polynomials():
         listed = list(terms)
         source, _, needed = formulation.quotient.moment_words(formulation.alphabet.encode(listed))
         missing = source[~holds(needed)]
         if len(missing):
-            raise _too_low(level, name, max((listed[k] for k in missing), key=len))
+            raise _too_low(formulation, where, name, [listed[k] for k in missing])
 
 
-def _too_low(level: Level, name: str, word: Word) -> InputError:
+def _too_low(formulation: Formulation, where: str, name: str, listed: Iterable[Word]) -> InputError:
+    word = max(listed, key=lambda word: (formulation.level_of([word]), len(word)))
     return InputError(
         f"The level is too low: the word {printing.word_text(word)} of {name} is not in the "
-        f"moment matrix of {level}. Use level={(len(word) + 1) // 2}, which holds it."
+        f"moment matrix of {where}. Use level={formulation.level_of([word])}, which holds it."
     )
 
 
@@ -151,10 +146,8 @@ def reduced_words(quotient: Quotient, letters: Array, degree: int, check: SizeCh
 
 
 def basis(quotient: Quotient, letters: Array, level: Level, check: SizeCheck) -> Array:
-    """The words of a level that use only the given letters, shortest first."""
+    """The words of a partial level that use only the given letters, shortest first."""
     parts = [reduced_words(quotient, letters, level.full, check)]
-    if level.is_integer:
-        return parts[0]
     alphabet = quotient.alphabet
     initials = np.array([alphabet.letters[a - 1].name[0] for a in letters])
     for pattern in level.patterns:

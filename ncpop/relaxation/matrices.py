@@ -14,7 +14,6 @@ import numpy as np
 
 from ncpop._arrays import Array, offsets, upper_triangles
 from ncpop._machine import require_memory
-from ncpop.algebra import words
 from ncpop.algebra.alphabet import TermArrays
 from ncpop.algebra.constraints import (
     Cut,
@@ -26,6 +25,7 @@ from ncpop.algebra.constraints import (
 from ncpop.algebra.quotient import PolynomialList
 from ncpop.algebra.word_table import EMPTY_WORD, lengths, stacked
 from ncpop.algebra.words import Terms
+from ncpop.relaxation.correlative import NOWHERE
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.stationarity import commutators, excitations
 
@@ -50,9 +50,9 @@ def localizing_matrices(
     """A moment matrix for each clique, then a matrix for each inequality in its home clique."""
     matrices = [Matrix(None, clique, basis) for clique, basis in enumerate(bases)]
     for k, (constraint, home) in enumerate(zip(formulation.constraints, homes, strict=True)):
-        basis, listed = bases[home], []
+        basis, listed = EMPTY_WORD if home == NOWHERE else bases[home], []
         if isinstance(constraint, MatrixInequality):
-            half = (max(map(words.degree, polynomials_in(constraint))) + 1) // 2
+            half = max(formulation.level_of(p, is_full) for p in polynomials_in(constraint))
             listed = [basis[lengths(basis) <= max(degrees[home] - half, 0)]]
         elif isinstance(constraint, MomentConstraint) and not constraint.equality:
             listed = [EMPTY_WORD]
@@ -84,6 +84,13 @@ class Blocks(NamedTuple):
     def listed(self) -> list[list[int]]:
         members = self.members.tolist()
         return [members[a:b] for a, b in itertools.pairwise(offsets(self.sizes).tolist())]
+
+    def minors(self) -> "Blocks":
+        """The different 2×2 principal submatrices, and the blocks that have none."""
+        i, j = self.pairs()
+        pairs = np.unique(np.column_stack([i, j])[i != j], axis=0)
+        alone = self.members[self.sizes[self.of_slot] == 1]
+        return Blocks(np.repeat([2, 1], [len(pairs), len(alone)]), np.append(pairs, alone))
 
     def pairs(self) -> tuple[Array, Array]:
         """The rows i <= j of each entry, in packed order."""

@@ -21,6 +21,10 @@ class Options:
         sparse_order: How often to extend the support; infinite for "until stable".
         maximal: Complete each component of a term graph.
         symmetry: Detect it, or use these generators, or use none.
+        clique_levels: A level for each clique, of which `level` is the highest.
+        first_order: Keep the block of 1 and the variables whole under term sparsity.
+        basis_reduction: The steps of basis reduction; 0 for none.
+        sdsos: Keep only the 2×2 principal submatrices.
         to_solve: The built-in solver comes next, so what it cannot hold is refused at once.
         faces: Use the equations that positivity implies (facial reduction).
         newton: Drop the words that no sum of squares can use.
@@ -34,10 +38,19 @@ class Options:
     sparse_order: float = 1
     maximal: bool = False
     symmetry: Literal["auto"] | tuple[Substitution, ...] | None = None
+    clique_levels: Literal["minimal"] | tuple[int, ...] | None = None
+    first_order: bool = False
+    basis_reduction: int = 0
+    sdsos: bool = False
     to_solve: bool = False
     faces: bool = True
     newton: bool = True
     most_rows: float = math.inf
+
+    @property
+    def is_pruned(self) -> bool:
+        """Whether rows or entries are dropped in a way that may loosen the bound."""
+        return self.sdsos or bool(self.basis_reduction)
 
     @property
     def letters(self) -> list[Letter]:

@@ -11,10 +11,11 @@ from ncpop._machine import require_memory
 from ncpop.algebra.letters import Letter
 from ncpop.relaxation import levels
 from ncpop.relaxation.bases import clique_bases, uses_newton
+from ncpop.relaxation.basis_reduction import reduced_matrices
 from ncpop.relaxation.correlative import variable_cliques
 from ncpop.relaxation.equations import Equations, linear_equations, with_stationarity
 from ncpop.relaxation.formulation import Formulation
-from ncpop.relaxation.matrices import BYTES_PER_TERM, Rows, localizing_matrices
+from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Matrix, Rows, localizing_matrices
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.options import Options
 from ncpop.relaxation.symmetry.group import find_group, spans_alike
@@ -74,7 +75,7 @@ def build(stated: Formulation, options: Options, may_centre: bool = True) -> Mom
     level = options.level
     stated = stated.extended(2 * level.degree, options.letters)
     levels.require_degree(level, stated)
-    group = find_group(stated, options, may_centre)
+    group = find_group(stated, options, may_centre and not (options.term or options.is_pruned))
     formulation, order = (group.formulation, group.order) if group else (stated, 1)
 
     def check(side: float) -> None:
@@ -85,9 +86,8 @@ def build(stated: Formulation, options: Options, may_centre: bool = True) -> Mom
         if side > options.most_rows:
             raise TooLargeError(f"{what} is too large.")
 
-    cliques, homes = variable_cliques(stated, options)
-    bases = clique_bases(stated, options, cliques, check)
-    degrees = [level.degree] * len(cliques)
+    cliques, degrees, homes = variable_cliques(stated, options)
+    bases = clique_bases(stated, options, cliques, degrees, check)
     if options.to_solve and _has_every_moment(stated, options):
         count = levels.count_words(stated.quotient, max(cliques, key=len), 2 * level.full, check)
         require_dense_memory(count / 2 / order)
@@ -96,13 +96,9 @@ def build(stated: Formulation, options: Options, may_centre: bool = True) -> Mom
         spans_alike(stated, formulation, m.words) for m in matrices
     ):
         return build(stated, options, may_centre=False)
-    rows = Rows(formulation, matrices)
     equations = linear_equations(formulation, level, cliques, bases, degrees, homes, options.faces)
-    terms, blocks = None, rows.whole()
-    if options.term:
-        terms = TermSparsity(formulation, rows, equations, options.maximal)
-        terms.extend_to(options.sparse_order)
-        blocks, equations = terms.blocks, terms.equations
+    rows, terms, blocks = _blocks(formulation, options, matrices, equations)
+    equations = equations if terms is None else terms.equations
     actions: list[Array] = []
     if group is not None:
         group, blocks, actions = fitted(group, options, rows, blocks, [cliques[k] for k in homes])
@@ -112,9 +108,11 @@ def build(stated: Formulation, options: Options, may_centre: bool = True) -> Mom
     moments = MomentTable(formulation.quotient, formulation.real, group)
     pairs = blocks.members[layout.i], blocks.members[layout.j]
     entries = moments.forms(rows.entries(*pairs), len(layout.i))
-    if not level.is_integer:
+    if not level.is_integer or isinstance(options.clique_levels, tuple):
         moments.close()
-        levels.require_moments(level, formulation, moments.holds)
+        levels.require_moments(
+            "its clique" if level.is_integer else str(level), formulation, moments.holds
+        )
     equations = with_stationarity(equations, moments)
     data = _assemble(formulation, options, moments, layout, entries, equations)
     return MomentProgram(
@@ -122,9 +120,28 @@ def build(stated: Formulation, options: Options, may_centre: bool = True) -> Mom
     )
 
 
+def _blocks(
+    formulation: Formulation, options: Options, matrices: list[Matrix], equations: Equations
+) -> tuple[Rows, TermSparsity | None, Blocks]:
+    rows = Rows(formulation, matrices)
+    terms, blocks = None, rows.whole()
+    if options.term:
+        terms = TermSparsity(formulation, rows, equations, options.maximal)
+        terms.extend_to(options.sparse_order)
+        blocks = terms.blocks(options.first_order)
+    if options.basis_reduction:
+        fewer = reduced_matrices(formulation, rows, blocks, options.basis_reduction)
+        if any(len(a.words) < len(b.words) for a, b in zip(fewer, matrices, strict=True)):
+            return _blocks(formulation, options, fewer, equations)
+    if options.sdsos:
+        rows.require_memory(blocks, _REMEDY, 10)
+    return rows, terms, blocks.minors() if options.sdsos else blocks
+
+
 def _has_every_moment(formulation: Formulation, options: Options) -> bool:
     """Whether each word up to twice the level is sure to be an unknown, or the adjoint of one."""
-    reduced = options.term or formulation.constraints or formulation.tracial
+    sparse = options.term or options.is_pruned or options.clique_levels
+    reduced = sparse or formulation.constraints or formulation.tracial or formulation.is_holomorphic
     return options.level.is_integer and not (reduced or uses_newton(formulation, options))
 
 

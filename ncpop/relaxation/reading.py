@@ -59,8 +59,8 @@ def word_form(built: MomentProgram, terms: Terms) -> Sparse:
         word = max((listed[k] for k in missing), key=len)
         raise InputError(
             f"The word {printing.word_text(word)} is not a moment of this relaxation. A dense "
-            f"relaxation with level={(len(word) + 1) // 2} holds it, and so does a list of words "
-            "for `level` that has both of its halves."
+            f"relaxation with level={formulation.level_of([word])} holds it, and so does a list "
+            "of words for `level` that has both of its halves."
         )
     return moments.forms(moments.polynomial_terms([reduced]), 1, add=False)[:, :-1]
 

@@ -18,7 +18,7 @@ from ncpop._machine import require_memory
 from ncpop.algebra import kernels
 from ncpop.algebra.alphabet import TermArrays
 from ncpop.algebra.letters import Kind
-from ncpop.algebra.word_table import EMPTY_WORD, WordTable, distinct
+from ncpop.algebra.word_table import EMPTY_WORD, WordTable, distinct, lengths
 from ncpop.graphs._blocks import chordal_blocks, maximal_sets
 from ncpop.relaxation.equations import Equations
 from ncpop.relaxation.formulation import Formulation
@@ -115,13 +115,15 @@ class TermSparsity:
     def equations(self) -> Equations:
         return self._equations.selected(self._active)
 
-    @property
-    def blocks(self) -> Blocks:
-        """The blocks, but for those of one clique that are part of a block of another."""
+    def blocks(self, first_order: bool) -> Blocks:
+        """The blocks, but for those that are part of another, even of another clique's."""
         rows = self._rows
         word = distinct(rows.words)[1]
         label = np.where(rows.is_moment_row, word, len(rows) + np.arange(len(rows)))
         listed = self._blocks.listed()
+        if first_order:
+            short = np.flatnonzero(rows.is_moment_row & (lengths(rows.words) <= 1))
+            listed += Blocks(np.unique(rows.matrix[short], return_counts=True)[1], short).listed()
         labels = label.tolist()
         kept = maximal_sets([frozenset(map(labels.__getitem__, block)) for block in listed])
         return Blocks.of([listed[k] for k in kept])

@@ -7,17 +7,17 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from ncpop._arrays import Array, batches, ranges
+from ncpop._arrays import Array, ranges
 from ncpop._machine import require_memory
 from ncpop.sdp import cholesky, kernels
 from ncpop.sdp.cells import Cells
 from ncpop.sdp.cone import Cone
+from ncpop.sdp.full_schur import faster_method
 from ncpop.sdp.ordering import one_front, plan
 from ncpop.sdp.orthogonal import OrthogonalFactor
 from ncpop.sdp.program import BlockSDP
 
 _REMEDY = "Try a lower level, a partial one such as level='2+AAB', or sparsity='both'."
-_ENTRIES_AT_ONCE = 1 << 23
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)
 
 
@@ -49,11 +49,7 @@ class Schur:
             Cells(program, cone, bool(kind), fronts.rank) for kind in np.unique(program.is_complex)
         ]
         self.shift, self.is_orthogonal = 0, False
-        # Nanoseconds for gathering entry by entry, and for BᵀB with all columns R*·Aⱼ·R.
-        terms, n = np.diff(entries.indptr[program.starts]), program.sizes.astype(float)
-        gathering = widths @ terms[: len(widths)] / 2
-        multiplying = terms @ n / 2 + (n @ n) * (1 + program.is_complex.any()) * count**2 / 80
-        self.by_products = self.is_full and gathering > max(multiplying, 1e6)
+        self._faster = faster_method(program, cone, self.parts, widths) if self.is_full else None
 
         sides = np.diff(fronts.row_starts)
         self.is_wide = sides.max() > 600
@@ -73,19 +69,6 @@ class Schur:
                 kernels.schur_columns(variables, *source, *target)
 
         self.threads.share(fill, self.parallel)
-
-    def _form_by_products(self, scaling: Array) -> None:
-        self.values[:] = 0
-        for part in self.parts:
-            cells, heights = part.blocks
-            for some in batches(heights * self.count, _ENTRIES_AT_ONCE):
-                columns = np.zeros((self.count, heights[some].sum()))
-                source = *part.entries, part.view(scaling), part.largest, self.fronts.rank
-                kernels.scaled_columns(cells[some], *source, columns)
-                with self.threads.parallel_blas(True):
-                    blas.dsyrk(
-                        1.0, columns.T, 1.0, self._full_matrix, trans=1, lower=1, overwrite_c=1
-                    )
 
     @property
     def _full_matrix(self) -> Array:
@@ -115,8 +98,8 @@ class Schur:
                 return self._orthogonal.factor(scaling, self.values)
         weight = self.cone.congruence(scaling, self.cone.from_spectrum(1.0))
         while self.shift < len(_SHIFTS):
-            if self.by_products:
-                self._form_by_products(scaling)
+            if self._faster:
+                self._faster(scaling, self._full_matrix)
             else:
                 self._form(weight)
             self.values[self.diagonal] *= 1 + _SHIFTS[self.shift]

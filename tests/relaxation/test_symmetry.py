@@ -48,7 +48,7 @@ def symmetric_problem(family, rng):
     if family != "axes" and rng.integers(2):
         images[0] = 1 - images[0] if family in ("projectors", "parties") else -images[0]
     change = dict(zip(v, images, strict=True))
-    part, total = random_hermitian(v, rng, 3, 3, real=rng.integers(2)), 0
+    part, total = random_hermitian(v, rng, 3, 3 - (family == "complex"), real=rng.integers(2)), 0
     for _ in range(12):
         total, part = total + part, moved(part + 0 * v[0], change) + 0 * v[0]
     is_bounded = family not in ("hermitian", "real", "complex")

@@ -1,9 +1,12 @@
 """Each way of factoring the Schur complement, against the matrix formed by its definition."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 import ncpop as nc
+from ncpop.sdp import full_schur
 from ncpop.sdp.cone import Cone
 from ncpop.sdp.schur import Schur
 
@@ -29,3 +32,21 @@ def test_solves_match_the_definition(n, phase, orthogonal):
         w = r @ r.conj().swapaxes(1, 2)
         out[:] = w @ a @ w
     assert schur.solve(data.T @ weighted) == pytest.approx(y, abs=1e-8)
+
+
+@pytest.mark.parametrize("phase", [1, 1 + 1j])
+def test_the_other_ways_to_form_it_agree(phase):
+    X = nc.hermitian("X", 3)
+    problem = nc.Problem(
+        minimize=nc.expect(phase * X[0] * X[1] * X[2]), constraints=[sum(X) ** 2 <= 1]
+    )
+    program = problem.relax(2, symmetry=None)._built.program
+    cone = Cone(program)
+    schur = Schur(program, cone)
+    scaling = cone.from_spectrum(1.0) + np.random.default_rng(0).normal(size=cone.length) / 10
+    schur._form(cone.congruence(scaling, cone.from_spectrum(1.0)))
+    methods = [partial(full_schur._by_products, schur.parts, cone)]
+    for method in methods + ([full_schur._ByBands(program, cone)] if phase == 1 else []):
+        out = np.zeros_like(schur._full_matrix)
+        method(scaling, out)
+        assert np.allclose(np.tril(out), np.tril(schur._full_matrix), atol=1e-12)

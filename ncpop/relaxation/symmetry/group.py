@@ -50,7 +50,7 @@ def find_group(stated: Formulation, options: Options, may_centre: bool) -> Group
     if options.symmetry is None:
         return None
     given = None if options.symmetry == "auto" else _checked(stated, options.symmetry)
-    projectors = _centrable(stated) if may_centre and not options.term else set()
+    projectors = _centrable(stated) if may_centre else set()
     if projectors and size_of(stated) <= _LARGEST_TO_CENTRE:
         working = _centred(stated, projectors)
         group = _group(working, given and [_translated(own, projectors) for own in given])
