@@ -17,8 +17,9 @@ from ncpop._result import Result
 from ncpop._sonc import sonc
 from ncpop._squares import SumOfSquares
 from ncpop._support import ChristoffelDarboux
+from ncpop._sweep import sweep
 from ncpop.algebra.conversion import from_sympy
-from ncpop.algebra.expectation import annihilates, expect, psd, tr
+from ncpop.algebra.expectation import Expectation, annihilates, expect, psd, tr
 from ncpop.algebra.polynomial import Polynomial
 from ncpop.algebra.variables import (
     bosons,
@@ -39,6 +40,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Certificate",
     "ChristoffelDarboux",
+    "Expectation",
     "Model",
     "NcpopError",
     "NcpopWarning",
@@ -65,6 +67,7 @@ __all__ = [
     "psd",
     "real_variables",
     "sonc",
+    "sweep",
     "tr",
     "unitaries",
 ]

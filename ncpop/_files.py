@@ -21,14 +21,14 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         raise file_error(error, f"Cannot read {path}: {error.strerror}. Check the path.") from error
 
 
-def write_atomically(path: str | os.PathLike[str], pieces: Iterable[str]) -> None:
+def write_atomically(path: str | os.PathLike[str], pieces: Iterable[str | bytes]) -> None:
     """Write text so that a failure or a crash leaves any earlier file as it was."""
     target = as_path(path).resolve()
     draft = target.parent / f".{target.name}.{secrets.token_hex(4)}.tmp"
     try:
         try:
-            with draft.open("x", encoding="utf-8", newline="\n") as file:
-                file.writelines(pieces)
+            with draft.open("xb") as file:
+                file.writelines(p.encode() if isinstance(p, str) else p for p in pieces)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(target)

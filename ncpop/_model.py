@@ -56,7 +56,12 @@ class Model:
         return model
 
     def _terms(self, p: Any) -> Terms:
-        terms = operator_terms(p)
+        terms, numbers = operator_terms(p), {}
+        for a in words.letters_in([terms]):
+            if a.inner:
+                value = self._whole.value(self._terms(from_terms({a.inner: 1})))
+                numbers[a] = terms_of(value.imag if a.is_imaginary_part else value.real)
+        terms = words.substituted(terms, numbers)
         for a in words.letters_in([terms]):
             if a not in self._whole.operators and a.adjoint not in self._whole.operators:
                 raise InputError(f"The model has no matrix for {a} (of kind {a.kind}).")

@@ -42,6 +42,16 @@ def relaxation_options(
     one_of(cone, "cone", ("sos", "sdsos"))
     cliques = None if cliques is None else _cliques(cliques)
     chosen = _clique_levels(clique_levels, level, cliques)
+    is_whole = isinstance(level, numbers.Number | None) and not isinstance(
+        symmetry, Mapping | list | tuple
+    )
+    if formulation.is_nonlinear and (
+        cliques or chosen or sparsity in ("correlative", "both") or not is_whole
+    ):
+        raise InputError(
+            "With products of values, level must be a whole number, sparsity None or 'term', and "
+            "symmetry 'auto' or None."
+        )
     return Options(
         parse_level(max(chosen) if isinstance(chosen, tuple) else level, formulation),
         correlative=sparsity in ("correlative", "both") or bool(cliques or chosen),

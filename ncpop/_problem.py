@@ -4,15 +4,11 @@ import contextlib
 import dataclasses
 import inspect
 import time
-from collections.abc import Iterable, Iterator
-from typing import Any, TypeAlias
-
-import numpy as np
+from collections.abc import Iterable
+from typing import Any
 
 from ncpop._errors import (
     ExtractionError,
-    InputError,
-    InputTypeError,
     SolverError,
     TooLargeError,
     warn,
@@ -22,16 +18,10 @@ from ncpop._machine import without_cycle_collection
 from ncpop._options import relaxation_options, split_options
 from ncpop._relaxation import Relaxation
 from ncpop._result import Result
-from ncpop.algebra import words
-from ncpop.algebra.constraints import Constraint, MomentConstraint
-from ncpop.algebra.expectation import Expectation
-from ncpop.algebra.polynomial import Polynomial, terms_of
+from ncpop._statement import Constraints, Objective, Statement
+from ncpop.algebra.polynomial import Polynomial
 from ncpop.relaxation import pipeline
-from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.levels import LevelOption, parse_level
-
-Objective: TypeAlias = Polynomial | Expectation | float
-Constraints: TypeAlias = Constraint | Iterable[Any]
 
 
 class Problem:
@@ -59,27 +49,9 @@ class Problem:
         maximize: Objective | None = None,
         constraints: Constraints = (),
     ) -> None:
-        if (minimize is None) == (maximize is None):
-            raise InputError("Give exactly one of minimize= and maximize=.")
-        objective = maximize if minimize is None else minimize
-        self._objective, self._sign = objective, -1 if minimize is None else 1
-        listed = list(_flatten(constraints))
-        kinds = {c.tracial for c in listed if isinstance(c, MomentConstraint)}
-        if isinstance(objective, Expectation):
-            terms = terms_of(objective._polynomial.hermitian_part())
-            kinds.add(objective._tracial)
-        else:
-            terms = terms_of(objective, "The objective")
-            kinds |= {False} if words.degree(terms) else set()
-        if len(kinds) > 1:
-            raise InputError(
-                "A trace problem has nc.tr in its objective and in each constraint on a value; "
-                "an eigenvalue problem has nc.tr nowhere. This problem mixes the two."
-            )
         started = time.perf_counter()
-        signed = terms if self._sign > 0 else words.scaled(terms, -1)
-        self._formulation = Formulation(signed, listed, tracial=True in kinds)
-        self._formulation.require_hermitian(self._sign)
+        self._statement = Statement.of(minimize, maximize, constraints)
+        self._formulation = self._statement.formulated()
         self._seconds = time.perf_counter() - started
 
     def relax(
@@ -171,36 +143,24 @@ class Problem:
         started = time.perf_counter()
         options = relaxation_options(self._formulation, *choices, **named)
         built = pipeline.build(self._formulation, dataclasses.replace(options, to_solve=to_solve))
-        return Relaxation(built, self._sign, self._seconds + time.perf_counter() - started)
+        return Relaxation(built, self._statement, self._seconds + time.perf_counter() - started)
 
     def __repr__(self) -> str:
         formulation = self._formulation
-        goal = "minimize" if self._sign > 0 else "maximize"
+        goal = "minimize" if self._statement.sign > 0 else "maximize"
         kind = "a trace" if formulation.tracial else "an eigenvalue"
-        variables = sum(not a.dagger for a in formulation.alphabet.letters)
+        variables = sum(not (a.dagger or a.inner) for a in formulation.alphabet.letters)
         return (
             f"<Problem: {goal} {kind}; {len(formulation.objective)} terms, {variables} variables, "
             f"{len(formulation.constraints)} constraints>"
         )
 
 
-def _flatten(item: Any) -> Iterator[Constraint]:
-    if isinstance(item, Constraint):
-        yield item
-    elif isinstance(item, Iterable) and not isinstance(item, str | dict):
-        for part in item:
-            yield from _flatten(part)
-    else:
-        hint = "Write it as a comparison, such as `g >= 0` or `h == 0`."
-        if isinstance(item, bool | np.bool_):
-            hint = "It came from comparing numbers, tuples or arrays: compare single polynomials."
-        elif isinstance(item, int | str):
-            hint = f"If it is the level, write level={item!r}."
-        raise InputTypeError(f"{item!r} is not a constraint. {hint}")
+RELAX_OPTIONS = list(inspect.signature(Problem.relax).parameters)[1:]
 
 
 def _solve(problem: Problem, options: dict[str, Any]) -> Result:
-    choices, solving = split_options(options, list(inspect.signature(Problem.relax).parameters)[1:])
+    choices, solving = split_options(options, RELAX_OPTIONS)
     return problem._relax(solving.get("solver", "builtin") == "builtin", **choices).solve(**solving)
 
 

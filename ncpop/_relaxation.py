@@ -6,9 +6,11 @@ from typing import Any
 
 from ncpop._options import solver_settings
 from ncpop._result import Result
+from ncpop._statement import Constraints, Objective, Statement
 from ncpop.algebra.polynomial import Polynomial, from_terms
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.reading import clique_words
+from ncpop.relaxation.updating import updated
 from ncpop.sdp import sdpa_file
 from ncpop.sdp.solution import Settings
 from ncpop.sdp.solve import solve
@@ -27,8 +29,9 @@ class Relaxation:
     ([5], 6)
     """
 
-    def __init__(self, built: MomentProgram, sign: int, seconds: float) -> None:
-        self._built, self._sign, self._seconds = built, sign, seconds
+    def __init__(self, built: MomentProgram, statement: Statement, seconds: float) -> None:
+        self._built, self._statement, self._seconds = built, statement, seconds
+        self._sign = statement.sign
 
     @property
     def block_sizes(self) -> list[int]:
@@ -51,7 +54,9 @@ class Relaxation:
         """
         letters = self._built.stated.alphabet.letters
         own = ([letters[a - 1] for a in clique] for clique in self._built.cliques)
-        return [[from_terms({(a,): 1}) for a in clique if not a.dagger] for clique in own]
+        return [
+            [from_terms({(a,): 1}) for a in clique if not (a.dagger or a.inner)] for clique in own
+        ]
 
     @property
     def stabilized(self) -> bool:
@@ -101,6 +106,34 @@ class Relaxation:
         solution = solve(self._built.program, solver, settings)
         timings = {"build": self._seconds, "solve": time.perf_counter() - started}
         return Result(self, solution, settings, solver, timings)
+
+    def updated(
+        self,
+        *,
+        minimize: Objective | None = None,
+        maximize: Objective | None = None,
+        constraints: Constraints | None = None,
+    ) -> "Relaxation":
+        """A relaxation with the same options and a new objective or a new list of constraints.
+
+        This one stays as it is. The two share their words and blocks if only the objective and the
+        values c in constraints such as `nc.expect(g) >= c` differ. Where the change breaks a
+        symmetry or a sparsity pattern, or goes further, the new one is built from the start.
+
+        >>> X, Y = nc.dichotomic("X", 2)
+        >>> first = nc.Problem(maximize=X + Y, constraints=[nc.expect(X) <= 0.5]).relax()
+        >>> round(first.updated(constraints=[nc.expect(X) <= 0.25]).solve().bound, 6)
+        1.25
+        """
+        started, old = time.perf_counter(), self._statement
+        if minimize is None and maximize is None:
+            minimize, maximize = (old.objective, None)[:: old.sign]
+        new = Statement.of(
+            minimize, maximize, old.constraints if constraints is None else constraints
+        )
+        return Relaxation(
+            updated(self._built, new.formulated()), new, time.perf_counter() - started
+        )
 
     def to_picos(self) -> Any:
         """The program as a `picos.Problem`, to extend or to solve with any solver of PICOS.

@@ -19,6 +19,7 @@ from ncpop._support import ChristoffelDarboux, kernel, truncation
 from ncpop.algebra import printing, words
 from ncpop.algebra.expectation import Expectation, operator_terms
 from ncpop.algebra.polynomial import Polynomial
+from ncpop.algebra.values import has_values
 from ncpop.recovery.attempts import Target
 from ncpop.recovery.extraction import CliqueModels, Extraction
 from ncpop.recovery.minimizers import PointSearch
@@ -142,6 +143,7 @@ class Result:
                 "has no bearing on the bound. Constraints that bound the variables would fix it."
             )
         value = complex((form @ values)[0])
+        terms = self._built.stated.in_values(terms) if has_values(terms) else terms
         if not value.imag or not self._built.stated.mismatch(terms, terms, as_values=True):
             return value.real
         return value
@@ -159,6 +161,11 @@ class Result:
         return reading.hankel(self._built, self._values, reading.clique_words(self._built, clique))
 
     def _target(self, tolerance: float) -> Target:
+        if self._built.stated.is_nonlinear:
+            raise InputError(
+                "Models and certificates are not available for products of expectation values. "
+                "Read the moments with result.expect."
+            )
         if self._solution.y is None:
             raise SolverError(
                 f"There is nothing to recover, because the status is {self.status!r}."

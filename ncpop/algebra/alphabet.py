@@ -67,6 +67,7 @@ class Alphabet:
         self._tables = self.info, np.array(pair_letter, np.int32), np.array(pair_factor)
         # Complex conjugation of the usual matrices fixes every letter but Pauli Y.
         self._imaginary = np.array([0, *(a.kind is Kind.PAULI and a.name == "Y" for a in letters)])
+        self.weights = np.array([0, *(len(a.inner) or 1 for a in letters)])
         self.has_imaginary_letters = bool(self._imaginary.any())
 
     def encode(self, words: Sequence[Word]) -> Array:
@@ -79,6 +80,9 @@ class Alphabet:
     def decode(self, words: Array) -> list[Word]:
         letters = self.letters
         return [tuple([letters[a - 1] for a in row if a]) for row in words.tolist()]
+
+    def degrees(self, words: Array) -> Array:
+        return np.asarray(self.weights[words].sum(axis=1))
 
     def mirrored(self, words: Array) -> Array:
         """The adjoints of words, neither left-aligned nor in normal form."""

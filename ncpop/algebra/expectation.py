@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ncpop._errors import InputError, InputTypeError
-from ncpop.algebra import printing
+from ncpop.algebra import printing, words
+from ncpop.algebra.coefficients import IMAGINARY_UNIT
 from ncpop.algebra.constraints import (
     Annihilation,
     MatrixInequality,
@@ -15,12 +16,20 @@ from ncpop.algebra.constraints import (
     refuse_strict,
 )
 from ncpop.algebra.polynomial import Polynomial, as_polynomial, from_terms, terms_of
+from ncpop.algebra.values import as_values, has_values
 from ncpop.algebra.words import Terms
 
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
-    """The number ⟨ψ|p|ψ⟩, or the normalised trace of p. It is linear in p, and ⟨1⟩ = 1."""
+    """The number ⟨ψ|p|ψ⟩, or the normalised trace of p. Such numbers can be added and multiplied.
+
+    `nc.expect` and `nc.tr` make them; the class is public for type annotations.
+
+    >>> X, Y = nc.dichotomic("X", 2)
+    >>> (nc.expect(X) + 1) * nc.expect(X * Y).real
+    expect(X[0]*X[1]).real + expect(X[0])*expect(X[0]*X[1]).real
+    """
 
     _polynomial: Polynomial
     _tracial: bool
@@ -36,7 +45,7 @@ class Expectation:
 
     def _number(self, other: Any) -> Polynomial:
         if isinstance(other, Expectation):
-            raise InputTypeError("Products and quotients of expectation values are not supported.")
+            raise InputTypeError("Expectation values cannot be divisors. Multiply through by them.")
         constant = as_polynomial(other)
         if constant is None or constant.degree:
             raise InputTypeError(
@@ -65,7 +74,30 @@ class Expectation:
         return self
 
     def __mul__(self, other: Any) -> Expectation:
-        return Expectation(self._polynomial * self._number(other), self._tracial)
+        if not isinstance(other, Expectation):
+            return Expectation(self._polynomial * self._number(other), self._tracial)
+        factors = (
+            as_values(terms_of(p), self._tracial) for p in (self._polynomial, self._operand(other))
+        )
+        return Expectation(from_terms(words.product(*factors)), self._tracial)
+
+    def __pow__(self, exponent: int) -> Expectation:
+        values = from_terms(as_values(terms_of(self._polynomial), self._tracial))
+        return Expectation(values**exponent, self._tracial)
+
+    @property
+    def real(self) -> Expectation:
+        """The real part."""
+        return Expectation(self._polynomial.hermitian_part(), self._tracial)
+
+    @property
+    def imag(self) -> Expectation:
+        """The imaginary part."""
+        return Expectation(self._polynomial * -IMAGINARY_UNIT, self._tracial).real
+
+    def conjugate(self) -> Expectation:
+        """The complex conjugate."""
+        return Expectation(self._polynomial.adjoint(), self._tracial)
 
     def __truediv__(self, other: Any) -> Expectation:
         return Expectation(self._polynomial / self._number(other), self._tracial)
@@ -85,9 +117,13 @@ class Expectation:
     __lt__ = __gt__ = refuse_strict
 
     def __repr__(self) -> str:
+        if has_values(terms := terms_of(self._polynomial)):
+            return printing.text(as_values(terms, self._tracial))
         return f"{self._name}({self._polynomial})"
 
     def _repr_latex_(self) -> str:
+        if has_values(terms := terms_of(self._polynomial)):
+            return f"${printing.latex(as_values(terms, self._tracial), 200)}$"
         body = printing.latex(terms_of(self._polynomial), 200)
         if self._tracial:
             return rf"$\operatorname{{tr}}\left({body}\right)$"
@@ -103,7 +139,7 @@ def expect(p: Polynomial | complex) -> Expectation:
     """The expectation value ⟨ψ|p|ψ⟩, for use in an objective or a constraint.
 
     As an objective it stands for its real part. `== c` fixes the real and imaginary parts;
-    `>= c` and `<= c` need a real value.
+    `>= c` and `<= c` need a real value. Products of values give a state polynomial.
 
     >>> (X,) = nc.dichotomic("X", 1)
     >>> round(nc.minimize(X, [nc.expect(X) >= 0.5]).bound, 6)

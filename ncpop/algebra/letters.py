@@ -28,6 +28,7 @@ class Kind(enum.StrEnum):
     BOSON = "boson"
     REAL = "real"
     COMPLEX = "complex"
+    VALUE = "value"
 
 
 PAULI_AXES = "XYZ"
@@ -46,12 +47,15 @@ class Letter:
             one is `free` and the other not `central`.
         family: Letters of a family share relations, and stay together in cliques.
         key: The total order of letters. It refines the order of slots.
+        inner: For a letter of the kind VALUE, the word whose value's real or imaginary part it is.
     """
 
     def __init__(self, name: str, index: int, kind: Kind, party: str | None, dagger: bool):
         self.name, self.index, self.kind, self.party, self.dagger = name, index, kind, party, dagger
         self.adjoint = self
-        self.central = kind in (Kind.REAL, Kind.COMPLEX)
+        self.inner: Word = ()
+        self.is_imaginary_part = False
+        self.central = kind in (Kind.REAL, Kind.COMPLEX, Kind.VALUE)
         self.ladder = kind in (Kind.FERMION, Kind.BOSON)
         self.odd = kind is Kind.FERMION
         self.free = party is None and not (self.central or self.ladder or kind is Kind.PAULI)
@@ -77,9 +81,13 @@ class Letter:
         return (4,)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self.inner:
+            return value_letter, (self.name, self.inner, self.is_imaginary_part)
         return letter, (self.name, self.index, str(self.kind), self.party, self.dagger)
 
     def __repr__(self) -> str:
+        if self.inner:
+            return self.name
         return f"{self.name}[{self.index}]" + (".adjoint()" if self.dagger else "")
 
 
@@ -100,6 +108,16 @@ def letter(
                 found.adjoint.adjoint = found
             _living[name, index, kind, party] = found
     return found.adjoint if dagger else found
+
+
+def value_letter(name: str, word: Word, is_imaginary_part: bool) -> Letter:
+    """The one real, commuting letter for a part of ⟨word⟩."""
+    with _lock:
+        found = _living.get((name, word))
+        if found is None:
+            found = _living[name, word] = Letter(name, 0, Kind.VALUE, None, False)
+            found.inner, found.is_imaginary_part = word, is_imaginary_part
+    return found
 
 
 def companions(a: Letter) -> set[Letter]:

@@ -91,6 +91,15 @@ def _real_latex(value: float | Fraction) -> str:
 
 
 def _power_latex(a: Letter, power: int) -> str:
+    if a.inner:
+        inside = " ".join(_power_latex(b, 1) for b in a.inner)
+        value = (
+            rf"\operatorname{{tr}}({inside})"
+            if a.name.startswith("tr")
+            else rf"\langle {inside} \rangle"
+        )
+        part = {"real": r"\Re", "imag": r"\Im"}.get(a.name[-4:], "")
+        return f"{part}{value}" if power == 1 else f"({part}{value})^{{{power}}}"
     stem = a.name.rstrip("0123456789") or a.name
     subscript = ",".join(filter(None, [a.name[len(stem) :], str(a.index)]))
     if _GREEK.fullmatch(stem):

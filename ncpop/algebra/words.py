@@ -132,7 +132,11 @@ def scaled(terms: Terms, factor: Coefficient) -> dict[Word, Coefficient]:
 
 
 def degree(terms: Terms) -> int:
-    return max(map(len, terms), default=0)
+    """A letter that stands for a value counts as the word inside it."""
+    longest = max(map(len, terms), default=0)
+    if not any(word[0].central for word in terms if word):
+        return longest
+    return max(sum(len(a.inner) or 1 for a in word) for word in terms)
 
 
 def single_letter(terms: Terms) -> Letter | None:

@@ -5,7 +5,23 @@
 0.251471
 """
 
+from ncpop.bell._behaviour import Behaviour, Membership
 from ncpop.bell._inequality import Inequality
 from ncpop.bell._named import cglmp, chained, chsh, i3322, mermin, svetlichny
+from ncpop.bell._randomness import EntropyBound
+from ncpop.bell._reading import read, write
 
-__all__ = ["Inequality", "cglmp", "chained", "chsh", "i3322", "mermin", "svetlichny"]
+__all__ = [
+    "Behaviour",
+    "EntropyBound",
+    "Inequality",
+    "Membership",
+    "cglmp",
+    "chained",
+    "chsh",
+    "i3322",
+    "mermin",
+    "read",
+    "svetlichny",
+    "write",
+]

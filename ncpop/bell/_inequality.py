@@ -2,47 +2,40 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
+import math
+import numbers
 import string
-from collections.abc import Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 import ncpop as nc
 from ncpop._arrays import Array
-from ncpop._errors import InputError
-from ncpop.bell._tables import as_table, per_party, per_setting
-
-Outcomes: TypeAlias = int | Sequence[int | Sequence[int]]
-# For each party, for each setting, the projector on each outcome.
-Measurements: TypeAlias = tuple[tuple[tuple[nc.Polynomial, ...], ...], ...]
-
-_NAMES = ("Alice", "Bob", "Charlie")
-
-
-def party_name(index: int) -> str:
-    return _NAMES[index] if index < len(_NAMES) else string.ascii_uppercase[index]
-
-
-def _measurements(outcomes: Sequence[tuple[int, ...]]) -> Measurements:
-    parties: list[tuple[tuple[nc.Polynomial, ...], ...]] = []
-    for index, counts in enumerate(outcomes):
-        initial, party = string.ascii_uppercase[index], party_name(index)
-        if set(counts) <= {2}:
-            parties.append(tuple((p, 1 - p) for p in nc.projectors(initial, len(counts), party)))
-        else:
-            named = enumerate(counts)
-            parties.append(tuple(nc.measurement(f"{initial}{x}", n, party) for x, n in named))
-    return tuple(parties)
+from ncpop._errors import InputError, InputTypeError, whole_number
+from ncpop.bell import _polytopes
+from ncpop.bell._randomness import Adversary, EntropyBound
+from ncpop.bell._scenario import (
+    Measurements,
+    Outcomes,
+    Scenario,
+    axes,
+    contracted,
+    party_name,
+    transformed,
+)
+from ncpop.bell._seesaw import Seesaw
+from ncpop.bell._tables import as_table, per_party, per_setting, plain
 
 
-def _contract(table: Array, operators: Sequence[Sequence[Any]]) -> nc.Polynomial:
-    """Σ table[i, j, ...]·operators[0][i]·operators[1][j]···."""
-    total = nc.Polynomial()
-    for operator, part in zip(operators[0], table, strict=True):
-        if np.any(part != 0):
-            total += operator * (_contract(part, operators[1:]) if operators[1:] else part)
-    return total
+def _observables(settings: int, inverse: bool = False) -> Array:
+    """Columns 1, A₀, A₁, ... in terms of 1, P₀, P₁, ..., with A = 2P − 1; or the other way."""
+    matrix = np.eye(settings + 1, dtype=object) * (Fraction(1, 2) if inverse else 2)
+    matrix[0] = [1, *[Fraction(1, 2) if inverse else -1] * settings]
+    return matrix
 
 
 class Inequality:
@@ -57,8 +50,38 @@ class Inequality:
     A[0]*B[0] + A[0]*B[1] + A[1]*B[0] - A[1]*B[1]
     """
 
-    def __init__(self, polynomial: nc.Polynomial, measurements: Measurements) -> None:
-        self._polynomial, self._measurements = polynomial, measurements
+    _scenario: Scenario
+    _measurements: Measurements
+    _polynomial: nc.Polynomial
+    # A table, and for each axis the matrix to Collins-Gisin notation, or no matrices.
+    _source: tuple[Array, Sequence[Array]]
+
+    def __init__(self, *_: Any) -> None:
+        raise InputTypeError(
+            "Make an Inequality with from_collins_gisin, from_correlators, "
+            "from_probabilities or from_game."
+        )
+
+    @classmethod
+    def _of(
+        cls, scenario: Scenario, table: Array, observables: Sequence[Sequence[nc.Polynomial]] = ()
+    ) -> Inequality:
+        """From a Collins-Gisin table, or from one of correlators of the given observables."""
+        self = cls.__new__(cls)
+        self._scenario, self._source = (
+            scenario,
+            (table, [_observables(len(own)) for own in observables]),
+        )
+        halves = tuple(tuple(((1 + a) / 2, (1 - a) / 2) for a in own) for own in observables)
+        self._measurements = halves or scenario.measurements()
+        self._polynomial = contracted(
+            table, [[1, *own] for own in observables] or axes(self._measurements)
+        )
+        return self
+
+    @functools.cached_property
+    def _table(self) -> Array:
+        return transformed(*self._source)
 
     @classmethod
     def from_collins_gisin(cls, table: Any, outcomes: Outcomes = 2) -> Inequality:
@@ -83,9 +106,7 @@ class Inequality:
                     f"Axis {axis} of the table has length {length}, which does not fit "
                     f"outcomes={item}. It must be 1 plus, for each setting, the outcomes less 1."
                 )
-        measurements = _measurements(counts)
-        operators = [[1, *(p for m in party for p in m[:-1])] for party in measurements]
-        return cls(_contract(array, operators), measurements)
+        return cls._of(Scenario(tuple(counts)), array)
 
     @classmethod
     def from_correlators(cls, table: Any) -> Inequality:
@@ -103,8 +124,7 @@ class Inequality:
             nc.dichotomic(string.ascii_uppercase[k], length - 1, party_name(k))
             for k, length in enumerate(array.shape)
         ]
-        measurements = tuple(tuple(((1 + a) / 2, (1 - a) / 2) for a in own) for own in observables)
-        return cls(_contract(array, [[1, *own] for own in observables]), measurements)
+        return cls._of(Scenario(tuple((2,) * len(own) for own in observables)), array, observables)
 
     @classmethod
     def from_probabilities(cls, table: Any, outcomes: Outcomes | None = None) -> Inequality:
@@ -118,35 +138,80 @@ class Inequality:
         >>> round(bell.Inequality.from_probabilities(wins / 4).quantum_bound().bound, 6)
         0.853553
         """
-        array = as_table(table)
-        parties, odd = divmod(array.ndim, 2)
-        if odd:
-            raise InputError(
-                "A probability table is indexed [a, b, ..., x, y, ...], with two axes for each "
-                f"party, but this one has {array.ndim} axes."
-            )
-        room, settings = array.shape[:parties], array.shape[parties:]
-        items = per_party(room if outcomes is None else outcomes, parties)
-        counts = [per_setting(item, n, 1) for item, n in zip(items, settings, strict=True)]
-        for k, own in enumerate(counts):
-            if len(own) != settings[k] or max(own) > room[k]:
-                raise InputError(
-                    f"outcomes={items[k]} does not fit party {k}, for which the table has "
-                    f"{settings[k]} settings and room for {room[k]} outcomes."
-                )
-            for x, count in enumerate(own):
-                if np.any(array.take(x, parties + k).take(range(count, room[k]), k) != 0):
-                    raise InputError(
-                        f"Setting {x} of party {k} has {count} outcomes, but the table has "
-                        "coefficients for more. Set those to 0, or change `outcomes`."
-                    )
-        measurements = _measurements(counts)
-        operators = [
-            [m[a] if a < len(m) else 0 for m in party for a in range(size)]
-            for party, size in zip(measurements, room, strict=True)
+        scenario, events = Scenario.of_probabilities(table, outcomes)
+        return cls._of(scenario, transformed(events, [e.T for e in scenario.events]))
+
+    @classmethod
+    def from_game(
+        cls,
+        predicate: Callable[..., Any],
+        settings: Sequence[int],
+        outcomes: Outcomes = 2,
+        distribution: Any = None,
+    ) -> Inequality:
+        """The probability of winning a nonlocal game.
+
+        Args:
+            predicate: Called as predicate(a, b, ..., x, y, ...), it says whether the answers win.
+            settings: The number of questions for each party.
+            outcomes: As for `from_collins_gisin`.
+            distribution: The probability of the questions [x, y, ...]; uniform by default.
+
+        >>> bell.Inequality.from_game(lambda a, b, x, y: a ^ b == x & y, [2, 2]).local_bound()
+        0.75
+        """
+        if not isinstance(settings, Sequence | np.ndarray):
+            raise InputTypeError("settings must have a number for each party, as in [2, 2].")
+        shape = tuple(whole_number(n, "A number of settings", 1) for n in settings)
+        counts = [
+            per_setting(item, n, 1)
+            for item, n in zip(per_party(outcomes, len(shape)), shape, strict=True)
         ]
-        by_party = array.transpose([axis for k in range(parties) for axis in (parties + k, k)])
-        return cls(_contract(by_party.reshape(list(map(len, operators))), operators), measurements)
+        if tuple(map(len, counts)) != shape:
+            raise InputError(f"outcomes={outcomes} does not fit settings={list(shape)}.")
+        uniform = np.full(shape, Fraction(1, math.prod(shape)))
+        weights = uniform if distribution is None else as_table(distribution)
+        if weights.shape != shape or weights.min() < 0 or abs(weights.sum() - 1) > 1e-9:
+            raise InputError(
+                f"distribution must have the shape {shape}, and be probabilities that add up to 1."
+            )
+        table = np.zeros([*map(max, counts), *shape], object)
+        for x in np.ndindex(shape):
+            for a in itertools.product(*(range(own[k]) for own, k in zip(counts, x, strict=True))):
+                table[a + x] = weights[x] * bool(predicate(*a, *x))
+        return cls.from_probabilities(table, counts)
+
+    def _exact(self, notation: str) -> Array:
+        if notation == "probability":
+            return transformed(self._table, [m.T for m in self._scenario.marginals])
+        if notation == "collins-gisin":
+            return self._table
+        if any(n != 2 for own in self.outcomes for n in own):
+            raise InputError(
+                "Correlators need two outcomes for each setting. Use another notation."
+            )
+        return transformed(self._table, [_observables(len(own), True) for own in self.outcomes])
+
+    def to_collins_gisin(self) -> Array:
+        """The table for `from_collins_gisin`. All notations keep the constant.
+
+        >>> bell.chsh().to_collins_gisin().tolist()
+        [[2, -4, 0], [-4, 4, 4], [0, 4, -4]]
+        """
+        return plain(self._table)
+
+    def to_correlators(self) -> Array:
+        """The table for `from_correlators`."""
+        return plain(self._exact("correlator"))
+
+    def to_probabilities(self) -> Array:
+        """A table for `from_probabilities`. Marginal terms are spread evenly over the settings."""
+        return plain(self._scenario.padded(self._exact("probability")))
+
+    @property
+    def outcomes(self) -> tuple[tuple[int, ...], ...]:
+        """For each party, the number of outcomes of each setting."""
+        return self._scenario.outcomes
 
     @property
     def polynomial(self) -> nc.Polynomial:
@@ -175,6 +240,88 @@ class Inequality:
         """
         return nc.maximize(self._polynomial, level=level, **options)
 
+    def local_strategy(self) -> tuple[tuple[int, ...], ...]:
+        """An optimal deterministic strategy: for each party, the outcome of each setting.
+
+        >>> bell.Inequality.from_correlators([[0, 1], [-1, 0]]).local_strategy()
+        ((1,), (0,))
+        """
+        return _polytopes.best_strategy(self._scenario, self._table.astype(float))
+
+    def local_bound(self) -> float:
+        """The maximum over local hidden-variable models, by listing strategies.
+
+        >>> bell.mermin(3).local_bound()
+        2.0
+        """
+        return float((self._table * _polytopes.vertex(self._scenario, self.local_strategy())).sum())
+
+    def no_signalling_bound(self) -> float:
+        """The maximum over no-signalling behaviours, by linear programming.
+
+        >>> round(bell.chsh().no_signalling_bound(), 9)
+        4.0
+        """
+        return _polytopes.no_signalling_value(self._scenario, self._table.astype(float))
+
+    def seesaw(self, dimension: int = 2, seed: int = 0, *, starts: int = 128) -> nc.Model:
+        """A good strategy with projective measurements, whose value bounds the maximum from below.
+
+        Args:
+            dimension: That of each party's system.
+            seed: The same seed gives the same strategy.
+            starts: The number of random starts. More make a local optimum less likely.
+
+        >>> round(bell.i3322().seesaw(dimension=2, seed=0).value, 6)
+        0.25
+        """
+        d, count = whole_number(dimension, "dimension", 1), whole_number(starts, "starts", 1)
+        table = self._table.astype(float)
+        events, state = Seesaw(self._scenario, table, d, count, whole_number(seed, "seed", 0)).run()
+        operators = {}
+        for k, party in enumerate(self._measurements):
+            before, after = np.eye(d**k), np.eye(d ** (table.ndim - 1 - k))
+            for p, matrix in zip(itertools.chain(*party), events[k], strict=True):
+                for v in p.variables:
+                    if v in (p, 2 * p - 1):
+                        own = matrix if v == p else 2 * matrix - np.eye(d)
+                        operators[v] = np.kron(np.kron(before, own), after)
+        return nc.Model(operators, state, self._polynomial, [d] * table.ndim)
+
+    def _adversary(self, value: float, setting: Any, level: Any) -> Adversary:
+        if not (isinstance(value, numbers.Real) or getattr(value, "is_comparable", False)):
+            raise InputTypeError(f"The Bell value must be a real number, not {value!r}.")
+        return Adversary(self._measurements, [nc.expect(self._polynomial) >= value], setting, level)
+
+    def guessing_probability(
+        self, value: float, setting: Any = 0, level: Any = 2, **options: Any
+    ) -> nc.Result:
+        """An upper bound on Eve's chance to guess an outcome, at a Bell value of `value` or more.
+
+        Args:
+            setting: One of the first party's; or one for each party, for their joint outcomes, with
+                None for a party whose outcome does not count.
+            level: The NPA level of the parties. Each word is also multiplied by Eve's operators.
+            options: Those of `Relaxation.solve`.
+
+        >>> round(bell.chsh().guessing_probability(2.4).bound, 6)
+        0.874166
+        """
+        return self._adversary(value, setting, level).guessing_probability(options)
+
+    def entropy(
+        self, value: float, setting: Any = 0, level: Any = 2, *, nodes: int = 8, **options: Any
+    ) -> EntropyBound:
+        """A lower bound on H(outcome | Eve) in bits, by the method of Brown, Fawzi and Fawzi.
+
+        It solves one problem for each of `nodes` Gauss-Radau nodes but the last. More nodes give a
+        tighter bound. The other arguments are those of `guessing_probability`, but the default
+        `tolerance` is 1e-7.
+
+        >>> round(bell.chsh().entropy(2.4).bound, 3)
+        0.346
+        """
+        return self._adversary(value, setting, level).entropy(nodes, options)
+
     def __repr__(self) -> str:
-        outcomes = [[len(m) for m in party] for party in self._measurements]
-        return f"<Bell inequality with outcomes {outcomes}>"
+        return f"<Bell inequality with outcomes {list(map(list, self.outcomes))}>"

@@ -65,3 +65,10 @@ def per_setting(outcomes: Any, settings: int, least: int) -> tuple[int, ...]:
     """One party's item of `outcomes`, as a count for each setting."""
     counts = outcomes if isinstance(outcomes, Sequence | np.ndarray) else [outcomes] * settings
     return tuple(whole_number(count, "A number of outcomes", least) for count in counts)
+
+
+def plain(table: Array) -> Array:
+    """An exact table as one of integers if it is whole, and otherwise of floats."""
+    floats = table.astype(float)
+    is_whole = (floats % 1 == 0).all() and np.abs(floats).max() < 2**53
+    return floats.astype(np.int64) if is_whole else floats

@@ -7,7 +7,7 @@ import numpy as np
 
 from ncpop._arrays import Array, ranges
 from ncpop._machine import require_memory
-from ncpop.algebra import words
+from ncpop.algebra import kernels, words
 from ncpop.algebra.alphabet import TermArrays
 from ncpop.algebra.constraints import (
     Annihilation,
@@ -139,7 +139,9 @@ def linear_equations(
                 needs = [formulation.level_of([u + longest]) for u in alphabet.decode(left)]
                 left = left[np.array(needs) <= max(degrees[home], needs[0])]
             if k in leftover and not all(a.central for word in terms for a in word):
-                counts = np.searchsorted(lengths(left), room - lengths(left), side="right")
+                counts = np.searchsorted(
+                    alphabet.degrees(left), room - alphabet.degrees(left), side="right"
+                )
                 _check_count(counts.sum())
                 i, j = ranges(np.zeros_like(counts), counts)
                 groups.append((k, left[i], left[j]))
@@ -152,7 +154,8 @@ def linear_equations(
             groups.append((k, left, np.zeros((len(left), 1), np.int32)))
 
     if formulation.tracial and (quotient.rules or not alphabet.cyclic_forms_suffice):
-        for clique, letters in enumerate(cliques):
+        for clique, own in enumerate(cliques):
+            letters = own[alphabet.info[own, kernels.CENTRAL] == 0]
             others = multipliers(clique, 2 * degrees[clique] - 1)
             _check_count(len(letters) * len(others))
             left = np.repeat(letters, len(others))[:, None]

@@ -41,6 +41,8 @@ class Formulation:
             and its conjugate is then a solution, so real moments give the same bound.
     """
 
+    is_nonlinear = False
+
     def __init__(
         self,
         objective: Terms,
@@ -96,7 +98,7 @@ class Formulation:
                     )
 
     def is_real(self, terms: Terms, up_to_phase: bool = False) -> bool:
-        values = np.array([complex(c) for c in terms.values()])
+        values = np.array([complex(c) for c in terms.values()], complex)
         if self.alphabet.has_imaginary_letters:
             values *= self.alphabet.phases(self.alphabet.encode(list(terms)))
         return not values.imag.any() or (up_to_phase and not values.real.any())
@@ -156,9 +158,17 @@ class Formulation:
     def level_of(self, listed: Iterable[Word], is_full: bool = True) -> int:
         """The least level at which each word is some u*v."""
         if not (is_full and self.is_holomorphic):
-            return (max(map(len, listed), default=0) + 1) // 2
+            return (words.degree(dict.fromkeys(listed)) + 1) // 2
         sides = ((len(w), [a.dagger for a in w if a is not a.adjoint]) for w in listed)
         return max((max((n + 1) // 2, sum(s), len(s) - sum(s)) for n, s in sides), default=0)
+
+    def in_values(self, terms: Terms) -> Terms:
+        """A polynomial in values, in this problem's letters for them."""
+        raise InputError(
+            "This problem is linear in its expectation values, so their products are not "
+            "moments of "
+            "it. Multiply the single values instead."
+        )
 
     def valued(self, terms: Terms) -> Terms:
         """A reduced polynomial in the words that name moments."""

@@ -129,20 +129,25 @@ def reduced_words(quotient: Quotient, letters: Array, degree: int, check: SizeCh
 
     Each is a shorter reduced word and one more letter, so no other word is ever listed.
     """
-    if not quotient.rules and (len(letters) + 1) ** min(degree, 9) > 400:
+    degrees, is_weighted = quotient.alphabet.degrees, quotient.alphabet.weights.max() > 1
+    if not (quotient.rules or is_weighted) and (len(letters) + 1) ** min(degree, 9) > 400:
         check(count_words(quotient, letters, degree, check))
     layers, total = [EMPTY_WORD], 1
     for length in range(degree):
         layer = layers[-1]
         check(total + len(layer) * (len(letters) > 0))
-        prefix, added = np.nonzero(quotient.alphabet.may_follow(layer[:, -1:], letters))
+        fits = quotient.alphabet.may_follow(layer[:, -1:], letters)
+        if is_weighted:
+            fits &= degrees(layer)[:, None] + quotient.alphabet.weights[letters] <= degree
+        prefix, added = np.nonzero(fits)
         longer = np.column_stack([layer[prefix, :length], letters[added]])
         layers.append(longer[~quotient.reducible(longer)] if quotient.rules else longer)
         total += len(layers[-1])
         check(total)
         if not len(layers[-1]):
             break
-    return trimmed(stacked(layers))
+    found = trimmed(stacked(layers))
+    return found[np.argsort(degrees(found), kind="stable")] if is_weighted else found
 
 
 def basis(quotient: Quotient, letters: Array, level: Level, check: SizeCheck) -> Array:

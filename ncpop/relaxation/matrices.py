@@ -23,7 +23,7 @@ from ncpop.algebra.constraints import (
     polynomials_in,
 )
 from ncpop.algebra.quotient import PolynomialList
-from ncpop.algebra.word_table import EMPTY_WORD, lengths, stacked
+from ncpop.algebra.word_table import EMPTY_WORD, stacked
 from ncpop.algebra.words import Terms
 from ncpop.relaxation.correlative import NOWHERE
 from ncpop.relaxation.formulation import Formulation
@@ -53,7 +53,7 @@ def localizing_matrices(
         basis, listed = EMPTY_WORD if home == NOWHERE else bases[home], []
         if isinstance(constraint, MatrixInequality):
             half = max(formulation.level_of(p, is_full) for p in polynomials_in(constraint))
-            listed = [basis[lengths(basis) <= max(degrees[home] - half, 0)]]
+            listed = [basis[formulation.alphabet.degrees(basis) <= max(degrees[home] - half, 0)]]
         elif isinstance(constraint, MomentConstraint) and not constraint.equality:
             listed = [EMPTY_WORD]
         elif isinstance(constraint, Cut):

@@ -39,6 +39,7 @@ class MomentProgram:
         stated: The user's problem. In `formulation` and all that follows, symmetry may have
             replaced projectors by ±1 letters.
         terms: The state of term sparsity, if it is used.
+        entries: The entries that the layout needs, over the words of the table.
         kept: Which rows of the layout the program has.
         embedding: The matrix with L(w) = embedding[w]·(1, y) for word w of the moment table.
     """
@@ -52,6 +53,7 @@ class MomentProgram:
     equations: Equations
     moments: MomentTable
     layout: Layout
+    entries: Sparse
     program: BlockSDP
     kept: Array
     embedding: Sparse
@@ -114,9 +116,19 @@ def build(stated: Formulation, options: Options, may_centre: bool = True) -> Mom
             "its clique" if level.is_integer else str(level), formulation, moments.holds
         )
     equations = with_stationarity(equations, moments)
-    data = _assemble(formulation, options, moments, layout, entries, equations)
+    data = assemble(formulation, options, moments, layout, entries, equations)
     return MomentProgram(
-        stated, formulation, options, cliques, rows, terms, equations, moments, layout, *data
+        stated,
+        formulation,
+        options,
+        cliques,
+        rows,
+        terms,
+        equations,
+        moments,
+        layout,
+        entries,
+        *data,
     )
 
 
@@ -141,11 +153,17 @@ def _blocks(
 def _has_every_moment(formulation: Formulation, options: Options) -> bool:
     """Whether each word up to twice the level is sure to be an unknown, or the adjoint of one."""
     sparse = options.term or options.is_pruned or options.clique_levels
-    reduced = sparse or formulation.constraints or formulation.tracial or formulation.is_holomorphic
+    reduced = (
+        sparse
+        or formulation.constraints
+        or formulation.tracial
+        or formulation.is_holomorphic
+        or formulation.is_nonlinear
+    )
     return options.level.is_integer and not (reduced or uses_newton(formulation, options))
 
 
-def _assemble(
+def assemble(
     formulation: Formulation,
     options: Options,
     moments: MomentTable,

@@ -9,6 +9,7 @@ from ncpop._machine import require_memory
 from ncpop.algebra import printing, words
 from ncpop.algebra.centring import centring
 from ncpop.algebra.quotient import PolynomialList
+from ncpop.algebra.values import has_values
 from ncpop.algebra.word_table import EMPTY_WORD, distinct, lengths
 from ncpop.algebra.words import Terms
 from ncpop.relaxation.pipeline import MomentProgram
@@ -24,6 +25,10 @@ def clique_words(built: MomentProgram, clique: int) -> Array:
 
 def working_terms(built: MomentProgram, terms: Terms) -> Terms:
     """A polynomial in the user's variables, in the letters of the relaxation."""
+    if has_values(terms):
+        inner: Terms = {(b,): 1 for a in words.letters_in([terms]) for b in a.inner}
+        working_terms(built, inner)
+        terms = built.stated.in_values(terms)
     for a in words.letters_in([terms]):
         if a not in built.stated.alphabet.number:
             raise InputError(

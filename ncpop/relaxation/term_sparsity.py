@@ -174,7 +174,9 @@ class TermSparsity:
 def _variables_survive(formulation: Formulation) -> bool:
     """Whether a variable of a reduced word stays in its products with other variables."""
     rules = formulation.rules.by_word.items()
-    if any(len({a.family for w in (lead, *r.replacement) for a in w}) > 1 for lead, r in rules):
+    if formulation.is_nonlinear or any(
+        len({a.family for w in (lead, *r.replacement) for a in w}) > 1 for lead, r in rules
+    ):
         return False
     cancelling = Kind.DICHOTOMIC, Kind.UNITARY
     return not formulation.tracial or not any(

@@ -151,7 +151,12 @@ def _letter(name: Any, index: Any, kind: Any, party: Any, dagger: Any) -> Letter
     a = letter(_typed(name, str), _typed(index, int), kind, party, _typed(dagger, bool))
     has_party = not (a.central or a.ladder or a.kind is Kind.PAULI)
     is_named = a.kind is not Kind.PAULI or name in list(PAULI_AXES)
-    if a.dagger != dagger or not is_named or not (has_party or party is None):
+    if (
+        a.dagger != dagger
+        or a.kind is Kind.VALUE
+        or not is_named
+        or not (has_party or party is None)
+    ):
         raise ValueError(f"there is no such variable as {a} of kind {kind}")
     return a
 

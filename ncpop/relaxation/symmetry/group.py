@@ -49,10 +49,12 @@ class Group:
 def find_group(stated: Formulation, options: Options, may_centre: bool) -> Group | None:
     if options.symmetry is None:
         return None
+    if stated.is_nonlinear:  # a permutation would have to move the values' letters too
+        return Group(stated, Grading(stated), [], [], 1)
     given = None if options.symmetry == "auto" else _checked(stated, options.symmetry)
     projectors = _centrable(stated) if may_centre else set()
     if projectors and size_of(stated) <= _LARGEST_TO_CENTRE:
-        working = _centred(stated, projectors)
+        working = centred_formulation(stated, projectors)
         group = _group(working, given and [_translated(own, projectors) for own in given])
         numbers = [stated.alphabet.number[a] for a in projectors]
         if any((g[numbers] & 1).any() for g in [*group.generators, *group.grading.generators()]):
@@ -83,7 +85,7 @@ def _centrable(formulation: Formulation) -> set[Letter]:
     return found - words.letters_in(formulation.identities)
 
 
-def _centred(stated: Formulation, projectors: set[Letter]) -> Formulation:
+def centred_formulation(stated: Formulation, projectors: set[Letter]) -> Formulation:
     change = centring(projectors)
     return Formulation(
         words.substituted(stated.given_objective, change),
@@ -154,7 +156,9 @@ def _checked(stated: Formulation, listed: Sequence[Substitution]) -> list[dict[L
                 "it, or use symmetry='auto'."
             )
         found.append(change)
-        g = _as_permutation(_centred(stated, projectors), _translated(change, projectors))
+        g = _as_permutation(
+            centred_formulation(stated, projectors), _translated(change, projectors)
+        )
         if g is None or len(np.unique(g >> 1)) < len(g):
             found.pop()
             warn(f"symmetry[{k}] is not a signed permutation of the variables, so it is not used.")

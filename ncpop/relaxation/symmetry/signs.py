@@ -29,6 +29,7 @@ def _even_words(formulation: Formulation) -> Iterator[Word]:
             yield from (word + first for word in p) if is_equation(c) else p
     yield from (tuple(own) for own in formulation.alphabet.families if own[0].kind is Kind.PAULI)
     yield from ((a,) for a in formulation.alphabet.letters if not has_sign(a))
+    yield from ((a, *a.inner) for a in formulation.alphabet.letters if a.inner)
 
 
 class Grading:

@@ -1,0 +1,186 @@
+"""Observed probabilities, and the sets that they may lie in."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import ncpop as nc
+from ncpop._arrays import Array
+from ncpop._errors import InputError
+from ncpop.bell import _polytopes
+from ncpop.bell._inequality import Inequality
+from ncpop.bell._randomness import Adversary, EntropyBound
+from ncpop.bell._scenario import Outcomes, Scenario, axes, transformed
+
+_ROUNDING, _EDGE = 1e-9, 1e-6
+
+
+@dataclass(frozen=True)
+class Membership:
+    """Whether a behaviour p lies in a set. It is true if it does, to within 1e-6 in `visibility`.
+
+    Attributes:
+        visibility: The greatest v for which v·p + (1 − v)·(white noise) lies in the set.
+        inequality: For a p outside the set, one that it violates; otherwise None.
+        bound, value: That inequality's maximum on the set, and its value at p.
+
+    >>> bool(bell.Behaviour(np.full((2, 2, 2, 2), 0.25)).local_test())
+    True
+    """
+
+    visibility: float
+    inequality: Inequality | None = None
+    bound: float | None = None
+    value: float | None = None
+
+    def __bool__(self) -> bool:
+        return self.inequality is None
+
+
+class Behaviour:
+    """A table p[a, b, ..., x, y, ...] of the probabilities p(a, b, ... | x, y, ...).
+
+    `outcomes` is as for `Inequality.from_probabilities`.
+
+    >>> box = bell.Behaviour(np.fromfunction(lambda a, b, x, y: (a + b) % 2 == x * y, (2,) * 4) / 2)
+    >>> round(box.local_test().visibility, 6), round(box.quantum_test().visibility, 6)
+    (0.5, 0.707107)
+    """
+
+    def __init__(self, table: Any, outcomes: Outcomes | None = None) -> None:
+        self._scenario, events = Scenario.of_probabilities(table, outcomes)
+        self._events = events.astype(float)
+        if self._events.min() < -_ROUNDING:
+            raise InputError(f"A probability is {self._events.min():.3g}. None can be negative.")
+        totals = self.table.sum(axis=tuple(range(events.ndim)))
+        worst = np.unravel_index(np.abs(totals - 1).argmax(), totals.shape)
+        if abs(totals[worst] - 1) > _ROUNDING:
+            raise InputError(
+                f"The probabilities for the settings {tuple(map(int, worst))} add up to "
+                f"{totals[worst]:.10g}. The table is indexed [a, b, ..., x, y, ...]; for counts or "
+                "rounded numbers, use Behaviour.from_counts."
+            )
+
+    @classmethod
+    def from_counts(cls, table: Any, outcomes: Outcomes | None = None) -> Behaviour:
+        """The frequencies for a table of counts: each choice of settings is normalised.
+
+        >>> bell.Behaviour.from_counts([[30], [10]]).table.tolist()
+        [[0.75], [0.25]]
+        """
+        scenario, events = Scenario.of_probabilities(table, outcomes)
+        counts = scenario.padded(events.astype(float))
+        totals = counts.sum(axis=tuple(range(events.ndim)))
+        if totals.min() <= 0:
+            settings = tuple(np.argwhere(totals <= 0)[0].tolist())
+            raise InputError(f"There are no counts for the settings {settings}. Each needs some.")
+        return cls(counts / totals, scenario.outcomes)
+
+    @property
+    def table(self) -> Array:
+        """The probabilities, indexed [a, b, ..., x, y, ...]."""
+        return self._scenario.padded(self._events)
+
+    @property
+    def signalling(self) -> float:
+        """The most that one party's setting changes a probability of the others' outcomes."""
+        table, parties = self.table, self._events.ndim
+        return float(
+            max(np.ptp(table.sum(axis=k), axis=parties - 1 + k).max() for k in range(parties))
+        )
+
+    def nearest_no_signalling(self) -> Behaviour:
+        """The no-signalling behaviour that is nearest in the Euclidean norm.
+
+        >>> counts = np.full((2, 2, 2, 2), 100) + np.arange(16).reshape(2, 2, 2, 2) % 3
+        >>> measured = bell.Behaviour.from_counts(counts)
+        >>> measured.signalling > 1e-3, measured.nearest_no_signalling().signalling < 1e-12
+        (True, True)
+        """
+        nearest = _polytopes.nearest_no_signalling(self._scenario, self._events)
+        return Behaviour(self._scenario.padded(nearest), self._scenario.outcomes)
+
+    def value(self, inequality: Inequality) -> float:
+        """The value of a Bell expression. Marginals are means over the other parties' settings."""
+        if inequality.outcomes != self._scenario.outcomes:
+            raise InputError(
+                f"The inequality has the outcomes {inequality.outcomes}, and the behaviour "
+                f"{self._scenario.outcomes}. They must be equal."
+            )
+        return float(np.vdot(inequality.to_probabilities(), self.table))
+
+    @functools.cached_property
+    def _point(self) -> Array:
+        if self.signalling > _ROUNDING:
+            raise InputError(
+                f"This behaviour signals, by {self.signalling:.1e}, as measured frequencies do. So "
+                "no local or quantum model gives it exactly. Use .nearest_no_signalling() first."
+            )
+        return transformed(self._events, self._scenario.marginals)
+
+    def _operators(self) -> list[Any]:
+        return list(map(math.prod, itertools.product(*axes(self._scenario.measurements()))))[1:]
+
+    def _violated(self, table: Array) -> Inequality:
+        table = table / np.abs(table).max()
+        return Inequality._of(self._scenario, table.round(9))
+
+    def local_test(self) -> Membership:
+        """Whether a local hidden-variable model gives these probabilities."""
+        gauge, table = _polytopes.local_gauge(self._scenario, self._point)
+        visibility = 1 / gauge if gauge > _ROUNDING else math.inf
+        if visibility >= 1 - _EDGE:
+            return Membership(visibility)
+        inequality = self._violated(table)
+        return Membership(visibility, inequality, inequality.local_bound(), self.value(inequality))
+
+    def quantum_test(self, level: Any = None, **options: Any) -> Membership:
+        """Whether they lie in the NPA set of a level. If they do not, they are not quantum.
+
+        `level` and `options` are as for `nc.maximize`.
+        """
+        noise, operators = self._scenario.white_noise().ravel()[1:], self._operators()
+        steps = self._point.ravel()[1:] - noise
+        if np.abs(steps).max(initial=0) < _ROUNDING:
+            return Membership(math.inf)
+        centred = [p - u for p, u in zip(operators, noise, strict=True)]
+        k = int(np.abs(steps).argmax())
+        along = centred[k] / steps[k]
+        on_line = [
+            nc.expect(p - step * along) == 0
+            for j, (p, step) in enumerate(zip(centred, steps, strict=True))
+            if j != k
+        ]
+        result = nc.maximize(along, on_line, level=level, **options)
+        if result.bound >= 1 - _EDGE:
+            return Membership(result.bound)
+        # The multipliers of the constraints turn the objective into a Bell inequality.
+        terms = {math.prod(word): c for c, word in (along + result.certificate().vanishing).terms()}
+        table = np.array([0, *(complex(terms.get(p, 0)).real for p in operators)])
+        inequality = self._violated(table.reshape(self._point.shape))
+        bound = inequality.quantum_bound(level, **options).bound
+        return Membership(result.bound, inequality, bound, self.value(inequality))
+
+    def _adversary(self, setting: Any, level: Any) -> Adversary:
+        values = zip(self._operators(), self._point.ravel()[1:].tolist(), strict=True)
+        constraints = [nc.expect(p) == value for p, value in values]
+        return Adversary(self._scenario.measurements(), constraints, setting, level)
+
+    def guessing_probability(self, setting: Any = 0, level: Any = 2, **options: Any) -> nc.Result:
+        """As `Inequality.guessing_probability`, given all these probabilities."""
+        return self._adversary(setting, level).guessing_probability(options)
+
+    def entropy(
+        self, setting: Any = 0, level: Any = 2, *, nodes: int = 8, **options: Any
+    ) -> EntropyBound:
+        """As `Inequality.entropy`, given all these probabilities."""
+        return self._adversary(setting, level).entropy(nodes, options)
+
+    def __repr__(self) -> str:
+        return f"<Behaviour with outcomes {list(map(list, self._scenario.outcomes))}>"

@@ -1,0 +1,126 @@
+"""Bell inequalities in files."""
+
+import io
+import json
+import os
+import re
+from typing import Any
+
+import numpy as np
+
+from ncpop._errors import InputError, InputTypeError, one_of
+from ncpop._files import as_path, read_bytes, write_atomically
+from ncpop.bell import _text_tables
+from ncpop.bell._inequality import Inequality
+from ncpop.bell._scenario import Outcomes, Scenario
+from ncpop.bell._tables import per_party, per_setting, plain
+
+NOTATIONS = "collins-gisin", "correlator", "probability"
+_VERSION = 1
+_HEADER = r"# ncpop Bell table, format (\d+), notation ([a-z-]+), outcomes (\[[\[\]\d, ]*\])"
+
+
+def read(
+    path: str | os.PathLike[str], notation: str, outcomes: Outcomes | None = None
+) -> Inequality:
+    """Read an inequality from a text table for two parties, or from a `.npy` array for any number.
+
+    Rows are Alice's and columns Bob's. In a text table of probabilities, they run setting by
+    setting, and within a setting over its outcomes. Text may have any usual separator and encoding,
+    decimal commas, fractions, comments, a title, and labels on rows and columns.
+
+    Args:
+        notation: "collins-gisin", "correlator" or "probability".
+        outcomes: As for `Inequality.from_collins_gisin`. The default is 2, or what the file says.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "chsh.csv")
+    ...     _ = path.write_text("CHSH\\n;1;B0;B1\\n1;0;0;0\\nA0;0;0,5;0,5\\nA1;0;1/2;-1/2")
+    ...     bell.read(path, notation="correlator").local_bound()
+    1.0
+    """
+    one_of(notation, "notation", NOTATIONS)
+    content = read_bytes(path)
+    try:
+        if content.startswith(b"\x93NUMPY") or as_path(path).suffix.lower() == ".npy":
+            return _inequality(_array(content), notation, outcomes)
+        if content.startswith(
+            (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"MATLAB")
+        ):
+            raise InputError("it is not a text file. Export the table as CSV or .npy.")
+        text = _text_tables.decoded(content)
+        if header := re.search(_HEADER, text):
+            if int(header[1]) != _VERSION:
+                raise InputError(f"it has the format version {header[1]}. Upgrade ncpop.")
+            if header[2] != notation:
+                raise InputError(f"its header says that the notation is {header[2]!r}.")
+            outcomes = json.loads(header[3]) if outcomes is None else outcomes
+        return _inequality(_text_tables.parse(text, notation != "probability"), notation, outcomes)
+    except (InputError, InputTypeError, json.JSONDecodeError) as error:
+        raise InputError(f"Cannot read {path}: {error}") from None
+
+
+def _array(content: bytes) -> Any:
+    try:
+        return np.load(io.BytesIO(content), allow_pickle=False)
+    except Exception:  # NumPy raises many kinds for a damaged header
+        raise InputError("it is not a whole .npy file of numbers. Save it again.") from None
+
+
+def _inequality(table: Any, notation: str, outcomes: Outcomes | None) -> Inequality:
+    if notation == "collins-gisin":
+        return Inequality.from_collins_gisin(table, 2 if outcomes is None else outcomes)
+    if notation == "correlator":
+        return Inequality.from_correlators(table)
+    if np.ndim(table) != 2:
+        return Inequality.from_probabilities(table, outcomes)
+    events, counts = np.array(table, object), []
+    for length, item in zip(
+        events.shape, per_party(2 if outcomes is None else outcomes, 2), strict=True
+    ):
+        counts.append(per_setting(item, length // max(per_setting(item, 1, 1), default=1), 1))
+        if sum(counts[-1]) != length:
+            raise InputError(
+                f"a side of length {length} does not fit outcomes={item}. Give `outcomes`."
+            )
+    return Inequality.from_probabilities(Scenario(tuple(counts)).padded(events), counts)
+
+
+def write(inequality: Inequality, path: str | os.PathLike[str], notation: str) -> None:
+    """Write a table that `read` reads: `.npy` if the path ends so, and otherwise text with commas.
+
+    Text keeps fractions exact, and records the notation and the outcomes. An array does neither.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     bell.write(bell.chsh(), path := pathlib.Path(folder, "chsh.csv"), "collins-gisin")
+    ...     print(path.read_text())
+    # ncpop Bell table, format 1, notation collins-gisin, outcomes [[2, 2], [2, 2]]
+    2, -4, 0
+    -4, 4, 4
+    0, 4, -4
+    """
+    if not isinstance(inequality, Inequality):
+        raise InputTypeError(
+            f"bell.write takes an Inequality first, not {type(inequality).__name__}."
+        )
+    one_of(notation, "notation", NOTATIONS)
+    table = inequality._exact(notation)
+    if as_path(path).suffix.lower() == ".npy":
+        buffer = io.BytesIO()
+        np.save(
+            buffer,
+            plain(inequality._scenario.padded(table) if notation == "probability" else table),
+        )
+        return write_atomically(path, [buffer.getvalue()])
+    if table.ndim != 2 or min(table.shape) < 2:
+        raise InputError(
+            "A text table holds two parties with settings. Use a path that ends in .npy."
+        )
+    header = f"# ncpop Bell table, format {_VERSION}, notation {notation}, outcomes "
+    rows = [[str(c if hasattr(c, "denominator") else float(c)) for c in row] for row in table]
+    if rows[0] == list(map(str, range(len(rows[0])))):  # which would look like column labels
+        rows[0][0] = "0.0"
+    lines = [header + json.dumps(inequality.outcomes), *map(", ".join, rows)]
+    return write_atomically(path, [line + "\n" for line in lines])

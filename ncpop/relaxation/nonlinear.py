@@ -1,0 +1,105 @@
+"""Problems with products of expectation values: state and trace polynomials.
+
+Each value becomes a real commuting letter, whose degree is that of its word. A condition on values
+holds for those letters, so it gets multipliers like any other (Klep, Magron, Volčič and Wang).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ncpop._machine import require_memory
+from ncpop.algebra import words
+from ncpop.algebra.constraints import (
+    Annihilation,
+    Constraint,
+    Identity,
+    MatrixInequality,
+    MomentConstraint,
+    polynomials_in,
+)
+from ncpop.algebra.letters import Letter
+from ncpop.algebra.values import ValueQuotient, as_values, has_values
+from ncpop.algebra.words import Terms
+from ncpop.relaxation import levels
+from ncpop.relaxation.formulation import Formulation
+
+
+def _check(count: float) -> None:
+    require_memory(200 * count**2, f"A relaxation with {count:,.0f} values", "Try a lower level.")
+
+
+class NonlinearFormulation(Formulation):
+    """It has a letter for the value of each word up to half the degree."""
+
+    is_nonlinear = True
+
+    def __init__(
+        self,
+        objective: Terms,
+        constraints: Sequence[Constraint],
+        tracial: bool,
+        degree: int = 0,
+        more_letters: Sequence[Letter] = (),
+    ) -> None:
+        self._data = objective, constraints, tracial
+        given = [objective, *(p for c in constraints for p in polynomials_in(c))]
+        letters = {b for a in words.letters_in(given) | {*more_letters} for b in a.inner or (a,)}
+        longest = max(degree, *map(words.degree, given))
+        identities = [c for c in constraints if isinstance(c, Identity)]
+        self._operators = operators = Formulation({}, identities, tracial, longest, list(letters))
+        self._keeps_imaginary = True
+        stated = [self._on_letters(c) for c in constraints]
+        objective = words.hermitian_part(self.in_values(objective))
+        listed = [objective, *(p for c in stated for p in polynomials_in(c))]
+        # Real matrices of twice the size have the same real parts, and no imaginary ones.
+        self._keeps_imaginary = (
+            operators.alphabet.has_imaginary_letters
+            or any(a.is_imaginary_part for a in words.letters_in(listed))
+            or any(complex(c).imag for p in listed for c in p.values())
+            or any(a.central and a is not a.adjoint for a in letters)
+        )
+
+        numbers = [
+            operators.alphabet.number[a] for a in operators.alphabet.letters if not a.central
+        ]
+        short = levels.reduced_words(
+            operators.quotient, np.array(numbers, np.int32), degree // 2, _check
+        )
+        inner = [
+            *operators.alphabet.decode(short[1:]),
+            *(a.inner for a in words.letters_in(listed) if a.inner),
+        ]
+        named = (w for u in inner for p in ({u: 1}, words.adjoint({u: 1})) for w in self._reduce(p))
+        values = {w: self.in_values({w: 1}) for w in named if w and not w[0].central}
+        letters |= words.letters_in(values.values())
+        super().__init__(objective, stated, tracial, longest, list(letters))
+        self.quotient = ValueQuotient(self.alphabet, self.rules, tracial, values)
+        self.real = not self._keeps_imaginary
+        self._half = degree // 2
+
+    def _reduce(self, terms: Terms) -> Terms:
+        return self._operators.valued(self._operators.rules.reduce(terms))
+
+    def in_values(self, terms: Terms) -> Terms:
+        found = as_values(terms, self._operators.tracial, self._reduce)
+        if self._keeps_imaginary:
+            return found
+        return {w: c for w, c in found.items() if not any(a.is_imaginary_part for a in w)}
+
+    def _on_letters(self, constraint: Constraint) -> Constraint:
+        if not isinstance(constraint, MomentConstraint):
+            return constraint
+        g = self.in_values(constraint.terms)
+        return Annihilation(g) if constraint.equality else MatrixInequality(((g,),))
+
+    def extended(self, degree: int, letters: Sequence[Letter]) -> Formulation:
+        if degree // 2 == self._half:
+            return self
+        return NonlinearFormulation(*self._data, degree, letters)
+
+
+def formulate(objective: Terms, constraints: Sequence[Constraint], tracial: bool) -> Formulation:
+    values = [objective, *(c.terms for c in constraints if isinstance(c, MomentConstraint))]
+    kind = NonlinearFormulation if any(map(has_values, values)) else Formulation
+    return kind(objective, constraints, tracial)

@@ -1,0 +1,87 @@
+"""A built relaxation with a new objective, or with new values in its constraints."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ncpop.algebra import words
+from ncpop.algebra.constraints import Constraint, MomentConstraint, is_equation, polynomials_in
+from ncpop.relaxation import levels, pipeline
+from ncpop.relaxation.bases import uses_newton
+from ncpop.relaxation.equations import projector_scale
+from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.matrices import Rows
+from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.symmetry.action import Invariance, substitution
+from ncpop.relaxation.symmetry.group import centred_formulation
+from ncpop.relaxation.symmetry.signs import Grading
+from ncpop.sdp.program import COMPUTED_NOISE, clean_product
+
+
+def _shift(old: Constraint, new: Constraint, formulation: Formulation) -> complex | None:
+    """The change of the constant, if nothing else differs that the structure depends on."""
+    if type(old) is not type(new) or is_equation(old) != is_equation(new):
+        return None
+    if polynomials_in(old) == polynomials_in(new):
+        return 0
+    if not (isinstance(old, MomentConstraint) and isinstance(new, MomentConstraint)):
+        return None
+    difference = words.minus(new.terms, [old.terms])
+    forces_kernel = any(projector_scale(c.terms, formulation.rules.reduce) for c in (old, new))
+    return None if forces_kernel or set(difference) != {()} else complex(difference[()])
+
+
+def _keeps_structure(built: MomentProgram, new: Formulation) -> bool:
+    old, options, group = built.formulation, built.options, built.moments.group
+    if (old.real and not new.real) or uses_newton(old, options) or old.tracial != new.tracial:
+        return False
+    is_sparse = options.term or options.correlative or options.is_pruned
+    if is_sparse and set(old.objective) - {()} != set(new.objective) - {()}:
+        return False
+    needed = new.quotient.moment_words(new.alphabet.encode(list(new.objective))).words
+    if (built.moments.table.find(needed) < 0).any():
+        return False
+    if group is None:
+        return True
+    grading, invariance = Grading(new), Invariance(new)
+    changes = [substitution(new.alphabet, g) for g in group.generators]
+    return all(grading.holds(g & 1) for g in group.grading.generators()) and all(
+        not invariance.fault(change) and (invariance.constraint_images(change) == images).all()
+        for change, images in zip(changes, group.constraints, strict=True)
+    )
+
+
+def updated(built: MomentProgram, stated: Formulation) -> MomentProgram:
+    """The relaxation of `stated` with the same options. What it can share with `built`, it does."""
+    options, old = built.options, built.stated
+    if stated.is_nonlinear or old.is_nonlinear or len(old.constraints) != len(stated.constraints):
+        return pipeline.build(stated, options)
+    stated = stated.extended(2 * options.level.degree, old.alphabet.letters)
+    levels.require_degree(options.level, stated)
+    shifts = [_shift(a, b, old) for a, b in zip(old.constraints, stated.constraints, strict=True)]
+    if None in shifts or stated.alphabet.letters != old.alphabet.letters:
+        return pipeline.build(stated, options)
+    new = centred_formulation(stated, set(built.centred)) if built.centred else stated
+    if not _keeps_structure(built, new):
+        return pipeline.build(stated, options)
+
+    moments, rows, layout = built.moments, built.rows, built.layout
+    new.real = built.formulation.real
+    equations = built.equations.selected(np.arange(len(built.equations)))
+    equations.formulation = new
+    built = replace(
+        built, stated=stated, formulation=new, equations=equations, rows=Rows(new, rows.matrices)
+    )
+    if not any(shifts):
+        form = moments.forms(moments.polynomial_terms([new.objective]), 1)
+        objective = clean_product(form, built.embedding, COMPUTED_NOISE).toarray()[0].real
+        return replace(built, program=replace(built.program, objective=objective))
+    by_matrix = np.array(
+        [0 if m.constraint is None else shifts[m.constraint] for m in rows.matrices]
+    )
+    moved = by_matrix.real[rows.matrix[layout.blocks.members[layout.i]]]
+    places = np.arange(len(moved)), np.zeros(len(moved), np.int64)
+    entries = built.entries + sparse.csr_array((moved, places), built.entries.shape)
+    program, kept, embedding = pipeline.assemble(new, options, moments, layout, entries, equations)
+    return replace(built, entries=entries, program=program, kept=kept, embedding=embedding)
