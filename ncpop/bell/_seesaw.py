@@ -1,6 +1,7 @@
 """The see-saw method: in turn, the best state and each party's best measurements.
 
-Many random starts run side by side as stacks of matrices, and the worse ones drop out.
+Many random starts run side by side as stacks of matrices, and the worse ones drop out. The best are
+then shaken and climb again.
 """
 
 import itertools
@@ -14,7 +15,7 @@ from ncpop.bell._scenario import Scenario
 
 # The share of the starts that goes on, and for how many rounds at most.
 _STAGES = (1, 25), (1 / 4, 60), (1 / 16, 250), (1 / 64, 3000)
-_ENTANGLED_ROUNDS = 8
+_ENTANGLED_ROUNDS, _HOPS = 8, 2
 
 
 def _dagger(stack: Array) -> Array:
@@ -22,14 +23,18 @@ def _dagger(stack: Array) -> Array:
 
 
 def _random_events(counts: Sequence[int], d: int, starts: int, rng: np.random.Generator) -> Array:
-    """Projectors [start, event]. Every other start is real, and most have ranks that are even."""
+    """Projectors [start, event]. Every other start is real, and later ones have more uneven ranks."""
     parts = [np.zeros((starts, 0, d, d), complex)]
     for n in counts:
         matrices = rng.normal(size=(starts, d, d)) + 1j * rng.normal(size=(starts, d, d))
         matrices[::2] = matrices[::2].real
         bases = np.linalg.qr(matrices)[0][:, None]
         labels = (np.arange(d) + rng.integers(n, size=(starts, 1))) % n
-        labels = np.where(rng.random((starts, d)) < 0.1, rng.integers(n, size=(starts, d)), labels)
+        labels = np.where(
+            rng.random((starts, d)) < np.linspace(0, 0.6, starts)[:, None],
+            rng.integers(n, size=(starts, d)),
+            labels,
+        )
         parts.append(
             bases * (labels[:, None, None, :] == np.arange(n)[:, None, None]) @ _dagger(bases)
         )
@@ -43,7 +48,7 @@ class Seesaw:
         self.scenario, self.table, self.d, parties = scenario, table, d, table.ndim
         size = 100.0 * starts * float(d) ** (2 * parties) * max(table.shape)
         require_memory(size, "This see-saw", "Lower the dimension or the number of starts.")
-        rng = np.random.default_rng(seed)
+        self._rng = rng = np.random.default_rng(seed)
         self.events = [_random_events(counts, d, starts, rng) for counts in scenario.outcomes]
         self._on_axis = [e[:, 0] == 0 for e in scenario.events]
         self.states = np.zeros((starts, d**parties), complex)
@@ -96,24 +101,39 @@ class Seesaw:
     def run(self) -> tuple[list[Array], Array]:
         """The best start's projectors and state."""
         starts, parties = len(self.states), range(self.table.ndim)
-        # A maximally entangled state at first keeps most starts from ending classical.
+        # A maximally entangled state at first keeps the starts from ending classical.
         for _, k in itertools.product(range(_ENTANGLED_ROUNDS), parties):
-            fresh = self.events[k][starts * 3 // 4 :].copy()
+            fresh = self.events[k][::3].copy()
             self._improve_party(k)
-            self.events[k][starts * 3 // 4 :] = fresh
-        values = self._improve_state()
+            self.events[k][::3] = fresh
+        values = self._climb()
+        for _ in range(_HOPS):
+            self._shake(starts)
+            values = self._climb()
+        best = values.argmax()
+        return [e[best] for e in self.events], self.states[best]
+
+    def _select(self, kept: Array) -> None:
+        self.events, self.states = [e[kept] for e in self.events], self.states[kept]
+
+    def _shake(self, starts: int) -> None:
+        """Add copies of the survivors in which some measurements are random again."""
+        survivors = len(self.states)
+        self._select(np.arange(survivors + starts) % survivors)
+        for events, counts in zip(self.events, self.scenario.outcomes, strict=True):
+            chosen = np.repeat(self._rng.random((starts, len(counts))) < 0.3, counts, axis=1)
+            events[survivors:][chosen] = _random_events(counts, self.d, starts, self._rng)[chosen]
+
+    def _climb(self) -> Array:
+        starts, values = len(self.states), self._improve_state()
         for share, rounds in _STAGES:
-            kept = np.argsort(-values, kind="stable")[: max(round(share * starts), min(starts, 3))]
-            self.events, self.states, values = (
-                [e[kept] for e in self.events],
-                self.states[kept],
-                values[kept],
-            )
+            kept = np.argsort(-values, kind="stable")[: max(round(share * starts), 3)]
+            self._select(kept)
+            values = values[kept]
             for _ in range(rounds):
-                for k in parties:
+                for k in range(self.table.ndim):
                     self._improve_party(k)
                 previous, values = values, self._improve_state()
                 if (values - previous).max() <= 1e-13 * np.abs(self.table).max():
                     break
-        best = values.argmax()
-        return [e[best] for e in self.events], self.states[best]
+        return values
