@@ -23,7 +23,7 @@ def _dagger(stack: Array) -> Array:
 
 
 def _random_events(counts: Sequence[int], d: int, starts: int, rng: np.random.Generator) -> Array:
-    """Projectors [start, event]. Every other start is real, and later ones have more uneven ranks."""
+    """Projectors [start, event]. Every other start is real, and later ones have uneven ranks."""
     parts = [np.zeros((starts, 0, d, d), complex)]
     for n in counts:
         matrices = rng.normal(size=(starts, d, d)) + 1j * rng.normal(size=(starts, d, d))
