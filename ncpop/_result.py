@@ -287,6 +287,11 @@ class Result:
         return Certificate(prove(self._target(1e-6)))
 
     def _warn_if_doubtful(self) -> None:
+        if self.status == "optimal" and self.error > 1e-2 * max(1, abs(self.bound)):
+            warn(
+                f"The bound {self.bound:.6g} is a small difference of large terms, and may be off "
+                f"by {self.error:.1e}. Shift variables that lie far from 0, as in x = 1000 + t."
+            )
         if self.status not in ("inaccurate", "stopped"):
             return
         solution = self._solution

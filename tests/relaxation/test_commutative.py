@@ -64,6 +64,15 @@ def test_units_do_not_matter(unit):
     assert result.minimizers() / unit == approx(np.array([[1, 2], [2, 2], [2, 3]]), abs=1e-5)
 
 
+def test_a_bound_lost_in_cancellation_warns():
+    def bound(t):
+        return nc.minimize(-((t - 0.3) ** 2) * (t - 0.9) ** 2, [t * (1 - t) >= 0]).bound
+
+    assert bound(a) == approx(-0.0729)
+    with pytest.warns(nc.NcpopWarning):
+        bound(a - 1000)
+
+
 def test_term_sparsity_blocks():
     f = 1 + sum(v**4 for v in x[:6]) + a * b * c
     f += sum(p * q * r for p, q, r in itertools.combinations(x[2:6], 3))
