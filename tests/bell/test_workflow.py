@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from pytest import approx
+from scipy.stats import entropy
 
 import ncpop as nc
 from ncpop import bell
@@ -162,7 +163,10 @@ def test_guessing_probability(w):
 def test_entropy():
     found = bell.chsh().entropy(2.4)
     assert 0.3461124 - 1e-3 < found.bound < 0.3461124 and found.status == "optimal"
-    assert 0.34 < noisy(0.6).entropy().bound < 0.3461125
+    # All probabilities say more than their CHSH value, and a Werner state is one way to get them.
+    v = 0.6 * 2**0.5
+    werner = 1 + entropy([1 + v, 1 - v], base=2) - entropy([1 + 3 * v, *[1 - v] * 3], base=2)
+    assert found.bound < noisy(0.6).entropy().bound < werner
 
 
 @pytest.mark.parametrize(
