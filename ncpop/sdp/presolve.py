@@ -107,7 +107,7 @@ def useful_rows(program: BlockSDP) -> Array:
 def _is_clearly_injective(matrix: Sparse) -> bool:
     """A Cholesky factorization settles this faster than elimination where the rows are long."""
     height, width = matrix.shape
-    if matrix.nnz < 8 * height or not fits_in_memory(40.0 * width**2):
+    if height < width or matrix.nnz < 8 * height or not fits_in_memory(40.0 * width**2):
         return False
     if matrix.nnz > 0.05 * height * width:
         parts = (matrix[k : k + 4096].toarray() for k in range(0, height, 4096))

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import ncpop as nc
 from ncpop import bell, testfunctions
+from ncpop.relaxation.symmetry.detection import detect
 from ncpop.relaxation.symmetry.irreducibles import decompose
 from ncpop.sdp.program import unpack
 from tests.matrices import random_hermitian, seeds
@@ -157,6 +158,13 @@ def test_nothing_is_found_where_nothing_is():
     problem = nc.Problem(minimize=testfunctions.broyden_tridiagonal(nc.hermitian("X", 300)))
     auto, plain = (problem.relax(sparsity="term", symmetry=s) for s in ("auto", None))
     assert (auto.block_sizes, auto.n_moments) == (plain.block_sizes, plain.n_moments)
+
+
+def test_local_swaps_in_a_large_problem_are_not_sought():
+    x = nc.hermitian("X", 400)
+    f = sum((k + 1) * x[k] * x[k + 1] ** 2 * x[k] + x[k] for k in range(300))
+    balls = [sum(v * v for v in (x[k], x[300 + k], x[350 + k])) <= 1 for k in range(1, 50)]
+    assert detect(nc.Problem(minimize=f, constraints=balls)._formulation)[0] == []
 
 
 def test_own_generators():

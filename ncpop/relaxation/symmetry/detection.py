@@ -23,7 +23,7 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.symmetry.action import rounded
 from ncpop.relaxation.symmetry.signs import has_sign
 
-_SMALL, _MOST_VERTICES = 5_000, 600_000
+_SMALL, _MOST_VERTICES, _MANY_LETTERS = 5_000, 600_000, 200
 # Sets of words that a symmetry must permute, each with the number of its constraint, or None.
 WordSets = Sequence[tuple[int | None, Sequence[Word]]]
 
@@ -51,7 +51,7 @@ def _mixed(x: Array) -> Array:
 
 
 def _may_permute(formulation: Formulation) -> bool:
-    """A quick necessary test, on a graph that records only which variables share which terms."""
+    """A quick test, on a graph that records only which variables share which terms."""
     alphabet = formulation.alphabet
     listed, width = PolynomialList(alphabet, list(_polynomials(formulation))), len(alphabet.info)
     variable = np.minimum(np.arange(width), alphabet.info[:, kernels.ADJOINT])
@@ -60,6 +60,9 @@ def _may_permute(formulation: Formulation) -> bool:
     weight = _mixed(weight + np.count_nonzero(terms, axis=1).astype(np.uint64))
     colour = np.where(variable == np.arange(width), 0, np.arange(width)).astype(np.uint64)
     np.add.at(colour, terms, np.broadcast_to(weight[:, None], terms.shape))
+    counts = np.unique(colour[variable == np.arange(width)], return_counts=True)[1]
+    if width > _MANY_LETTERS and 2 * np.count_nonzero(counts == 1) > counts.sum():
+        return False  # many small local swaps would take quadratic time to find, and gain little
     i, j = np.triu_indices(terms.shape[1], 1)
     low, high = np.minimum(terms[:, i], terms[:, j]), np.maximum(terms[:, i], terms[:, j])
     row, column = np.nonzero((low > 0) & (low < high))
