@@ -102,6 +102,11 @@ def whole_number(value: object, what: str, least: int) -> int:
     return int(value)
 
 
+def is_real_number(value: object) -> bool:
+    """Whether it is a real number of Python, NumPy or SymPy."""
+    return isinstance(value, numbers.Real) or bool(getattr(value, "is_comparable", False))
+
+
 def one_of(value: object, what: str, choices: tuple[str | None, ...]) -> None:
     """Check that an option has one of its allowed values."""
     if not (value is None or isinstance(value, str)) or value not in choices:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-import numbers
 import string
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -15,7 +14,7 @@ import numpy as np
 
 import ncpop as nc
 from ncpop._arrays import Array
-from ncpop._errors import InputError, InputTypeError, whole_number
+from ncpop._errors import InputError, InputTypeError, is_real_number, whole_number
 from ncpop.bell import _polytopes
 from ncpop.bell._randomness import Adversary, EntropyBound
 from ncpop.bell._scenario import (
@@ -289,7 +288,7 @@ class Inequality:
         return nc.Model(operators, state, self._polynomial, [d] * table.ndim)
 
     def _adversary(self, value: float, setting: Any, level: Any) -> Adversary:
-        if not (isinstance(value, numbers.Real) or getattr(value, "is_comparable", False)):
+        if not is_real_number(value):
             raise InputTypeError(f"The Bell value must be a real number, not {value!r}.")
         return Adversary(self._measurements, [nc.expect(self._polynomial) >= value], setting, level)
 

@@ -1,13 +1,12 @@
 """Checking the tables of numbers that users pass."""
 
-import numbers
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ncpop._arrays import Array
-from ncpop._errors import InputError, InputTypeError, whole_number
+from ncpop._errors import InputError, InputTypeError, is_real_number, whole_number
 
 MOST_PARTIES = 26
 
@@ -23,8 +22,7 @@ def as_table(table: Any) -> Array:
     if not array.size or not array.ndim:
         raise InputError("The table is empty.")
     for index, value in np.ndenumerate(array):
-        is_number = isinstance(value, numbers.Real) or getattr(value, "is_comparable", False)
-        if not (is_number and np.isfinite(float(value))):
+        if not (is_real_number(value) and np.isfinite(float(value))):
             where = "".join(f"[{i}]" for i in index)
             raise InputError(f"table{where} is {value!r}. Each entry must be a finite real number.")
     return array

@@ -1,12 +1,11 @@
 """The usual lattice models. Each bond is multiplied by its `weight` in the graph, if it has one."""
 
-import numbers
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
 import ncpop as nc
-from ncpop._errors import InputTypeError
+from ncpop._errors import InputTypeError, is_real_number
 from ncpop.manybody._hamiltonian import Hamiltonian
 from ncpop.manybody._lattices import Graph, numbered, pairs_within
 
@@ -15,7 +14,7 @@ _ZERO = nc.Polynomial()
 
 def _require_real(**values: Any) -> None:
     for name, value in values.items():
-        if not (isinstance(value, numbers.Real) or getattr(value, "is_comparable", False)):
+        if not is_real_number(value):
             raise InputTypeError(f"{name} must be a real number, not {value!r}.")
 
 

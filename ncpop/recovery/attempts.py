@@ -75,10 +75,11 @@ def moment_sets(
     """Relaxations with the values of their words. Why the search ends is added to `notes`."""
     own, solution = target.built, target.solution
     assert solution.y is not None
-    yield own, reading.word_values(own, solution.y)
+    values = reading.word_values(own, solution.y)
+    yield own, values
     if own.terms is not None:
         # Zeros complete the moments exactly if the blocks are stable and disjoint.
-        yield own, np.nan_to_num(reading.word_values(own, solution.y))
+        yield own, np.nan_to_num(values)
     if not search:
         return
     budget, refused = max(_MOMENTS**3, 2 * _work(own.program)), set()

@@ -96,12 +96,11 @@ class Schur:
         if self.is_orthogonal:
             with self._blas_threads():
                 return self._orthogonal.factor(scaling, self.values)
-        weight = self.cone.congruence(scaling, self.cone.from_spectrum(1.0))
         while self.shift < len(_SHIFTS):
             if self._faster:
                 self._faster(scaling, self._full_matrix)
             else:
-                self._form(weight)
+                self._form(self.cone.congruence(scaling, self.cone.from_spectrum(1.0)))
             self.values[self.diagonal] *= 1 + _SHIFTS[self.shift]
             with self._blas_threads():
                 if self._cholesky():

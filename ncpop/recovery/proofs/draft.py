@@ -26,6 +26,7 @@ from ncpop.recovery.proofs.verification import (
 )
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.symmetry.action import signed_letters
 from ncpop.sdp.program import clean_product
 
 _SMALL = Fraction(1, 2**30)
@@ -72,14 +73,9 @@ class Draft:
         self.add_squares(squares)
 
     def _symmetries(self) -> list[Symmetry]:
-        group, letters = self._group, self.built.formulation.alphabet.letters
-        return [
-            {
-                a: (1 - 2 * (code & 1), letters[code // 2 - 1])
-                for a, code in zip(letters, g[1:].tolist(), strict=True)
-            }
-            for g in ([*group.generators, *group.grading.generators()] if group else [])
-        ]
+        group = self._group
+        generators = [*group.generators, *group.grading.generators()] if group else []
+        return [signed_letters(self.built.formulation.alphabet, g) for g in generators]
 
     def _renumbered(self, step: Step) -> Step:
         return Step(rational(step.coefficient), step.left, self._numbers[step.source], step.right)

@@ -38,9 +38,14 @@ def single_images(terms: TermArrays, count: int) -> Array:
     return np.asarray(alone & (terms.factor**2 == 1))
 
 
-def substitution(alphabet: Alphabet, g: Array) -> dict[Letter, Terms]:
+def signed_letters(alphabet: Alphabet, g: Array) -> dict[Letter, tuple[int, Letter]]:
+    """For each letter, the sign and the letter that replace it."""
     moved = zip(alphabet.letters, g[1:].tolist(), strict=True)
-    return {a: {(alphabet.letters[(code >> 1) - 1],): 1 - 2 * (code & 1)} for a, code in moved}
+    return {a: (1 - 2 * (code & 1), alphabet.letters[(code >> 1) - 1]) for a, code in moved}
+
+
+def substitution(alphabet: Alphabet, g: Array) -> dict[Letter, Terms]:
+    return {a: {(b,): sign} for a, (sign, b) in signed_letters(alphabet, g).items()}
 
 
 def rounded(c: Coefficient) -> tuple[float, float]:

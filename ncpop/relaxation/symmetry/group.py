@@ -143,6 +143,7 @@ def _as_permutation(formulation: Formulation, change: dict[Letter, Terms]) -> Ar
 def _checked(stated: Formulation, listed: Sequence[Substitution]) -> list[dict[Letter, Terms]]:
     invariance, found = Invariance(stated), []
     projectors = _centrable(stated)
+    working = centred_formulation(stated, projectors)
     for k, pairs in enumerate(listed):
         change = {a.adjoint: words.adjoint(p) for a, p in pairs} | dict(pairs)
         if fault := words.broken_relation(change, stated.alphabet.letters):
@@ -155,11 +156,9 @@ def _checked(stated: Formulation, listed: Sequence[Substitution]) -> list[dict[L
                 f"The problem is not invariant under symmetry[{k}], which changes {fault}. Correct "
                 "it, or use symmetry='auto'."
             )
-        found.append(change)
-        g = _as_permutation(
-            centred_formulation(stated, projectors), _translated(change, projectors)
-        )
+        g = _as_permutation(working, _translated(change, projectors))
         if g is None or len(np.unique(g >> 1)) < len(g):
-            found.pop()
             warn(f"symmetry[{k}] is not a signed permutation of the variables, so it is not used.")
+        else:
+            found.append(change)
     return found
