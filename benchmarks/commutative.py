@@ -14,22 +14,37 @@ TABLES = {
     9: {
         10: (11, 8.45, 0.03),
         20: (21, 18.35, 0.12),
+        30: (31, 28.25, 0.34),
         40: (41, 38.15, 0.87),
+        50: (51, 48.05, 2.5),
+        60: (61, 57.95, 4.1),
         70: (71, 67.85, 9.5),
+        80: (81, 77.75, 22),
+        90: (91, 87.65, 28),
         100: (101, 97.55, 46),
     },
     13: {
         10: (11, 8.35, 0.05),
         20: (21, 18.25, 0.19),
+        30: (31, 28.15, 0.49),
         40: (41, 38.05, 1.3),
+        50: (51, 47.95, 4.0),
+        60: (61, 57.85, 6.6),
         70: (71, 67.75, 18),
+        80: (81, 77.65, 26),
+        90: (91, 87.55, 50),
         100: (101, 97.45, 85),
     },
     14: {
         10: (13, 5.15, 0.07),
         20: (23, 15.04, 0.37),
-        40: (43, 35.00, 3.6),
+        30: (33, 25.01, 1.2),
+        40: (43, 35.0, 3.6),
+        50: (53, 44.99, 9.0),
+        60: (65, 54.99, 18),
         70: (73, 64.99, 41),
+        80: (83, 74.99, 67),
+        90: (93, 84.99, 110),
         100: (103, 94.98, 188),
     },
 }
@@ -64,10 +79,9 @@ def matrices(cliques, level, width=3, side=3):
 
 def measure(function, first, second):
     function(*((first, 12) if function is chordal else (150, 2)))
-    result, seconds = timed(
-        lambda: function(first, second), 3 if function is chordal and second <= 40 else 1
-    )
-    return result.relaxation.block_sizes[0], f"{result.bound:.6f}", result.status, f"{seconds:.2f}"
+    repeats = 1 if second > 40 or function is matrices else 3 if second > 20 else 10
+    result, seconds = timed(lambda: function(first, second), repeats)
+    return result.relaxation.block_sizes[0], f"{result.bound:.6f}", result.status, f"{seconds:.3g}"
 
 
 def run() -> Iterator[str]:

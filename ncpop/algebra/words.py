@@ -90,6 +90,8 @@ def adjoint(terms: Terms) -> dict[Word, Coefficient]:
     letters = letters_in([terms])
     if all(a.free and a.adjoint is a for a in letters):
         return {word[::-1]: c.conjugate() for word, c in terms.items()}
+    if all(a.central and a.adjoint is a for a in letters):
+        return {word: c.conjugate() for word, c in terms.items()}
     return collect(
         (w, coefficient.conjugate() * c)
         for word, coefficient in terms.items()
@@ -133,9 +135,8 @@ def scaled(terms: Terms, factor: Coefficient) -> dict[Word, Coefficient]:
 
 def degree(terms: Terms) -> int:
     """A letter that stands for a value counts as the word inside it."""
-    longest = max(map(len, terms), default=0)
-    if not any(word[0].central for word in terms if word):
-        return longest
+    if not any(a.inner for a in letters_in([terms])):
+        return max(map(len, terms), default=0)
     return max(sum(len(a.inner) or 1 for a in word) for word in terms)
 
 

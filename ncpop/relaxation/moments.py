@@ -124,6 +124,8 @@ class MomentTable:
             shape=adjoints.shape,
         )
         embedding = sparse.csr_array(leaders + copy @ leaders.conj())
+        if paired.all():
+            return embedding, sparse.csr_array(embedding.shape)
         loose = sparse.diags_array(1.0 * ~paired)
         image, conjugate = clean_product(loose @ adjoints, embedding), loose @ embedding.conj()
         return embedding, without_noise(image - conjugate, abs(image) + abs(conjugate))

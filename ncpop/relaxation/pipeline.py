@@ -173,9 +173,9 @@ def assemble(
 ) -> tuple[BlockSDP, Array, Sparse]:
     """Write the blocks in real unknowns free of equations."""
     forms = [entries, moments.forms(moments.polynomial_terms([formulation.objective]), 1)]
-    forms.append(moments.forms(equations.terms(), len(equations)))
+    forms += [moments.forms(equations.terms(), len(equations))] if len(equations) else []
     embedding, conjugacy, invariance = moments.parametrize()
-    entries, objective, zeros = (clean_product(moments.widened(f), embedding) for f in forms)
+    entries, objective, *zeros = (clean_product(moments.widened(f), embedding) for f in forms)
     if np.iscomplexobj(layout.phases):
         entries = (
             sparse.diags_array(layout.phases[layout.i] * layout.phases[layout.j].conj()) @ entries
@@ -191,6 +191,6 @@ def assemble(
     program = BlockSDP(layout.sizes, entries, objective.toarray()[0].real)
     if not (formulation.constraints or len(equations) or conjugacy.nnz):
         return program, np.ones(layout.sizes.sum(), bool), embedding
-    listed = [real_equations(part) for part in (zeros, conjugacy, *invariance)]
+    listed = [real_equations(part) for part in (*zeros, conjugacy, *invariance)]
     reduction = impose(program, sparse.vstack(listed, format="csr"), options.faces)
     return reduction.program, reduction.rows, clean_product(embedding, reduction.substitution)

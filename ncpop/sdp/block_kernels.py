@@ -4,7 +4,7 @@ import numpy as np
 
 from ncpop._arrays import Array
 from ncpop._machine import compiled
-from ncpop.sdp.lapack import LOWER, NO, TRANSPOSE, dgemm, dpotrf
+from ncpop.sdp.lapack import LOWER, NO, RIGHT, TRANSPOSE, VECTORS, dgemm, dpotrf, dsyev, dtrmm
 
 _TINY = 4  # up to this side, plain loops are faster than a call to BLAS
 _SMALL = 24  # the same for a Cholesky factorization
@@ -84,3 +84,43 @@ def eigenvalue_floor(blocks: Array, matrix: Array, floor: float) -> float:
             trial = 1.5 * above if below == -np.inf else (below + above) / 2
         floor = max(below, -1e100)
     return floor
+
+
+@compiled
+def rescale(blocks: Array, factor: Array, x: Array, s: Array, out: Array, spectrum: Array) -> bool:
+    """`Cone.rescale`, with the spectrum on the diagonal of a flat vector. False if x, s ⊁ 0."""
+    room = blocks[-1, 1] ** 2
+    lower, inner, work = np.empty(room), np.empty(room), np.empty(3 * room)
+    values, numbers = np.empty(room), np.arange(2.0)
+    flags, sizes = np.empty(5, np.uint8), np.zeros(3, np.int32)
+    flags[0], flags[1], flags[2], flags[3], flags[4] = LOWER, RIGHT, NO, TRANSPOSE, VECTORS
+    low, right, no, transpose = flags.ctypes, flags[1:].ctypes, flags[2:].ctypes, flags[3:].ctypes
+    left, vectors = low, flags[4:].ctypes  # LAPACK has one letter for "left" and "lower"
+    side, length, failed = sizes.ctypes, sizes[1:].ctypes, sizes[2:].ctypes
+    zero, one, c, m = numbers.ctypes, numbers[1:].ctypes, lower.ctypes, inner.ctypes
+    for k in range(len(blocks)):
+        at, n = blocks[k, 0], blocks[k, 1]
+        if n == 1:
+            if not (x[at] > 0 and s[at] > 0):
+                return False
+            spectrum[at], out[at] = np.sqrt(x[at] * s[at]), factor[at] * (x[at] / s[at]) ** 0.25
+            continue
+        sizes[0], sizes[1] = n, len(work)
+        for i in range(n * n):
+            lower[i], inner[i] = x[at + i], s[at + i]
+        dpotrf(low, side, c, side, failed)
+        if sizes[2]:
+            return False
+        dtrmm(left, low, transpose, no, side, side, one, c, side, m, side)
+        dtrmm(right, low, no, no, side, side, one, c, side, m, side)
+        dsyev(vectors, low, side, m, side, values.ctypes, work.ctypes, length, failed)
+        if sizes[2] or not values[0] > 0:
+            return False
+        dtrmm(left, low, no, no, side, side, one, c, side, m, side)
+        for j in range(n):
+            spectrum[at + j * (n + 1)] = root = np.sqrt(values[j])
+            for i in range(n):
+                inner[j * n + i] /= np.sqrt(root)
+        r, target = factor[at:].ctypes, out[at:].ctypes
+        dgemm(transpose, no, side, side, side, one, m, side, r, side, zero, target, side)
+    return True

@@ -13,6 +13,8 @@ from ncpop.sdp.threads import Threads
 
 # With fewer real blocks, NumPy is as fast as the compiled loops, and has nothing to compile.
 _MANY = 12
+# Above this side, NumPy's eigenvalue method is the faster one.
+_SMALL = 24
 
 
 class _Batch(NamedTuple):
@@ -60,12 +62,21 @@ class Cone:
         self._lower = self.block_start[block] + (column * sizes[block] + row) * step[block]
         self._has_imaginary = is_complex[block]
         self.diagonal = np.sort(self._upper[row == column])
+        self._ends = np.zeros(
+            (2, self.length), np.intp
+        )  # where an entry's i and j are in a spectrum
+        for size, complex_batch, span, rows in self.batches:
+            own = np.arange(rows.start, rows.stop).reshape(-1, size, 1, 1)
+            for end, places in zip(self._ends, (own, own.swapaxes(1, 2)), strict=True):
+                end[span].reshape(-1, size, size, 1 + complex_batch)[:] = places
 
         self.threads = Threads()
         self._parallel = float(np.sum(sizes.astype(float) ** 3)) + 20 * self.length > 2e6
         real = np.column_stack([self.block_start, sizes])[order[~is_complex[order]]]
         self._compiled = real if len(real) >= _MANY else real[:0]
         self._uncompiled = [b for b in self.batches if b.is_complex or len(real) < _MANY]
+        self._small = self._compiled[self._compiled[:, 1] <= _SMALL]
+        self._large = [b for b in self.batches if b in self._uncompiled or b.size > _SMALL]
 
     def spread(self, packed: Sparse) -> Sparse:
         """Packed columns as flat columns."""
@@ -97,12 +108,12 @@ class Cone:
             kind = np.complex128 if is_complex else np.float64
             yield rows, [flat[span].view(kind).reshape(-1, size, size) for flat in flats]
 
-    def _on_compiled(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
-        def work(worker: int, workers: int) -> Any:
-            blocks = np.ascontiguousarray(self._compiled[worker::workers])
-            return kernel(blocks, *arguments) if len(blocks) else None
-
-        return self.threads.share(work, self._parallel) if len(self._compiled) else []
+    def _on_compiled(self, blocks: Array, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
+        if not (self._parallel and len(blocks) >= self.threads.count):
+            return [kernel(blocks, *arguments)] if len(blocks) else []
+        return self.threads.share(
+            lambda k, n: kernel(np.ascontiguousarray(blocks[k::n]), *arguments), True
+        )
 
     def from_spectrum(self, spectrum: Array | float) -> Array:
         """The diagonal matrix."""
@@ -112,18 +123,14 @@ class Cone:
 
     def pair_means(self, spectrum: Array) -> tuple[Array, Array]:
         """The arithmetic and geometric means of λᵢ and λⱼ at each entry (i, j)."""
-        arithmetic, geometric = np.ones(self.length), np.ones(self.length)
-        for size, is_complex, span, rows in self.batches:
-            left = spectrum[rows].reshape(-1, size, 1, 1)
-            right = left.swapaxes(1, 2)
-            shape = (-1, size, size, 1 + is_complex)
-            arithmetic[span].reshape(shape)[:] = (left + right) / 2
-            geometric[span].reshape(shape)[:] = np.sqrt(left) * np.sqrt(right)
-        return arithmetic, geometric
+        left, right = spectrum.take(self._ends)
+        return (left + right) / 2, np.sqrt(left) * np.sqrt(right)
 
     def _products(self, first: Array, second: Array, congruence: bool) -> Array:
         result = np.zeros(self.length)
-        self._on_compiled(block_kernels.products, first, second, congruence, result)
+        self._on_compiled(self._compiled, block_kernels.products, first, second, congruence, result)
+        if not self._uncompiled:
+            return result
         for _, (a, b, out) in self.stacks(first, second, result, batches=self._uncompiled):
             product = a @ b @ _adjoint(a) if congruence else a @ b
             out[:] = (product + _adjoint(product)) / 2
@@ -145,8 +152,10 @@ class Cone:
 
     def eigenvalue_floor(self, matrix: Array, ceiling: float) -> float:
         """`least_eigenvalue` for a negative ceiling, but faster, and up to 0.1% too low."""
-        floors = self._on_compiled(block_kernels.eigenvalue_floor, matrix, float(ceiling))
-        ceiling = min([ceiling, *filter(None, floors)])
+        floors = self._on_compiled(
+            self._compiled, block_kernels.eigenvalue_floor, matrix, float(ceiling)
+        )
+        ceiling = min([ceiling, *floors])
         return self.least_eigenvalue(matrix, ceiling, self._uncompiled)
 
     def least_eigenvalue(
@@ -171,22 +180,23 @@ class Cone:
         Return the new R and the spectrum Λ with X = RΛR* and R*SR = Λ. Since x and s are
         already scaled, their product is well conditioned however singular X and S are.
         """
-        result, spectrum = np.zeros(self.length), np.empty(self.degree)
+        result, diagonal = np.zeros(self.length), np.zeros(self.length)
+        data = factor, x, s, result, diagonal
+        if not all(self._on_compiled(self._small, block_kernels.rescale, *data)):
+            raise np.linalg.LinAlgError("The iterate has left the cone.")
+        spectrum = diagonal[self.diagonal]
 
         def work(worker: int, workers: int) -> None:
-            for turn, (rows, stacks) in enumerate(self.stacks(factor, x, s, result), worker):
+            listed = self.stacks(factor, x, s, result, batches=self._large)
+            for turn, (rows, stacks) in enumerate(listed, worker):
                 own = slice(turn % workers, None, workers)
                 r, xs, ss, out = (stack[own] for stack in stacks)
-                if r.shape[1] == 1:
-                    turned, squares = np.sqrt(xs), (xs * ss)[:, 0].real
-                else:
-                    lower = np.linalg.cholesky(xs)
-                    squares, vectors = np.linalg.eigh(_adjoint(lower) @ ss @ lower)
-                    turned = lower @ vectors
+                lower = np.linalg.cholesky(xs)
+                squares, vectors = np.linalg.eigh(_adjoint(lower) @ ss @ lower)
                 if not (squares > 0).all():
                     raise np.linalg.LinAlgError("The iterate has left the cone.")
                 spectrum[rows].reshape(-1, r.shape[1])[own] = np.sqrt(squares)
-                out[:] = r @ (turned * squares[:, None, :] ** -0.25)
+                out[:] = r @ (lower @ vectors * squares[:, None, :] ** -0.25)
 
         self.threads.share(work, self._parallel)
         return result, spectrum

@@ -9,7 +9,7 @@ import llvmlite.binding
 import numba
 from numba.extending import get_cython_function_address
 
-LOWER, RIGHT, NO, TRANSPOSE = b"LRNT"
+LOWER, RIGHT, NO, TRANSPOSE, VECTORS = b"LRNTV"
 
 
 def _routine(library: str, name: str, arguments: int) -> Any:
@@ -23,3 +23,5 @@ dpotrf = _routine("lapack", "dpotrf", 5)
 dtrsm = _routine("blas", "dtrsm", 11)
 dsyrk = _routine("blas", "dsyrk", 10)
 dgemm = _routine("blas", "dgemm", 13)
+dtrmm = _routine("blas", "dtrmm", 11)
+dsyev = _routine("lapack", "dsyev", 9)

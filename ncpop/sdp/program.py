@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, complex_parts, from_parts, offsets, upper_triangles
+from ncpop._arrays import Array, Sparse, offsets, upper_triangles
 
 # A sum this far below its summands is rounding noise.
 _CANCELLATION = 1e-13
@@ -85,6 +85,8 @@ class BlockSDP:
     def restricted(self, keep: Array) -> tuple[BlockSDP, Array]:
         """Keep the marked rows and columns of S. Also return which packed entries stay."""
         row, column = self.positions
+        if keep.all() and self.sizes.all():
+            return self, np.arange(len(row))
         kept = np.flatnonzero(keep[row] & keep[column])
         sizes = np.bincount(self.block_of_row[keep], minlength=len(self.sizes))
         return BlockSDP(sizes[sizes > 0], self.entries[kept], self.objective), kept
@@ -113,6 +115,27 @@ def clean_product(left: Sparse, right: Sparse, noise: float = _CANCELLATION) -> 
 
 
 def without_noise(sums: Sparse, magnitudes: Sparse, noise: float = _CANCELLATION) -> Sparse:
-    """Drop real and imaginary parts that are negligible beside the summed magnitudes."""
-    floor = noise * magnitudes
-    return from_parts(*(part.multiply(abs(part) > floor) for part in complex_parts(sums)))
+    """Drop real and imaginary parts that are negligible beside the summed magnitudes.
+
+    Each entry of `sums` has one in `magnitudes`.
+    """
+    result, magnitudes = sparse.csr_array(sums, copy=True), sparse.csr_array(magnitudes)
+    result.sum_duplicates()
+    data = result.data.astype(np.result_type(result.data, float), copy=False)
+    parts = [data.real, data.imag] if np.iscomplexobj(data) else [data]
+    highest = noise * magnitudes.data.max(initial=0)
+    doubtful = np.flatnonzero(np.any([(x != 0) & (abs(x) <= highest) for x in parts], axis=0))
+    if len(doubtful):
+        magnitudes = magnitudes.sorted_indices()
+        floor = noise * magnitudes.data[np.searchsorted(_keys(magnitudes), _keys(result)[doubtful])]
+        for x in parts:
+            x[doubtful[abs(x[doubtful]) <= floor]] = 0
+    result.data = data if len(parts) == 1 or parts[1].any() else parts[0].copy()
+    result.eliminate_zeros()
+    return result
+
+
+def _keys(matrix: Sparse) -> Array:
+    """The place of each stored entry in the flattened matrix."""
+    firsts = np.arange(matrix.shape[0]) * matrix.shape[1]
+    return np.asarray(np.repeat(firsts, np.diff(matrix.indptr)) + matrix.indices)

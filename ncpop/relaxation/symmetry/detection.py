@@ -23,7 +23,7 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.symmetry.action import rounded
 from ncpop.relaxation.symmetry.signs import has_sign
 
-_SMALL, _MOST_VERTICES, _MANY_LETTERS = 5_000, 600_000, 200
+_SMALL, _MOST_VERTICES, _MANY_LETTERS = 1_000, 600_000, 200
 # Sets of words that a symmetry must permute, each with the number of its constraint, or None.
 WordSets = Sequence[tuple[int | None, Sequence[Word]]]
 
