@@ -8,6 +8,9 @@
 2.828427
 """
 
+import importlib as _importlib
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from ncpop._certificate import Certificate, load_certificate
 from ncpop._errors import NcpopError, NcpopWarning
 from ncpop._model import Model
@@ -71,3 +74,11 @@ __all__ = [
     "tr",
     "unitaries",
 ]
+
+if not _TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
+
+    def __getattr__(name: str) -> object:
+        """The applications load on first use, so that `nc.bell` needs no import of its own."""
+        if name in ("bell", "graphs", "manybody", "testfunctions"):
+            return _importlib.import_module(f"ncpop.{name}")
+        raise AttributeError(f"module 'ncpop' has no attribute {name!r}")

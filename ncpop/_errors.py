@@ -1,10 +1,7 @@
 """The errors and warnings that the library raises on purpose."""
 
-import importlib
-import numbers
 import os
 import warnings
-from types import ModuleType
 
 
 class NcpopError(Exception):
@@ -80,35 +77,3 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, NcpopWarning, stacklevel=level)
-
-
-def import_extra(module: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        package = module.partition(".")[0]
-        raise MissingExtraError(
-            f"{purpose} needs the package {package}. Install it with: pip install {package}"
-        ) from error
-
-
-def whole_number(value: object, what: str, least: int) -> int:
-    """Return `value` as an int, checking that it is a whole number of at least `least`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise InputTypeError(f"{what} must be an integer, not {value!r}.")
-    if int(value) < least:
-        raise InputError(f"{what} must be at least {least}, not {value}.")
-    return int(value)
-
-
-def is_real_number(value: object) -> bool:
-    """Whether it is a real number of Python, NumPy or SymPy."""
-    return isinstance(value, numbers.Real) or bool(getattr(value, "is_comparable", False))
-
-
-def one_of(value: object, what: str, choices: tuple[str | None, ...]) -> None:
-    """Check that an option has one of its allowed values."""
-    if not (value is None or isinstance(value, str)) or value not in choices:
-        listed = ", ".join(map(repr, choices))
-        raise InputError(f"{what} must be one of {listed}, not {value!r}.")

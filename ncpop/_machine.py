@@ -13,6 +13,7 @@ from ncpop._errors import TooLargeError
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+SMALLER_LEVEL = "Try a lower level, a partial one such as level='2+AAB', or sparsity='both'."
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 

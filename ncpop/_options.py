@@ -7,7 +7,8 @@ import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ncpop._errors import InputError, InputTypeError, one_of, whole_number
+from ncpop._checks import fraction, one_of, real_number, whole_number
+from ncpop._errors import InputError, InputTypeError
 from ncpop.algebra import printing, words
 from ncpop.algebra.letters import Letter
 from ncpop.algebra.polynomial import terms_of
@@ -130,15 +131,13 @@ def solver_settings(
 ) -> Settings:
     """Check the options of `Relaxation.solve`."""
     one_of(solver, "solver", SOLVERS)
-    seconds = math.inf if time_limit is None else time_limit
-    if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real):
-        raise InputTypeError(f"time_limit must be a number, not {seconds!r}.")
+    seconds = math.inf if time_limit is None else real_number(time_limit, "time_limit")
     if not seconds > 0:
         raise InputError(f"time_limit must be a positive number of seconds, not {seconds}.")
     if progress not in (None, True, False):
         raise InputTypeError(f"progress must be True, False or None, not {progress!r}.")
     iterations = whole_number(max_iterations, "max_iterations", 1)
-    return Settings(fraction(tolerance, "tolerance"), iterations, float(seconds), progress)
+    return Settings(fraction(tolerance, "tolerance"), iterations, seconds, progress)
 
 
 def split_options(
@@ -157,15 +156,6 @@ def split_options(
     solving = {name: value for name, value in options.items() if name in for_solve}
     solver_settings(**solving)
     return {name: value for name, value in options.items() if name in for_relax}, solving
-
-
-def fraction(value: Any, name: str) -> float:
-    """Check a tolerance."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputTypeError(f"{name} must be a number, not {value!r}.")
-    if not 0 < float(value) < 1:
-        raise InputError(f"{name} must lie between 0 and 1, such as 1e-8, not {value}.")
-    return float(value)
 
 
 def rank_rule(rank: int | None, tolerance: float | None) -> RankRule:

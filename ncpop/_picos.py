@@ -4,13 +4,12 @@ from typing import Any
 
 import picos
 
-from ncpop._arrays import complex_parts
 from ncpop._errors import InputError
+from ncpop._sparse import clean_product, complex_parts
 from ncpop.algebra.polynomial import Polynomial, terms_of
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.reading import is_invariant, word_form
 from ncpop.sdp import picos_model
-from ncpop.sdp.program import clean_product
 
 
 class MomentProblem(picos.Problem):  # type: ignore[misc]

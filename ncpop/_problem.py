@@ -7,18 +7,15 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from ncpop._errors import (
-    ExtractionError,
-    SolverError,
-    TooLargeError,
-    warn,
-    whole_number,
-)
+from ncpop._checks import whole_number
+from ncpop._display import counted, problem_latex
+from ncpop._errors import ExtractionError, SolverError, TooLargeError, warn
 from ncpop._machine import without_cycle_collection
 from ncpop._options import relaxation_options, split_options
 from ncpop._relaxation import Relaxation
 from ncpop._result import Result
 from ncpop._statement import Constraints, Objective, Statement
+from ncpop.algebra.expectation import operator_terms
 from ncpop.algebra.polynomial import Polynomial
 from ncpop.relaxation import pipeline
 from ncpop.relaxation.levels import LevelOption, parse_level
@@ -53,6 +50,21 @@ class Problem:
         self._statement = Statement.of(minimize, maximize, constraints)
         self._formulation = self._statement.formulated()
         self._seconds = time.perf_counter() - started
+
+    @property
+    def sense(self) -> str:
+        """Either "minimize" or "maximize"."""
+        return "minimize" if self._statement.sign > 0 else "maximize"
+
+    @property
+    def objective(self) -> Objective:
+        """The objective, as it was given."""
+        return self._statement.objective
+
+    @property
+    def constraints(self) -> list[Any]:
+        """The constraints as one flat list. Error messages number them by their place in it."""
+        return list(self._statement.constraints)
 
     def relax(
         self,
@@ -102,6 +114,17 @@ class Problem:
         choices = level, sparsity, sparse_order, chordal, cliques, symmetry, clique_levels
         return self._relax(False, *choices, first_order, basis_reduction, cone)
 
+    def solve(self, level: LevelOption = None, **options: Any) -> Result:
+        """Relax and solve in one call. `options` are those of `relax` and `Relaxation.solve`.
+
+        >>> problem = nc.Problem(maximize=bell.i3322().polynomial)
+        >>> [round(problem.solve(level).bound, 6) for level in (1, 2)]
+        [0.375, 0.25094]
+        """
+        choices, solving = split_options(options, RELAX_OPTIONS)
+        is_builtin = solving.get("solver", "builtin") == "builtin"
+        return self._relax(is_builtin, level, **choices).solve(**solving)
+
     def solve_until_attained(self, max_level: int = 6, **options: Any) -> Result:
         """Raise the level until a point or a model attains the bound, which is then the optimum.
 
@@ -119,7 +142,7 @@ class Problem:
         last, result = whole_number(max_level, "max_level", first), None
         for level in range(first, last + 1):
             try:
-                result = _solve(self, {**options, "level": level})
+                result = self.solve(level, **options)
             except TooLargeError:
                 if result is None:
                     raise
@@ -145,23 +168,25 @@ class Problem:
         built = pipeline.build(self._formulation, dataclasses.replace(options, to_solve=to_solve))
         return Relaxation(built, self._statement, self._seconds + time.perf_counter() - started)
 
+    def _repr_latex_(self) -> str:
+        objective, sign, constraints = self._statement
+        tracial = self._formulation.tracial
+        return problem_latex(sign, operator_terms(objective), tracial, constraints)
+
     def __repr__(self) -> str:
         formulation = self._formulation
-        goal = "minimize" if self._statement.sign > 0 else "maximize"
         kind = "a trace" if formulation.tracial else "an eigenvalue"
-        variables = sum(not (a.dagger or a.inner) for a in formulation.alphabet.letters)
-        return (
-            f"<Problem: {goal} {kind}; {len(formulation.objective)} terms, {variables} variables, "
-            f"{len(formulation.constraints)} constraints>"
-        )
+        counts = {
+            "term": len(formulation.objective),
+            "variable": sum(not (a.dagger or a.inner) for a in formulation.alphabet.letters),
+            "constraint": len(formulation.constraints),
+        }
+        kind = "a polynomial" if formulation.is_commutative else kind
+        listed = ", ".join(counted(n, noun) for noun, n in counts.items())
+        return f"<Problem: {self.sense} {kind}; {listed}>"
 
 
 RELAX_OPTIONS = list(inspect.signature(Problem.relax).parameters)[1:]
-
-
-def _solve(problem: Problem, options: dict[str, Any]) -> Result:
-    choices, solving = split_options(options, RELAX_OPTIONS)
-    return problem._relax(solving.get("solver", "builtin") == "builtin", **choices).solve(**solving)
 
 
 def minimize(objective: Objective, constraints: Constraints = (), **options: Any) -> Result:
@@ -173,7 +198,7 @@ def minimize(objective: Objective, constraints: Constraints = (), **options: Any
     >>> round(nc.minimize(1j * (X * Y - Y * X)).bound, 6)
     -2.0
     """
-    return _solve(Problem(minimize=objective, constraints=constraints), options)
+    return Problem(minimize=objective, constraints=constraints).solve(**options)
 
 
 def maximize(objective: Objective, constraints: Constraints = (), **options: Any) -> Result:
@@ -185,4 +210,4 @@ def maximize(objective: Objective, constraints: Constraints = (), **options: Any
     >>> round(nc.maximize(X, [X * X <= 4]).bound, 6)
     2.0
     """
-    return _solve(Problem(maximize=objective, constraints=constraints), options)
+    return Problem(maximize=objective, constraints=constraints).solve(**options)

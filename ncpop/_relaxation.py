@@ -4,15 +4,15 @@ import os
 import time
 from typing import Any
 
+from ncpop import _display, _plots
 from ncpop._options import solver_settings
 from ncpop._result import Result
 from ncpop._statement import Constraints, Objective, Statement
-from ncpop.algebra.polynomial import Polynomial, from_terms
+from ncpop.algebra.polynomial import Polynomial, from_word
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.reading import clique_words
 from ncpop.relaxation.updating import updated
 from ncpop.sdp import sdpa_file
-from ncpop.sdp.solution import Settings
 from ncpop.sdp.solve import solve
 
 
@@ -54,9 +54,7 @@ class Relaxation:
         """
         letters = self._built.stated.alphabet.letters
         own = ([letters[a - 1] for a in clique] for clique in self._built.cliques)
-        return [
-            [from_terms({(a,): 1}) for a in clique if not (a.dagger or a.inner)] for clique in own
-        ]
+        return [[from_word((a,)) for a in clique if not (a.dagger or a.inner)] for clique in own]
 
     @property
     def stabilized(self) -> bool:
@@ -71,7 +69,7 @@ class Relaxation:
         [1, A[0], A[1], A[0]*A[1], A[1]*A[0]]
         """
         words = clique_words(self._built, clique)
-        return [from_terms({word: 1}) for word in self._built.stated.alphabet.decode(words)]
+        return [from_word(word) for word in self._built.stated.alphabet.decode(words)]
 
     def solve(
         self,
@@ -96,16 +94,20 @@ class Relaxation:
         >>> nc.Problem(minimize=X).relax().solve("cvxopt").status
         'optimal'
         """
-        settings = solver_settings(solver, tolerance, max_iterations, time_limit, progress)
-        result = self._solve(solver, settings)
-        result._warn_if_doubtful()
-        return result
+        result = self._solve_silently(
+            solver,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            time_limit=time_limit,
+            progress=progress,
+        )
+        return result._with_warning()
 
-    def _solve(self, solver: str, settings: Settings) -> Result:
-        started = time.perf_counter()
+    def _solve_silently(self, solver: str = "builtin", **options: Any) -> Result:
+        started, settings = time.perf_counter(), solver_settings(solver, **options)
         solution = solve(self._built.program, solver, settings)
         timings = {"build": self._seconds, "solve": time.perf_counter() - started}
-        return Result(self, solution, settings, solver, timings)
+        return Result(self, solution, settings.tolerance, timings)
 
     def updated(
         self,
@@ -170,9 +172,52 @@ class Relaxation:
         meaning = "lower bound is" if self._sign > 0 else "upper bound is minus"
         sdpa_file.write_sdpa(self._built.program, path, f"ncpop: the {meaning} the optimal value")
 
+    def plot_blocks(self, ax: Any = None) -> Any:
+        """Draw the blocks along the diagonal; if they are many, one of each size.
+
+        Like the other plots, it draws on the Matplotlib axes `ax` or on new ones, and returns them.
+
+        >>> nc.Problem(maximize=bell.i3322().polynomial).relax(3).plot_blocks().get_title()
+        '5 blocks'
+        """
+        return _plots.blocks(self.block_sizes, ax)
+
+    def plot_variable_graph(self, ax: Any = None) -> Any:
+        """Draw the graph of correlative sparsity: variables that share a term or a constraint.
+
+        The edges that complete the cliques have a colour of their own. A graph of more than 30
+        nodes is drawn as its adjacency matrix.
+
+        >>> ring = manybody.heisenberg(manybody.chain(8)).polynomial
+        >>> ax = nc.Problem(minimize=ring).relax(sparsity="correlative").plot_variable_graph()
+        """
+        return _plots.variable_graph(self._built, ax)
+
+    def plot_term_graph(self, clique: int = 0, ax: Any = None) -> Any:
+        """Draw the graph of term sparsity: the words u, v of `basis(clique)` whose u*v is kept.
+
+        >>> X, Y = nc.hermitian("X", 2)
+        >>> problem = nc.Problem(minimize=X**4 + Y**4 + X * Y + Y * X)
+        >>> ax = problem.relax(sparsity="term").plot_term_graph()
+        """
+        return _plots.term_graph(self._built, clique, ax)
+
+    def _facts(self) -> dict[str, str]:
+        built, sizes = self._built, self.block_sizes
+        has_symmetry = built.moments.group is not None
+        return {
+            "moments": f"{self.n_moments:,}",
+            "block sizes": _display.block_summary(sizes),
+            "reductions": _display.reductions(built.options, len(built.cliques), has_symmetry),
+        }
+
+    def _repr_html_(self) -> str:
+        rows = {**self._facts(), "time": f"build {self._seconds:.3g} s"}
+        return _display.table(f"Relaxation at {self._built.options.level}", rows)
+
     def __repr__(self) -> str:
-        sizes = self.block_sizes
+        sizes, counted = self.block_sizes, _display.counted
         return (
-            f"<Relaxation at {self._built.options.level}: {self.n_moments} moments, "
-            f"{len(sizes)} blocks, largest {max(sizes, default=0)}>"
+            f"<Relaxation at {self._built.options.level}: {counted(self.n_moments, 'moment')}, "
+            f"{counted(len(sizes), 'block')}, largest {max(sizes, default=0)}>"
         )

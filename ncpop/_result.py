@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ncpop import _display, _plots
 from ncpop._arrays import Array
 from ncpop._certificate import Certificate
-from ncpop._errors import InputError, SolverError, warn, whole_number
+from ncpop._checks import fraction, whole_number
+from ncpop._errors import InputError, SolverError, warn
 from ncpop._machine import without_cycle_collection
 from ncpop._model import Model
-from ncpop._options import fraction, rank_rule
+from ncpop._options import rank_rule
 from ncpop._squares import SumOfSquares
 from ncpop._support import ChristoffelDarboux, kernel, truncation
 from ncpop.algebra import printing, words
@@ -25,7 +27,7 @@ from ncpop.recovery.extraction import CliqueModels, Extraction
 from ncpop.recovery.minimizers import PointSearch
 from ncpop.recovery.proofs.rounding import prove
 from ncpop.relaxation import reading
-from ncpop.sdp.solution import Settings, Solution
+from ncpop.sdp.solution import Solution
 
 if TYPE_CHECKING:
     from ncpop._relaxation import Relaxation
@@ -44,12 +46,11 @@ class Result:
         self,
         relaxation: Relaxation,
         solution: Solution,
-        settings: Settings,
-        solver: str,
+        tolerance: float,
         timings: dict[str, float],
     ) -> None:
-        self._relaxation, self._solution, self._settings = relaxation, solution, settings
-        self._solver, self._timings = solver, timings
+        self._relaxation, self._solution = relaxation, solution
+        self._tolerance, self._timings = tolerance, timings
         self._built, self._sign = relaxation._built, relaxation._sign
 
     @property
@@ -117,11 +118,15 @@ class Result:
         is_split = len(built.cliques) > 1 or built.options.is_pruned
         return is_split or not (built.terms is None or built.terms.is_lossless)
 
-    @functools.cached_property
-    def _values(self) -> Array:
+    @property
+    def _y(self) -> Array:
         if self._solution.y is None:
             raise SolverError(f"There are no moments, because the status is {self.status!r}.")
-        return reading.word_values(self._built, self._solution.y)
+        return self._solution.y
+
+    @functools.cached_property
+    def _values(self) -> Array:
+        return reading.word_values(self._built, self._y)
 
     def expect(self, p: Polynomial | Expectation | complex) -> float | complex:
         """The moment L(p) at the optimum: a float if p is Hermitian or the value is real.
@@ -159,6 +164,17 @@ class Result:
                [-1.,  1.]])
         """
         return reading.hankel(self._built, self._values, reading.clique_words(self._built, clique))
+
+    def plot_spectrum(self, clique: int = 0, ax: Any = None) -> Any:
+        """Draw the eigenvalues of the moment matrix, over the words up to each length.
+
+        A gap shows the rank, and equal ranks for two lengths show flatness. Under term sparsity,
+        these are the eigenvalues of the blocks.
+
+        >>> bell.chsh().quantum_bound(2).plot_spectrum().get_yscale()
+        'log'
+        """
+        return _plots.spectrum(self._built, self._y, clique, ax)
 
     def _target(self, tolerance: float) -> Target:
         if self._built.stated.is_nonlinear:
@@ -286,27 +302,44 @@ class Result:
         """
         return Certificate(prove(self._target(1e-6)))
 
-    def _warn_if_doubtful(self) -> None:
+    @property
+    def _doubt(self) -> str:
+        """Why the bound should not be quoted as it is, if there is a reason."""
         if self.status == "optimal" and self.error > 1e-2 * max(1, abs(self.bound)):
-            warn(
+            return (
                 f"The bound {self.bound:.6g} is a small difference of large terms, and may be off "
                 f"by {self.error:.1e}. Shift variables that lie far from 0, as in x = 1000 + t."
             )
         if self.status not in ("inaccurate", "stopped"):
-            return
-        solution = self._solution
-        message = (
-            f"The solve is {self.status} after {self.iterations} iterations, because "
-            f"{solution.reason}."
-        )
-        if solution.y is None:
-            warn(f"{message} It gave no solution.")
-            return
-        warn(
+            return ""
+        steps = _display.counted(self.iterations, "iteration")
+        message = f"The solve is {self.status} after {steps}, because {self._solution.reason}."
+        if self._solution.y is None:
+            return f"{message} It gave no solution."
+        return (
             f"{message} The value {self.bound:.10g} may be off by {self.error:.1e} or more, to "
             f"either side, so it need not be a bound (primal residual {self.primal_residual:.1e}, "
-            f"dual residual {self.dual_residual:.1e}, tolerance {self._settings.tolerance:.0e})."
+            f"dual residual {self.dual_residual:.1e}, tolerance {self._tolerance:.0e})."
         )
+
+    def _with_warning(self) -> Result:
+        if self._doubt:
+            warn(self._doubt)
+        return self
+
+    def _repr_html_(self) -> str:
+        rows = {"status": f"{self.status}, after {_display.counted(self.iterations, 'iteration')}"}
+        if math.isfinite(self.error):
+            rows["accuracy"] = (
+                f"error {self.error:.1e}, gap {self.gap:.1e}, residuals "
+                f"{self.primal_residual:.1e} and {self.dual_residual:.1e}"
+            )
+        rows["relaxation"] = str(self._built.options.level)
+        rows |= self._relaxation._facts()
+        rows["reductions"] += "; they may have loosened the bound" * self.may_be_loosened
+        rows["time"] = _display.time_shares(self._timings)
+        title = _display.headline(self._sign, self.status, self.bound, self.error)
+        return _display.table(title, rows | ({"caution": self._doubt} if self._doubt else {}))
 
     def __repr__(self) -> str:
         side = "lower" if self._sign > 0 else "upper"

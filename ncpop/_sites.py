@@ -1,10 +1,12 @@
 """What the many-body application needs beyond the public front."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from ncpop._relaxation import Relaxation
+from ncpop._result import Result
 from ncpop.algebra.constraints import Cut, Stationarity
-from ncpop.algebra.polynomial import Polynomial, terms_of
+from ncpop.algebra.polynomial import Polynomial, from_terms, terms_of
 
 
 class Variable(NamedTuple):
@@ -20,11 +22,7 @@ def describe(variable: Polynomial) -> Variable:
 
 
 def checked(value: object, what: str) -> Polynomial:
-    return (
-        value
-        if isinstance(value, Polynomial)
-        else Polynomial() + (terms_of(value, what).get((), 0))
-    )
+    return from_terms(terms_of(value, what))
 
 
 def commutes_with(charge: Polynomial) -> Stationarity:
@@ -38,3 +36,12 @@ def ground_state_of(h: Polynomial, keeping: Iterable[Polynomial]) -> Stationarit
 def positive_on(projector: Polynomial, sectors: Iterable[Iterable[Polynomial]]) -> Cut:
     listed = tuple(tuple(word for u in sector for word in terms_of(u)) for sector in sectors)
     return Cut(terms_of(projector), listed)
+
+
+def solved_silently(relaxation: Relaxation, options: dict[str, Any]) -> Result:
+    """For a solve that may be discarded. `with_warning` gives the warning that it left out."""
+    return relaxation._solve_silently(**options)
+
+
+def with_warning(result: Result) -> Result:
+    return result._with_warning()

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ncpop._arrays import Array
-from ncpop._errors import InputError, whole_number
+from ncpop._checks import whole_number
+from ncpop._errors import InputError
 from ncpop.algebra import words
 from ncpop.algebra.coefficients import inexact
 from ncpop.algebra.letters import Kind, Word
-from ncpop.algebra.polynomial import Polynomial, from_terms
+from ncpop.algebra.polynomial import Polynomial, from_terms, from_word
 from ncpop.algebra.word_table import lengths
 from ncpop.recovery.gns import RankRule
 from ncpop.relaxation import reading
@@ -78,7 +79,7 @@ class ChristoffelDarboux:
     @property
     def variables(self) -> list[Polynomial]:
         """The coordinates of a point, in order."""
-        return [from_terms({(a,): 1}) for a in self._letters]
+        return [from_word((a,)) for a in self._letters]
 
     @property
     def polynomial(self) -> Polynomial:

@@ -6,20 +6,18 @@ from concurrent.futures import Executor, Future, as_completed
 from typing import Any
 
 from ncpop._errors import InputTypeError, SolverError, warn
-from ncpop._options import solver_settings, split_options
+from ncpop._options import split_options
 from ncpop._problem import RELAX_OPTIONS, Problem
+from ncpop._progress import Progress
 from ncpop._relaxation import Relaxation
 from ncpop._result import Result
-from ncpop.sdp.progress import Progress
 
 
 def _run(task: Any, choices: dict[str, Any], solving: dict[str, Any]) -> Any:
     if isinstance(task, Problem):
         task = task.relax(**choices)
     if isinstance(task, Relaxation):
-        return task._solve(
-            solving.get("solver", "builtin"), solver_settings(**solving, progress=False)
-        )
+        return task._solve_silently(**solving, progress=False)
     return task()
 
 
@@ -69,18 +67,16 @@ def sweep(
         raise InputTypeError("executor must be an Executor. For Dask, pass client.get_executor().")
 
     calls = [functools.partial(_run, task, choices, solving) for task in listed]
-    results: list[Any] = [SolverError("The sweep was interrupted before this task ended.")] * len(
-        calls
-    )
+    unfinished = SolverError("The sweep was interrupted before this task ended.")
+    results: list[Any] = [unfinished] * len(calls)
     futures: dict[Future[Any], int] = {}
     with Progress(progress, "sweep") as bar:
         try:
             finished: Iterable[tuple[int, Callable[[], Any]]] = enumerate(calls)
             if executor is not None:
                 for k, call in enumerate(calls):
-                    if isinstance(
-                        sent := _outcome(functools.partial(executor.submit, call)), Future
-                    ):
+                    sent = _outcome(functools.partial(executor.submit, call))
+                    if isinstance(sent, Future):
                         futures[sent] = k
                     else:
                         results[k] = sent
@@ -97,12 +93,15 @@ def sweep(
     return results
 
 
+def _is_doubtful(result: Any) -> bool:
+    if isinstance(result, Result):
+        return bool(result._doubt)
+    status = getattr(result, "status", None)
+    return isinstance(result, Exception) or status in ("inaccurate", "stopped")
+
+
 def _report(results: list[Any]) -> None:
-    faults = [
-        f"task {k}: {r!r}"
-        for k, r in enumerate(results)
-        if isinstance(r, Exception) or getattr(r, "status", None) in ("inaccurate", "stopped")
-    ]
+    faults = [f"task {k}: {result!r}" for k, result in enumerate(results) if _is_doubtful(result)]
     if faults:
         listed = "; ".join(faults[:5]) + "; ..." * (len(faults) > 5)
         warn(f"{len(faults)} of {len(results)} tasks failed or need not be bounds. {listed}")

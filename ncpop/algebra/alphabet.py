@@ -64,6 +64,8 @@ class Alphabet:
                     pair_letter.append(-1 if word is None else self.number[word[0]] if word else 0)
                     pair_factor.append(complex(factor))
         self.info = np.array(rows, np.int32)
+        # For each letter, the lower of its number and its adjoint's.
+        self.variable = np.minimum(np.arange(len(rows)), self.info[:, kernels.ADJOINT])
         self._tables = self.info, np.array(pair_letter, np.int32), np.array(pair_factor)
         # Complex conjugation of the usual matrices fixes every letter but Pauli Y.
         self._imaginary = np.array([0, *(a.kind is Kind.PAULI and a.name == "Y" for a in letters)])

@@ -8,7 +8,7 @@ from typing import Any
 
 from ncpop._errors import InputError, InputTypeError
 from ncpop.algebra.letters import Kind, Letter, letter
-from ncpop.algebra.polynomial import Polynomial, from_terms, terms_of
+from ncpop.algebra.polynomial import Polynomial, from_terms, from_word, terms_of
 
 
 def from_sympy(expression: Any, variables: Mapping[Any, Polynomial] | None = None) -> Polynomial:
@@ -45,13 +45,13 @@ def from_sympy(expression: Any, variables: Mapping[Any, Polynomial] | None = Non
                     f"The symbols {sources[a]} and {node} would both become {a}. "
                     "Rename one, or map them yourself with the argument `variables`."
                 )
-            return from_terms({(a,): 1})
+            return from_word((a,))
         if node.is_number:
             return from_terms(terms_of(node))
         if node.is_Add:
             return sum(map(convert, node.args), Polynomial())
         if node.is_Mul:
-            return math.prod(map(convert, node.args), start=from_terms({(): 1}))
+            return math.prod(map(convert, node.args), start=from_word(()))
         if node.is_Pow and node.exp.is_Integer and node.exp >= 0:
             return convert(node.base) ** int(node.exp)
         if isinstance(node, sympy.adjoint) or (

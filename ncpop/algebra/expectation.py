@@ -122,12 +122,17 @@ class Expectation:
         return f"{self._name}({self._polynomial})"
 
     def _repr_latex_(self) -> str:
-        if has_values(terms := terms_of(self._polynomial)):
-            return f"${printing.latex(as_values(terms, self._tracial), 200)}$"
-        body = printing.latex(terms_of(self._polynomial), 200)
-        if self._tracial:
-            return rf"$\operatorname{{tr}}\left({body}\right)$"
-        return rf"$\left\langle {body} \right\rangle$"
+        return f"${value_latex(terms_of(self._polynomial), self._tracial, 200)}$"
+
+
+def value_latex(terms: Terms, tracial: bool, most: int) -> str:
+    """The expectation value or trace of at most `most` terms, without the dollar signs."""
+    if has_values(terms):
+        return printing.latex(as_values(terms, tracial), most)
+    body = printing.latex(terms, most)
+    if tracial:
+        return rf"\operatorname{{tr}}\left({body}\right)"
+    return rf"\left\langle {body} \right\rangle"
 
 
 def operator_terms(p: object) -> Terms:

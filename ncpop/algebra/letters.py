@@ -69,6 +69,11 @@ class Letter:
         )
         self.key = (self.slot, name, index, kind, dagger)
 
+    @property
+    def variable(self) -> Letter:
+        """Of this letter and its adjoint, the one that the user made."""
+        return self.adjoint if self.dagger else self
+
     def _slot(self) -> tuple[Any, ...]:
         if self.central:
             return (0, self.name, self.index, self.kind, self.dagger)

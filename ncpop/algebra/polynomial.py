@@ -15,6 +15,7 @@ from ncpop._errors import DivisionByZeroError, InputError, InputTypeError
 from ncpop.algebra import printing, words
 from ncpop.algebra.coefficients import as_coefficient, as_plain_number
 from ncpop.algebra.constraints import Identity, MatrixInequality, refuse_strict
+from ncpop.algebra.letters import Word
 from ncpop.algebra.words import Terms
 
 _MOST_TERMS_RENDERED = 200
@@ -75,8 +76,8 @@ class Polynomial:
         >>> (Z[2] * Z[0].adjoint()).variables
         [Z[0], Z[2]]
         """
-        found = {a.adjoint if a.dagger else a for a in words.letters_in([self._terms])}
-        return [from_terms({(a,): 1}) for a in sorted(found, key=lambda a: a.key)]
+        found = {a.variable for a in words.letters_in([self._terms])}
+        return [from_word((a,)) for a in sorted(found, key=lambda a: a.key)]
 
     def terms(self) -> list[tuple[Any, tuple[Polynomial, ...]]]:
         """The pairs (coefficient, factors of the word), in the order in which they print.
@@ -86,7 +87,7 @@ class Polynomial:
         [(-1, ()), (2, (X[1], X[0]))]
         """
         listed = sorted(self._terms.items(), key=lambda item: words.word_order(item[0]))
-        return [(as_plain_number(c), tuple(from_terms({(a,): 1}) for a in w)) for w, c in listed]
+        return [(as_plain_number(c), tuple(from_word((a,)) for a in w)) for w, c in listed]
 
     def adjoint(self) -> Polynomial:
         """p* = Σ conj(c_w)·w*, where w* is w reversed with each letter's adjoint.
@@ -181,7 +182,7 @@ class Polynomial:
                 f"The exponent {exponent} is negative. The inverse of a unitary U is U.adjoint()."
             )
         if exponent < 2:
-            return self if exponent else from_terms({(): 1})
+            return self if exponent else from_word(())
         half = self ** (int(exponent) // 2)
         return half * half * self if exponent % 2 else half * half
 
@@ -230,6 +231,10 @@ def from_terms(terms: Terms) -> Polynomial:
     polynomial = Polynomial()
     polynomial._state, polynomial._size = terms, len(terms)
     return polynomial
+
+
+def from_word(word: Word) -> Polynomial:
+    return from_terms({word: 1})
 
 
 def as_polynomial(value: object) -> Polynomial | None:

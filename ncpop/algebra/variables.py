@@ -2,9 +2,10 @@
 
 from typing import TypeAlias
 
-from ncpop._errors import InputError, InputTypeError, whole_number
+from ncpop._checks import whole_number
+from ncpop._errors import InputError, InputTypeError
 from ncpop.algebra.letters import Kind, letter
-from ncpop.algebra.polynomial import Polynomial, from_terms
+from ncpop.algebra.polynomial import Polynomial, from_word
 
 Variables: TypeAlias = tuple[Polynomial, ...]
 
@@ -17,7 +18,7 @@ def _variables(kind: Kind, name: str, n: int, party: str | None = None) -> Varia
     if party is not None and not isinstance(party, str):
         raise InputTypeError(f'A party must be a string such as "Alice", not {party!r}.')
     count = whole_number(n, "The number of variables", 0)
-    return tuple(from_terms({(letter(name, i, kind, party),): 1}) for i in range(count))
+    return tuple(from_word((letter(name, i, kind, party),)) for i in range(count))
 
 
 def hermitian(name: str, n: int, party: str | None = None) -> Variables:

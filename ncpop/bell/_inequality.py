@@ -14,7 +14,8 @@ import numpy as np
 
 import ncpop as nc
 from ncpop._arrays import Array
-from ncpop._errors import InputError, InputTypeError, is_real_number, whole_number
+from ncpop._checks import real_number, whole_number
+from ncpop._errors import InputError, InputTypeError
 from ncpop.bell import _polytopes
 from ncpop.bell._randomness import Adversary, EntropyBound
 from ncpop.bell._scenario import (
@@ -288,8 +289,7 @@ class Inequality:
         return nc.Model(operators, state, self._polynomial, [d] * table.ndim)
 
     def _adversary(self, value: float, setting: Any, level: Any) -> Adversary:
-        if not is_real_number(value):
-            raise InputTypeError(f"The Bell value must be a real number, not {value!r}.")
+        real_number(value, "The Bell value")
         return Adversary(self._measurements, [nc.expect(self._polynomial) >= value], setting, level)
 
     def guessing_probability(

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 
 from ncpop._arrays import Array
-from ncpop._errors import whole_number
+from ncpop._checks import whole_number
 from ncpop._machine import require_memory
 from ncpop.bell._inequality import Inequality
 

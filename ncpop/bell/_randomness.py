@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 import ncpop as nc
-from ncpop._errors import InputError, whole_number
+from ncpop._checks import whole_number
+from ncpop._errors import InputError
 from ncpop.bell._scenario import Measurements
 
 _WORST_FIRST = "infeasible", "unbounded", "stopped", "inaccurate", "optimal"

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ncpop._errors import InputError, InputTypeError, one_of
+from ncpop._checks import one_of
+from ncpop._errors import InputError, InputTypeError
 from ncpop._files import as_path, read_bytes, write_atomically
 from ncpop.bell import _text_tables
 from ncpop.bell._inequality import Inequality

@@ -9,17 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ncpop._arrays import Array, offsets
+from ncpop._arrays import Array, dagger, offsets
 from ncpop._machine import require_memory
 from ncpop.bell._scenario import Scenario
 
 # The share of the starts that goes on, and for how many rounds at most.
 _STAGES = (1, 25), (1 / 4, 60), (1 / 16, 250), (1 / 64, 3000)
 _ENTANGLED_ROUNDS, _HOPS = 8, 2
-
-
-def _dagger(stack: Array) -> Array:
-    return stack.conj().swapaxes(-1, -2)
 
 
 def _random_events(counts: Sequence[int], d: int, starts: int, rng: np.random.Generator) -> Array:
@@ -36,7 +32,7 @@ def _random_events(counts: Sequence[int], d: int, starts: int, rng: np.random.Ge
             labels,
         )
         parts.append(
-            bases * (labels[:, None, None, :] == np.arange(n)[:, None, None]) @ _dagger(bases)
+            bases * (labels[:, None, None, :] == np.arange(n)[:, None, None]) @ dagger(bases)
         )
     return np.concatenate(parts, axis=1)
 
@@ -86,7 +82,7 @@ class Seesaw:
         states = np.moveaxis(self.states.reshape(-1, *[self.d] * parties), k + 1, 1)
         states = states.reshape(len(states), 1, self.d, -1)
         gains = np.zeros_like(events)
-        gains[:, self._on_axis[k]] = states @ others[:, 1:].swapaxes(2, 3) @ _dagger(states)
+        gains[:, self._on_axis[k]] = states @ others[:, 1:].swapaxes(2, 3) @ dagger(states)
         counts = np.array(self.scenario.outcomes[k], int)
         for a, b in itertools.combinations(range(counts.max(initial=0)), 2):
             first = offsets(counts)[:-1][counts > b] + a
@@ -95,7 +91,7 @@ class Seesaw:
             if counts.max() > 2:  # the shift keeps the rest of the space out of the positive part
                 gain = both @ gain @ both + np.abs(self.table).max() * (both - np.eye(self.d))
             values, vectors = np.linalg.eigh(gain)
-            events[:, first] = vectors * (values > 0)[..., None, :] @ _dagger(vectors)
+            events[:, first] = vectors * (values > 0)[..., None, :] @ dagger(vectors)
             events[:, second] = both - events[:, first]
 
     def run(self) -> tuple[list[Array], Array]:

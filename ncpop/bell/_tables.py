@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ncpop._arrays import Array
-from ncpop._errors import InputError, InputTypeError, is_real_number, whole_number
+from ncpop._checks import is_real_number, whole_number
+from ncpop._errors import InputError, InputTypeError
 
 MOST_PARTIES = 26
 

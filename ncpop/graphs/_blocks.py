@@ -1,8 +1,8 @@
-"""The maximal cliques of a chordal extension, for a graph given as arrays of edges."""
+"""Cliques as plain sets of nodes: those of a chordal extension, and which ones hold what."""
 
 import itertools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -56,3 +56,18 @@ def maximal_sets(sets: Sequence[frozenset[int]]) -> list[int]:
             for v in own:
                 holding[v].append(own)
     return sorted(kept)
+
+
+class Cover:
+    """Finds the sets, out of a fixed list, that hold all of some items."""
+
+    def __init__(self, sets: Iterable[Iterable[Hashable]]) -> None:
+        self._places: defaultdict[Hashable, set[int]] = defaultdict(set)
+        for k, own in enumerate(sets):
+            for item in own:
+                self._places[item].add(k)
+
+    def holding(self, items: Iterable[Hashable]) -> set[int]:
+        """Their places in the list. No items at all count as held by the first."""
+        listed = sorted((self._places[item] for item in items), key=len)
+        return set.intersection(*listed) if listed else {0}

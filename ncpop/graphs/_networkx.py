@@ -3,7 +3,8 @@
 import itertools
 from typing import Any
 
-from ncpop._errors import InputError, InputTypeError, one_of
+from ncpop._checks import one_of
+from ncpop._errors import InputError, InputTypeError
 from ncpop.graphs import _elimination
 
 

@@ -5,8 +5,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import ncpop as nc
-from ncpop._errors import InputError, TooLargeError, whole_number
-from ncpop._options import solver_settings, split_options
+from ncpop._checks import whole_number
+from ncpop._errors import InputError, TooLargeError
+from ncpop._options import split_options
+from ncpop._sites import solved_silently, with_warning
 from ncpop.manybody import _lattices, _system
 from ncpop.manybody._conditions import Conditions
 from ncpop.manybody._lattices import Graph
@@ -85,16 +87,14 @@ class Bounds:
         """Optimality leaves an exact relaxation no interior. Then less of it is used."""
         if self._level is None:
             self._choose_level(sense)
-        solver, settings = self._solving.get("solver", "builtin"), solver_settings(**self._solving)
         results = []
         for optimality in range(self._optimality, -1, -1):
             relaxation = self._relax(sense, self._level, self._rdm, optimality)
-            results.append(relaxation._solve(solver, settings))
+            results.append(solved_silently(relaxation, self._solving))
             if results[-1].status != "inaccurate" or relaxation.n_moments > _MOST_MOMENTS:
                 break
         first, last = results[0], results[-1]
         loss = (first.bound - last.bound) * (1 if sense == "minimize" else -1)
         is_poor = not first.error < 1e-6 * max(1, abs(first.bound))
         best = last if last.status == "optimal" and (is_poor or loss <= 10 * first.error) else first
-        best._warn_if_doubtful()
-        return best
+        return with_warning(best)

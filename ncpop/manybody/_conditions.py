@@ -1,11 +1,11 @@
 """What is known of a ground state: its sector, the charges it commutes with, and optimality."""
 
-import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import ncpop as nc
-from ncpop._errors import InputError, InputTypeError, whole_number
+from ncpop._checks import real_number, whole_number
+from ncpop._errors import InputError
 from ncpop._sites import commutes_with, describe, ground_state_of
 from ncpop.manybody._system import Mode, density_matrix
 
@@ -65,9 +65,7 @@ class Conditions:
             self.groups.append(set(self.spins))
 
     def _spins_down(self, magnetization: Any) -> int:
-        if not isinstance(magnetization, numbers.Real):
-            raise InputTypeError(f"magnetization must be a number, not {magnetization!r}.")
-        half, magnetization = len(self.spins) / 2, float(magnetization)
+        half, magnetization = len(self.spins) / 2, real_number(magnetization, "magnetization")
         if not abs(magnetization) <= half or (half - magnetization) % 1:
             raise InputError(
                 f"magnetization is the total Sᶻ, which for {len(self.spins)} spins runs from "

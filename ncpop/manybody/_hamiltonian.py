@@ -7,11 +7,13 @@ from typing import Any
 import networkx as nx
 
 import ncpop as nc
-from ncpop._errors import InputError, whole_number
+from ncpop._checks import whole_number
+from ncpop._errors import InputError
 from ncpop._sites import checked, describe
 from ncpop.manybody import _lattices, _system
 from ncpop.manybody._bounds import Bounds, local_basis
 from ncpop.manybody._conditions import Conditions, Particles
+from ncpop.manybody._exporting import as_qobj
 from ncpop.manybody._lattices import Graph
 
 
@@ -158,7 +160,7 @@ class Hamiltonian:
         -2.0
         """
         p = self._polynomial if operator is None else self._own(operator, "The operator")
-        return _system.as_qobj(p, self._modes, cutoff)
+        return as_qobj(p, self._modes, cutoff)
 
     def __repr__(self) -> str:
         return f"<Hamiltonian with {len(self._polynomial.terms())} terms on {self.n_sites} sites>"

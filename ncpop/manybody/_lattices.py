@@ -5,12 +5,13 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
-from ncpop._errors import InputError, InputTypeError, whole_number
+from ncpop._checks import whole_number
+from ncpop._errors import InputError, InputTypeError
 
 Graph: TypeAlias = Any
 
 
-def chain(n: int, periodic: bool = True) -> Graph:
+def chain(n: int, *, periodic: bool = True) -> Graph:
     """Sites 0, ..., n − 1 in a ring, or in an open chain. Two sites have one bond either way.
 
     >>> list(manybody.chain(3).edges)
@@ -19,7 +20,7 @@ def chain(n: int, periodic: bool = True) -> Graph:
     return _grid(1, whole_number(n, "The number of sites", 1), periodic, [(0, 2)])
 
 
-def square_lattice(rows: int, columns: int | None = None, periodic: bool = True) -> Graph:
+def square_lattice(rows: int, columns: int | None = None, *, periodic: bool = True) -> Graph:
     """A torus, or an open grid. The site in row r and column c is r·columns + c.
 
     >>> manybody.square_lattice(4).number_of_edges()

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Any
 
 import ncpop as nc
-from ncpop._errors import InputTypeError, is_real_number
+from ncpop._checks import real_number
 from ncpop.manybody._hamiltonian import Hamiltonian
 from ncpop.manybody._lattices import Graph, numbered, pairs_within
 
@@ -14,8 +14,7 @@ _ZERO = nc.Polynomial()
 
 def _require_real(**values: Any) -> None:
     for name, value in values.items():
-        if not is_real_number(value):
-            raise InputTypeError(f"{name} must be a real number, not {value!r}.")
+        real_number(value, name)
 
 
 def _bonds(graph: Graph) -> list[tuple[int, int, Any]]:

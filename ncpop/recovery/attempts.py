@@ -4,13 +4,15 @@ An interior-point method ends in the middle of the optimal face, where the rank 
 after the solution itself come solves that lower the rank, and then slightly higher levels.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ncpop._arrays import Array, offsets
 from ncpop._errors import TooLargeError
+from ncpop.graphs import _elimination
+from ncpop.recovery.gns import CliqueMoments, RankRule
 from ncpop.relaxation import pipeline, reading
 from ncpop.relaxation.levels import Level
 from ncpop.relaxation.options import Options
@@ -69,7 +71,35 @@ def _other_options(built: MomentProgram) -> Iterator[Options]:
         yield from (replace(dense, level=level) for level in levels)
 
 
-def moment_sets(
+def clique_order(built: MomentProgram) -> list[int] | None:
+    """The maximal cliques in an order with the running intersection property, if they have one."""
+    cliques = [clique.tolist() for clique in built.cliques]
+    if len(cliques) == 1:
+        return [0]
+    tree = _elimination.junction_tree(len(built.formulation.alphabet.letters) + 1, cliques)
+    number = {tuple(clique): k for k, clique in enumerate(cliques)}
+    return tree and [number[tuple(c)] for c in tree.cliques if tuple(c) in number]
+
+
+def _describe_ranks(cliques: Sequence[CliqueMoments]) -> str:
+    shown = sorted(cliques, key=lambda clique: -clique.ranks[-1])[:4]
+    listed = "; ".join(", ".join(map(str, clique.ranks)) for clique in shown)
+    which = "moment matrix has" if len(cliques) == 1 else "cliques of largest rank have"
+    return f"Over the words up to length 0, 1, ..., the {which} the ranks {listed}."
+
+
+def attempts(
+    target: Target, rule: RankRule, search: bool, notes: list[str], units: Array | None = None
+) -> Iterator[tuple[MomentProgram, Array, list[CliqueMoments]]]:
+    """Each set of moments with its cliques' matrices. `notes` gets the ranks of the first."""
+    for built, values in _moment_sets(target, search, notes):
+        order = clique_order(built) or range(len(built.cliques))
+        cliques = [CliqueMoments(built, values, k, rule, units) for k in order]
+        notes[:1] = notes[:1] or [_describe_ranks(cliques)]
+        yield built, values, cliques
+
+
+def _moment_sets(
     target: Target, search: bool, notes: list[str]
 ) -> Iterator[tuple[MomentProgram, Array]]:
     """Relaxations with the values of their words. Why the search ends is added to `notes`."""

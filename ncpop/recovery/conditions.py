@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array
+from ncpop._arrays import Array, dagger
 from ncpop.algebra import words
 from ncpop.algebra.constraints import (
     Annihilation,
@@ -20,7 +20,7 @@ from ncpop.algebra.constraints import (
 )
 from ncpop.algebra.letters import Kind, Letter, stays
 from ncpop.algebra.words import Terms
-from ncpop.recovery.representation import Representation, dagger, real_if_possible
+from ncpop.recovery.representation import Representation, real_if_possible
 
 _LARGEST_JACOBIAN = 1e7
 _MOST_STEPS = 8
@@ -149,7 +149,7 @@ def _jacobian(model: Representation, residuals: list[_Residual]) -> sparse.csr_a
                     plain = np.hstack([linear, 1j * linear])
                     starred = np.hstack([linear[:, transposed], -1j * linear[:, transposed]])
                     block = (plain + starred) / 2 if a is a.adjoint else (plain, starred)[a.dagger]
-                    variable = a.adjoint if a.dagger else a
+                    variable = a.variable
                     by_letter[variable] = by_letter.get(variable, 0) + block
         height = len(residual.parts[0][0]) * residual.parts[0][2].shape[1]
         columns = np.array([column[a] for a in by_letter], int)[:, None] + np.arange(2 * area)

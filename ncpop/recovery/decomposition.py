@@ -13,14 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ncpop._arrays import Array
+from ncpop._arrays import Array, dagger
 from ncpop.algebra.letters import Kind
 from ncpop.recovery.representation import (
     Mixture,
     Operators,
     Representation,
     compressed,
-    dagger,
     normalised_trace,
     real_if_possible,
 )

@@ -1,6 +1,6 @@
 """Finding a checked model that attains a bound."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,8 +18,8 @@ from ncpop.algebra.constraints import (
 )
 from ncpop.algebra.letters import Kind, Letter
 from ncpop.algebra.words import Terms
-from ncpop.graphs import _elimination
-from ncpop.recovery.attempts import Target, moment_sets
+from ncpop.graphs._blocks import Cover
+from ncpop.recovery.attempts import Target, attempts, clique_order
 from ncpop.recovery.conditions import polished, snapped, worst_violation
 from ncpop.recovery.decomposition import NOISE, factored, split
 from ncpop.recovery.gluing import TooLargeToGlue, glued
@@ -40,23 +40,6 @@ class CliqueModels:
     dimension: int
 
 
-def clique_order(built: MomentProgram) -> list[int] | None:
-    """The maximal cliques in an order with the running intersection property, if they have one."""
-    cliques = [clique.tolist() for clique in built.cliques]
-    if len(cliques) == 1:
-        return [0]
-    tree = _elimination.junction_tree(len(built.formulation.alphabet.letters) + 1, cliques)
-    number = {tuple(clique): k for k, clique in enumerate(cliques)}
-    return tree and [number[tuple(c)] for c in tree.cliques if tuple(c) in number]
-
-
-def describe_ranks(cliques: Sequence[CliqueMoments]) -> str:
-    shown = sorted(cliques, key=lambda clique: -clique.ranks[-1])[:4]
-    listed = "; ".join(", ".join(map(str, clique.ranks)) for clique in shown)
-    which = "moment matrix has" if len(cliques) == 1 else "cliques of largest rank have"
-    return f"Over the words up to length 0, 1, ..., the {which} the ranks {listed}."
-
-
 class Extraction:
     """Tries candidates until one passes the check, and remembers the nearest miss."""
 
@@ -75,13 +58,9 @@ class Extraction:
                 "with result.expect."
             )
         notes: list[str] = []
-        for built, values in moment_sets(self.target, search, notes):
-            cliques = [
-                CliqueMoments(built, values, k, self.rule) for k in range(len(built.cliques))
-            ]
-            notes[:1] = notes[:1] or [describe_ranks(cliques)]
+        for built, values, cliques in attempts(self.target, self.rule, search, notes):
             found: Mixture | CliqueModels | None
-            if len(cliques) > 1:
+            if len(built.cliques) > 1:
                 found = self._sparse(built, values, cliques)
             else:
                 mixtures = self._mixtures(cliques[0].candidates(self.largest))
@@ -150,11 +129,9 @@ class Extraction:
     def _sparse(
         self, built: MomentProgram, values: Array, cliques: list[CliqueMoments]
     ) -> Mixture | CliqueModels | None:
-        order = clique_order(built)
-        if order is None:
+        if clique_order(built) is None:
             self._miss(-np.inf, "The cliques lack the running intersection property.")
             return None
-        cliques = [cliques[k] for k in order]
         shares, constraints = self._shares(cliques)
         wholes = []
         for clique, share, own in zip(cliques, shares, constraints, strict=True):
@@ -195,14 +172,7 @@ class Extraction:
 
     def _shares(self, cliques: list[CliqueMoments]) -> tuple[list[Terms], list[list[Constraint]]]:
         """The terms of the objective and the constraints that lie within each clique."""
-        holding: dict[Letter, set[int]] = {}
-        for k, clique in enumerate(cliques):
-            for a in clique.letters:
-                holding.setdefault(a, set()).add(k)
-
-        def homes(letters: set[Letter]) -> set[int]:
-            return set.intersection(*(holding[a] for a in letters)) if letters else {0}
-
+        homes = Cover(clique.letters for clique in cliques).holding
         shares: list[dict[tuple[Letter, ...], object]] = [{} for _ in cliques]
         for word, c in self.formulation.valued(self.formulation.objective).items():
             shares[min(homes(set(word)))][word] = c

@@ -10,12 +10,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from ncpop._arrays import Array
+from ncpop._arrays import Array, dagger
 from ncpop.recovery.decomposition import NOISE, intertwiner, isotypes
 from ncpop.recovery.representation import (
     Operators,
     Representation,
-    dagger,
     normalised_trace,
     real_if_possible,
 )

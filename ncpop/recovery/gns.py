@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ncpop._arrays import Array
+from ncpop._arrays import Array, dagger
 from ncpop.algebra.letters import Letter
 from ncpop.algebra.word_table import lengths
-from ncpop.recovery.representation import Representation, dagger, real_if_possible
+from ncpop.recovery.representation import Representation, real_if_possible
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
 

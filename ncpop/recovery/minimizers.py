@@ -10,13 +10,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import linalg
 
-from ncpop._arrays import Array
+from ncpop._arrays import Array, dagger
 from ncpop._errors import ExtractionError, InputError, warn
-from ncpop.recovery.attempts import Target, moment_sets
-from ncpop.recovery.extraction import clique_order, describe_ranks
+from ncpop.recovery.attempts import Target, attempts
 from ncpop.recovery.gns import CliqueMoments, RankRule
 from ncpop.recovery.local_search import PointProblem
-from ncpop.recovery.representation import dagger
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
 
@@ -68,12 +66,8 @@ class PointSearch:
         if not self.column:
             return np.zeros((1, 0))
         notes: list[str] = []
-        for built, values in moment_sets(self.target, search, notes):
-            order = clique_order(built) or range(len(built.cliques))
-            cliques = [
-                CliqueMoments(built, values, k, self.rule, self.problem.letter_units) for k in order
-            ]
-            notes[:1] = notes[:1] or [describe_ranks(cliques)]
+        units = self.problem.letter_units
+        for built, values, cliques in attempts(self.target, self.rule, search, notes, units):
             for points in self._candidates(built, values, cliques):
                 if len(found := self._checked(points)):
                     return np.asarray(found * self.problem.units)

@@ -10,16 +10,12 @@ from typing import TypeAlias
 import numpy as np
 from scipy import linalg
 
-from ncpop._arrays import Array
+from ncpop._arrays import Array, dagger
 from ncpop.algebra.letters import Letter, Word
 from ncpop.algebra.words import Terms
 
 # A matrix for each variable. The adjoint letters have none of their own.
 Operators: TypeAlias = dict[Letter, Array]
-
-
-def dagger(matrix: Array) -> Array:
-    return matrix.conj().T
 
 
 def real_if_possible(array: Array) -> Array:

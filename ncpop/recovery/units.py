@@ -4,7 +4,6 @@ import numpy as np
 from scipy import sparse
 
 from ncpop._arrays import Array
-from ncpop.algebra import kernels
 from ncpop.algebra.constraints import polynomials_in
 from ncpop.algebra.quotient import PolynomialList
 from ncpop.relaxation.formulation import Formulation
@@ -22,7 +21,7 @@ def letter_units(formulation: Formulation) -> Array:
     listed, width = PolynomialList(alphabet, [objective, *filter(None, others)]), len(alphabet.info)
     if not formulation.is_commutative or not len(listed.factor):
         return np.ones(width)
-    variable = np.minimum(np.arange(width), alphabet.info[:, kernels.ADJOINT])
+    variable = alphabet.variable
     row, column = np.nonzero(listed.words)
     owner = width + np.repeat(np.arange(len(listed.count)), listed.count)
     places = (

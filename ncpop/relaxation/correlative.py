@@ -1,6 +1,5 @@
 """Correlative sparsity: cliques of variables that occur together."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from ncpop.algebra.constraints import Constraint, MomentConstraint, is_equation,
 from ncpop.algebra.letters import Letter, Word
 from ncpop.algebra.words import degree
 from ncpop.graphs import _elimination
+from ncpop.graphs._blocks import Cover
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.options import Options
 
@@ -97,29 +97,21 @@ def variable_cliques(formulation: Formulation, options: Options) -> Cliques:
     else:
         cliques = [sorted(pattern.families(clique)) for clique in options.cliques]
 
-    holding: defaultdict[int, set[int]] = defaultdict(set)
-    for k, clique in enumerate(cliques):
-        for family in clique:
-            holding[family].add(k)
-
-    def fitting(group: _Group) -> set[int]:
-        listed = sorted((holding[f] for f in group.families), key=len)
-        return set.intersection(*listed) if listed else {0}
-
-    chosen = options.clique_levels
+    cover, chosen = Cover(cliques), options.clique_levels
     degrees = list(chosen) if isinstance(chosen, tuple) else [options.level.degree] * len(cliques)
 
-    def highest(candidates: set[int]) -> int:
+    def highest(group: _Group) -> int:
+        candidates = cover.holding(group.families)
         return min(candidates, key=lambda k: (-degrees[k], k), default=NOWHERE)
 
     for group in pattern.groups:
         if options.cliques is not None or group.constraint is not None:
-            if (home := highest(fitting(group))) == NOWHERE:
+            if (home := highest(group)) == NOWHERE:
                 raise _homeless(group, formulation)
             if group.constraint is not None and group.families:
                 homes[group.constraint] = home
     for group in pattern.optional:
-        homes[group.constraint or 0] = highest(fitting(group))
+        homes[group.constraint or 0] = highest(group)
     if chosen == "minimal":
         degrees = [1] * len(cliques)
         for constraint, home in zip(formulation.constraints, homes, strict=True):
@@ -128,7 +120,7 @@ def variable_cliques(formulation: Formulation, options: Options) -> Cliques:
                     degrees[home], *map(formulation.level_of, polynomials_in(constraint))
                 )
         for group in pattern.groups:
-            home = highest(fitting(group))
+            home = highest(group)
             degrees[home] = max(degrees[home], formulation.level_of([group.word or ()]))
     if options.cliques is not None and not _elimination.junction_tree(pattern.count, cliques):
         warn(

@@ -9,7 +9,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ncpop._arrays import Array
-from ncpop._errors import InputError, InputTypeError, whole_number
+from ncpop._checks import whole_number
+from ncpop._errors import InputError, InputTypeError
 from ncpop.algebra import printing
 from ncpop.algebra.letters import Letter, Word
 from ncpop.algebra.polynomial import Polynomial, terms_of

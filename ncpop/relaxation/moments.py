@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from ncpop._arrays import Array, Sparse, offsets
+from ncpop._sparse import clean_product, summed, without_noise
 from ncpop.algebra.alphabet import TermArrays
 from ncpop.algebra.quotient import PolynomialList, Quotient
 from ncpop.algebra.word_table import EMPTY_WORD, WordTable
 from ncpop.algebra.words import Terms
 from ncpop.relaxation.symmetry.group import Group
 from ncpop.relaxation.symmetry.orbits import WordOrbits
-from ncpop.sdp.program import clean_product, without_noise
 
 
 class MomentTable:
@@ -51,11 +51,7 @@ class MomentTable:
             columns.append(np.where(ids < 0, len(self.table), ids))
             values.append(factor)
         places, data = (np.concatenate(rows), np.concatenate(columns)), np.concatenate(values)
-        shape = count, len(self.table) + (not add)
-        sums = sparse.csr_array((data, places), shape=shape)
-        if sums.nnz == len(data):
-            return sums
-        return without_noise(sums, sparse.csr_array((np.abs(data), places), shape=shape))
+        return summed(data, places, (count, len(self.table) + (not add)))
 
     def widened(self, forms: Sparse) -> Sparse:
         """Forms made earlier, with a column for each word that the table has now."""

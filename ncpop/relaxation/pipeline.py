@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, complex_parts, from_parts, upper_triangles
+from ncpop._arrays import Array, Sparse, upper_triangles
 from ncpop._errors import TooLargeError
-from ncpop._machine import require_memory
+from ncpop._machine import SMALLER_LEVEL, require_memory
+from ncpop._sparse import COMPUTED_NOISE, clean_product, complex_parts, from_parts
 from ncpop.algebra.letters import Letter
 from ncpop.relaxation import levels
 from ncpop.relaxation.bases import clique_bases, uses_newton
@@ -18,17 +19,16 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Matrix, Rows, localizing_matrices
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.options import Options
-from ncpop.relaxation.symmetry.group import find_group, spans_alike
+from ncpop.relaxation.symmetry.group import centred_letters, find_group, spans_alike
 from ncpop.relaxation.symmetry.layout import Layout, arrange, fitted
 from ncpop.relaxation.term_sparsity import TermSparsity
 from ncpop.sdp.presolve import impose, real_equations
-from ncpop.sdp.program import COMPUTED_NOISE, BlockSDP, clean_product
+from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.schur import require_dense_memory
 
 _TERMS_PER_SPARSE_ROW = 1000
 # Symmetry saves no more memory than this, since the table holds whole orbits of words.
 _MOST_SAVING = 20
-_REMEDY = "Try a lower level, a partial one such as level='2+AAB', or sparsity='both'."
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +61,7 @@ class MomentProgram:
     @property
     def centred(self) -> list[Letter]:
         """The projectors that were replaced."""
-        pairs = zip(self.stated.alphabet.letters, self.formulation.alphabet.letters, strict=True)
-        return [a for a, b in pairs if a is not b]
+        return centred_letters(self.stated, self.formulation)
 
     @property
     def members(self) -> Array:
@@ -84,7 +83,7 @@ def build(stated: Formulation, options: Options, may_centre: bool = True) -> Mom
         count = f"{side:,.0f}" if side < 1e15 else f"{side:.1e}"
         terms = side * (min(side / 2, _TERMS_PER_SPARSE_ROW) if options.term else side / 2)
         what = f"The moment matrix of {level}, with {count} rows,"
-        require_memory(BYTES_PER_TERM * terms / min(order, _MOST_SAVING), what, _REMEDY)
+        require_memory(BYTES_PER_TERM * terms / min(order, _MOST_SAVING), what, SMALLER_LEVEL)
         if side > options.most_rows:
             raise TooLargeError(f"{what} is too large.")
 
@@ -104,7 +103,7 @@ def build(stated: Formulation, options: Options, may_centre: bool = True) -> Mom
     actions: list[Array] = []
     if group is not None:
         group, blocks, actions = fitted(group, options, rows, blocks, [cliques[k] for k in homes])
-    rows.require_memory(blocks, _REMEDY, 1 / min(order, _MOST_SAVING) if actions else 1)
+    rows.require_memory(blocks, SMALLER_LEVEL, 1 / min(order, _MOST_SAVING) if actions else 1)
     layout = arrange(rows, blocks, formulation.real, group, actions)
 
     moments = MomentTable(formulation.quotient, formulation.real, group)
@@ -146,7 +145,7 @@ def _blocks(
         if any(len(a.words) < len(b.words) for a, b in zip(fewer, matrices, strict=True)):
             return _blocks(formulation, options, fewer, equations)
     if options.sdsos:
-        rows.require_memory(blocks, _REMEDY, 10)
+        rows.require_memory(blocks, SMALLER_LEVEL, 10)
     return rows, terms, blocks.minors() if options.sdsos else blocks
 
 

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from ncpop._arrays import Array, Sparse
-from ncpop._errors import InputError, whole_number
+from ncpop._checks import whole_number
+from ncpop._errors import InputError
 from ncpop._machine import require_memory
 from ncpop.algebra import printing, words
 from ncpop.algebra.centring import centring

@@ -4,12 +4,12 @@ import numpy as np
 from scipy import sparse
 
 from ncpop._arrays import Array, batches
+from ncpop._sparse import summed
 from ncpop.algebra import kernels
 from ncpop.algebra.alphabet import TermArrays
 from ncpop.algebra.quotient import PolynomialList, Quotient
 from ncpop.algebra.word_table import WordTable, lengths
 from ncpop.algebra.words import Terms
-from ncpop.sdp.program import without_noise
 
 
 def commutators(quotient: Quotient, p: Terms, words: Array) -> TermArrays:
@@ -39,10 +39,7 @@ def commutators(quotient: Quotient, p: Terms, words: Array) -> TermArrays:
             columns.append(table.add(found.words))
             values.append(sign * found.factor * terms.factor[term[part]][found.source])
     data, places = np.concatenate(values), (np.concatenate(sources), np.concatenate(columns))
-    sums, sizes = (
-        sparse.csr_array((x, places), (len(words), len(table))) for x in (data, abs(data))
-    )
-    total = without_noise(sums, sizes).tocoo()
+    total = summed(data, places, (len(words), len(table))).tocoo()
     return TermArrays(
         total.row.astype(np.int64), total.data.astype(complex), table.words[total.col]
     )

@@ -35,7 +35,11 @@ class _Edges(NamedTuple):
 
 
 class TermSparsity:
-    """The blocks at one sparse order, and the equations that touch their words."""
+    """The blocks at one sparse order, and the equations that touch their words.
+
+    Attributes:
+        edges: The last support extension, before it was made chordal.
+    """
 
     def __init__(
         self, formulation: Formulation, rows: Rows, equations: Equations, maximal: bool
@@ -55,7 +59,7 @@ class TermSparsity:
 
     def extend_to(self, order: float) -> None:
         while self.order < order and not (self.order and self.is_stable):
-            i, j = self._extension
+            i, j = self.edges = self._extension
             del self._extension
             self._blocks = Blocks.of(chordal_blocks(len(self._rows), i, j, self._maximal))
             self._rows.require_memory(self._blocks, _REMEDY)
@@ -115,12 +119,17 @@ class TermSparsity:
     def equations(self) -> Equations:
         return self._equations.selected(self._active)
 
+    @property
+    def cliques(self) -> list[list[int]]:
+        """The rows of each maximal clique of the chordal graphs."""
+        return self._blocks.listed()
+
     def blocks(self, first_order: bool) -> Blocks:
         """The blocks, but for those that are part of another, even of another clique's."""
         rows = self._rows
         word = distinct(rows.words)[1]
         label = np.where(rows.is_moment_row, word, len(rows) + np.arange(len(rows)))
-        listed = self._blocks.listed()
+        listed = self.cliques
         if first_order:
             short = np.flatnonzero(rows.is_moment_row & (lengths(rows.words) <= 1))
             listed += Blocks(np.unique(rows.matrix[short], return_counts=True)[1], short).listed()

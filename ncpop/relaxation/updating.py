@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from ncpop._sparse import COMPUTED_NOISE, clean_product
 from ncpop.algebra import words
 from ncpop.algebra.constraints import Constraint, MomentConstraint, is_equation, polynomials_in
 from ncpop.relaxation import levels, pipeline
@@ -16,7 +17,6 @@ from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.action import Invariance, substitution
 from ncpop.relaxation.symmetry.group import centred_formulation
 from ncpop.relaxation.symmetry.signs import Grading
-from ncpop.sdp.program import COMPUTED_NOISE, clean_product
 
 
 def _shift(old: Constraint, new: Constraint, formulation: Formulation) -> complex | None:

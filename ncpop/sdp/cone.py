@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, offsets
+from ncpop._arrays import Array, Sparse, dagger, offsets
 from ncpop.sdp import block_kernels
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.threads import Threads
@@ -22,10 +22,6 @@ class _Batch(NamedTuple):
     is_complex: bool
     span: slice
     rows: slice
-
-
-def _adjoint(stack: Array) -> Array:
-    return stack.conj().swapaxes(1, 2)
 
 
 class Cone:
@@ -132,8 +128,8 @@ class Cone:
         if not self._uncompiled:
             return result
         for _, (a, b, out) in self.stacks(first, second, result, batches=self._uncompiled):
-            product = a @ b @ _adjoint(a) if congruence else a @ b
-            out[:] = (product + _adjoint(product)) / 2
+            product = a @ b @ dagger(a) if congruence else a @ b
+            out[:] = (product + dagger(product)) / 2
         return result
 
     def congruence(self, factor: Array, matrix: Array) -> Array:
@@ -147,7 +143,7 @@ class Cone:
     def adjoint(self, matrix: Array) -> Array:
         result = np.zeros(self.length)
         for _, (m, out) in self.stacks(matrix, result):
-            out[:] = _adjoint(m)
+            out[:] = dagger(m)
         return result
 
     def eigenvalue_floor(self, matrix: Array, ceiling: float) -> float:
@@ -171,7 +167,7 @@ class Cone:
         result = np.zeros(self.length)
         for _, (m, out) in self.stacks(matrix, result):
             values, vectors = np.linalg.eigh(m)
-            out[:] = m - (vectors * np.minimum(values, 0)[:, None, :]) @ _adjoint(vectors)
+            out[:] = m - (vectors * np.minimum(values, 0)[:, None, :]) @ dagger(vectors)
         return result
 
     def rescale(self, factor: Array, x: Array, s: Array) -> tuple[Array, Array]:
@@ -192,7 +188,7 @@ class Cone:
                 own = slice(turn % workers, None, workers)
                 r, xs, ss, out = (stack[own] for stack in stacks)
                 lower = np.linalg.cholesky(xs)
-                squares, vectors = np.linalg.eigh(_adjoint(lower) @ ss @ lower)
+                squares, vectors = np.linalg.eigh(dagger(lower) @ ss @ lower)
                 if not (squares > 0).all():
                     raise np.linalg.LinAlgError("The iterate has left the cone.")
                 spectrum[rows].reshape(-1, r.shape[1])[own] = np.sqrt(squares)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ncpop._arrays import Sparse
-from ncpop.sdp.program import clean_product
+from ncpop._sparse import clean_product, filled_rows
 
 _NOISE = 1e-12  # an entry this far below its summands is zero
 _DEPENDENT = 1e-9  # a row this far below its summands is dropped
@@ -79,18 +79,20 @@ def solve_equations(equations: Sparse, usage: Sparse) -> Sparse | None:
     """
     equations = sparse.csr_array(equations)
     if equations.nnz > _LONG * equations.shape[0] and equations.shape[1] <= _MOST_DENSE_COLUMNS:
-        return _solve_dense(equations[np.flatnonzero(np.diff(equations.indptr))])
-    solution = _solve(equations, usage, _MOST_FILL)
+        return _solve_dense(filled_rows(equations))
+    solution = _solve(equations, usage, fill=_MOST_FILL)
     if solution is not None:
         errors, sizes = (abs(m).sum(axis=1) for m in (equations @ solution, equations))
         if np.all(errors <= 1e-14 * sizes * abs(solution).sum(axis=1).max()):
             return solution
     # Rounding errors have grown, or may have faked a contradiction. QR is stable.
-    return _solve(equations, usage, 0)
+    return _solve(equations, usage, longest=2)
 
 
-def _solve(equations: Sparse, usage: Sparse, fill: float) -> Sparse | None:
-    """With no `fill`, only the equations with one or two unknowns are eliminated sparsely."""
+def _solve(
+    equations: Sparse, usage: Sparse, longest: float = math.inf, fill: float = math.inf
+) -> Sparse | None:
+    """Eliminate sparsely the equations of at most `longest` terms that gain at most `fill` more."""
     width = equations.shape[1]
     weights = np.bincount(usage.indices, minlength=width) * math.isqrt(equations.shape[0] + 1)
     echelon = _Echelon((weights + np.bincount(equations.indices, minlength=width)).tolist())
@@ -101,10 +103,12 @@ def _solve(equations: Sparse, usage: Sparse, fill: float) -> Sparse | None:
     for k in np.argsort(np.diff(equations.indptr), kind="stable").tolist():
         span = slice(starts[k], starts[k + 1])
         row = tuple(zip(columns[span], values[span], strict=True))
+        if row in seen:
+            continue
         try:
-            if not fill and len(row) > 2 and row not in seen:
+            if len(row) > longest:
                 raise _Filled
-            if row not in seen and not echelon.add(dict(row), fill or math.inf):
+            if not echelon.add(dict(row), fill):
                 return None
         except _Filled:
             filled.append(k)
@@ -120,9 +124,9 @@ def _solve(equations: Sparse, usage: Sparse, fill: float) -> Sparse | None:
     if rest is None or not rest.nnz:
         return solution
     if len(np.unique(rest.indices)) > _MOST_DENSE_COLUMNS:
-        step = _solve(rest, usage @ solution, 10 * fill or math.inf)
+        step = _solve(rest, usage @ solution, fill=10 * fill)
     else:
-        step = _solve_dense(rest[np.flatnonzero(np.diff(rest.indptr))])
+        step = _solve_dense(filled_rows(rest))
     return None if step is None else clean_product(solution, step, _NOISE)
 
 

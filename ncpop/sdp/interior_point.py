@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ncpop._arrays import Array
+from ncpop._progress import Progress
 from ncpop.sdp.cone import Cone
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.progress import Progress
 from ncpop.sdp.schur import Schur
 from ncpop.sdp.solution import Evidence, Settings, Solution, Status, weigh
 

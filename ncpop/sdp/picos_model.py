@@ -8,7 +8,8 @@ import picos
 from picos.expressions import AffineExpression, ComplexAffineExpression
 from scipy import sparse
 
-from ncpop._arrays import Sparse, complex_parts
+from ncpop._arrays import Sparse
+from ncpop._sparse import complex_parts
 from ncpop.sdp.program import BlockSDP, unpack
 
 

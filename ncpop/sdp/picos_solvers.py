@@ -13,7 +13,8 @@ import numpy as np
 import picos
 
 from ncpop._arrays import Array
-from ncpop._errors import InputError, SolverError, import_extra
+from ncpop._checks import import_extra
+from ncpop._errors import InputError, SolverError
 from ncpop.sdp.cone import Cone
 from ncpop.sdp.picos_model import fill
 from ncpop.sdp.program import BlockSDP

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from ncpop._arrays import Array, Sparse, complex_parts, offsets
+from ncpop._arrays import Array, Sparse, dagger, offsets
 from ncpop._machine import fits_in_memory
+from ncpop._sparse import clean_product, complex_parts, filled_rows
 from ncpop.sdp.elimination import solve_equations
-from ncpop.sdp.program import BlockSDP, clean_product, unpack
+from ncpop.sdp.program import BlockSDP, unpack
 
 _RANK_TOLERANCE = 1e-11
 
@@ -24,8 +25,7 @@ class Reduction:
 
 def real_equations(forms: Sparse) -> Sparse:
     """Complex equations in real unknowns, as real ones."""
-    equations = sparse.vstack(complex_parts(forms), format="csr")
-    return equations[np.flatnonzero(np.diff(equations.indptr))]
+    return filled_rows(sparse.vstack(complex_parts(forms), format="csr"))
 
 
 def impose(program: BlockSDP, equations: Sparse, faces: bool = True) -> Reduction:
@@ -64,7 +64,7 @@ def _independent_rows(program: BlockSDP) -> Array:
         for axis in (2, 1):
             lengths = np.linalg.norm(stacks, axis=axis, keepdims=True)
             stacks /= np.where(lengths, lengths, 1)
-        least = np.linalg.eigvalsh(stacks.conj().swapaxes(1, 2) @ stacks)[:, 0]
+        least = np.linalg.eigvalsh(dagger(stacks) @ stacks)[:, 0]
         for k in np.flatnonzero(least < 1e-10):
             biased = stacks[k] * np.geomspace(1, 1e-2, size)
             triangle, order = linalg.qr(biased, mode="r", pivoting=True)

@@ -9,11 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ncpop._arrays import Array, Sparse, offsets, upper_triangles
-
-# A sum this far below its summands is rounding noise.
-_CANCELLATION = 1e-13
-# The same for numbers that come from a factorization. Noise that stayed could become a constraint.
-COMPUTED_NOISE = 1e-10
+from ncpop._sparse import COMPUTED_NOISE, clean_product
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,35 +103,3 @@ def unpack(packed: Array, size: int) -> Array:
     full[..., column, row] = packed.conj()
     full[..., row, column] = packed
     return full
-
-
-def clean_product(left: Sparse, right: Sparse, noise: float = _CANCELLATION) -> Sparse:
-    """The sparse product, without the entries that cancel to rounding noise."""
-    return without_noise(left @ right, abs(left) @ abs(right), noise)
-
-
-def without_noise(sums: Sparse, magnitudes: Sparse, noise: float = _CANCELLATION) -> Sparse:
-    """Drop real and imaginary parts that are negligible beside the summed magnitudes.
-
-    Each entry of `sums` has one in `magnitudes`.
-    """
-    result, magnitudes = sparse.csr_array(sums, copy=True), sparse.csr_array(magnitudes)
-    result.sum_duplicates()
-    data = result.data.astype(np.result_type(result.data, float), copy=False)
-    parts = [data.real, data.imag] if np.iscomplexobj(data) else [data]
-    highest = noise * magnitudes.data.max(initial=0)
-    doubtful = np.flatnonzero(np.any([(x != 0) & (abs(x) <= highest) for x in parts], axis=0))
-    if len(doubtful):
-        magnitudes = magnitudes.sorted_indices()
-        floor = noise * magnitudes.data[np.searchsorted(_keys(magnitudes), _keys(result)[doubtful])]
-        for x in parts:
-            x[doubtful[abs(x[doubtful]) <= floor]] = 0
-    result.data = data if len(parts) == 1 or parts[1].any() else parts[0].copy()
-    result.eliminate_zeros()
-    return result
-
-
-def _keys(matrix: Sparse) -> Array:
-    """The place of each stored entry in the flattened matrix."""
-    firsts = np.arange(matrix.shape[0]) * matrix.shape[1]
-    return np.asarray(np.repeat(firsts, np.diff(matrix.indptr)) + matrix.indices)

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 
 from ncpop._arrays import Array, ranges
-from ncpop._machine import require_memory
+from ncpop._machine import SMALLER_LEVEL, require_memory
 from ncpop.sdp import cholesky, kernels
 from ncpop.sdp.cells import Cells
 from ncpop.sdp.cone import Cone
@@ -17,13 +17,12 @@ from ncpop.sdp.ordering import one_front, plan
 from ncpop.sdp.orthogonal import OrthogonalFactor
 from ncpop.sdp.program import BlockSDP
 
-_REMEDY = "Try a lower level, a partial one such as level='2+AAB', or sparsity='both'."
 _SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)
 
 
 def require_dense_memory(n_variables: float) -> None:
     """Refuse a program whose full Schur complement cannot be held."""
-    require_memory(8.0 * n_variables**2, f"Solving for {n_variables:,.0f} moments", _REMEDY)
+    require_memory(8.0 * n_variables**2, f"Solving for {n_variables:,.0f} moments", SMALLER_LEVEL)
 
 
 class Schur:
@@ -43,7 +42,7 @@ class Schur:
         self.is_full = count <= 400 or widths.max() >= 0.6 * count
         self.fronts = fronts = one_front(count) if self.is_full else plan(block, variable, count)
         what = f"Solving for {count:,} moments"
-        require_memory(8.0 * fronts.panel_starts[-1], what, _REMEDY)
+        require_memory(8.0 * fronts.panel_starts[-1], what, SMALLER_LEVEL)
         self.values = np.zeros(fronts.panel_starts[-1])
         self.parts = [
             Cells(program, cone, bool(kind), fronts.rank) for kind in np.unique(program.is_complex)
@@ -60,7 +59,11 @@ class Schur:
             [self.diagonal, fronts.row_starts[front] + local, sides[front] - local]
         )
 
-    def _form(self, weight: Array) -> None:
+    def _form(self, scaling: Array) -> None:
+        if self._faster:
+            return self._faster(scaling, self._full_matrix)
+        weight = self.cone.congruence(scaling, self.cone.from_spectrum(1.0))
+
         def fill(worker: int, workers: int) -> None:
             variables = np.flatnonzero(np.arange(self.count) // 32 % workers == worker)
             for k, part in enumerate(self.parts):
@@ -97,10 +100,7 @@ class Schur:
             with self._blas_threads():
                 return self._orthogonal.factor(scaling, self.values)
         while self.shift < len(_SHIFTS):
-            if self._faster:
-                self._faster(scaling, self._full_matrix)
-            else:
-                self._form(self.cone.congruence(scaling, self.cone.from_spectrum(1.0)))
+            self._form(scaling)
             self.values[self.diagonal] *= 1 + _SHIFTS[self.shift]
             with self._blas_threads():
                 if self._cholesky():

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from ncpop._sparse import COMPUTED_NOISE, clean_product
 from ncpop.sdp import interior_point
 from ncpop.sdp.cone import Cone
 from ncpop.sdp.presolve import null_directions, useful_rows
-from ncpop.sdp.program import COMPUTED_NOISE, BlockSDP, clean_product
+from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.scaling import equilibrate
 from ncpop.sdp.solution import Evidence, Settings, Solution
 

@@ -44,7 +44,8 @@ def test_the_other_ways_to_form_it_agree(phase):
     cone = Cone(program)
     schur = Schur(program, cone)
     scaling = cone.from_spectrum(1.0) + np.random.default_rng(0).normal(size=cone.length) / 10
-    schur._form(cone.congruence(scaling, cone.from_spectrum(1.0)))
+    schur._faster = None
+    schur._form(scaling)
     methods = [partial(full_schur._by_products, schur.parts, cone)]
     for method in methods + ([full_schur._ByBands(program, cone)] if phase == 1 else []):
         out = np.zeros_like(schur._full_matrix)

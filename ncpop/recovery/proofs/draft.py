@@ -8,7 +8,8 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, complex_parts
+from ncpop._arrays import Array, Sparse
+from ncpop._sparse import clean_product, complex_parts
 from ncpop.algebra import words
 from ncpop.algebra.coefficients import Coefficient, Irrational, inexact, rational
 from ncpop.algebra.constraints import Identity, MomentConstraint, mapped
@@ -27,7 +28,6 @@ from ncpop.recovery.proofs.verification import (
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.action import signed_letters
-from ncpop.sdp.program import clean_product
 
 _SMALL = Fraction(1, 2**30)
 

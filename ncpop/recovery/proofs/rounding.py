@@ -65,8 +65,9 @@ def prove(target: Target) -> Proof:
     if not any(proofs):
         norms = letter_norms(Draft(target.built, target.sign, []).claim.constraints)
         loose = [a for a in formulation.alphabet.letters if not is_bounded((a,), norms)]
+        cause = f"nothing bounds the norm of {loose[0]}" if loose else "a second solve failed"
         raise CertificateError(
-            f"The bound cannot be proved: nothing bounds the norm of {loose[0]}, and the sum of "
+            f"The bound cannot be proved: {cause}, and the sum of "
             "squares has no room to absorb the rounding errors. Add a ball or box constraint, "
             "such as x*x <= 100, for each such variable."
         )

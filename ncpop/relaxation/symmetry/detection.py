@@ -12,7 +12,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 import numpy as np
 
 from ncpop._arrays import Array
-from ncpop.algebra import kernels, words
+from ncpop.algebra import words
 from ncpop.algebra.coefficients import Coefficient
 from ncpop.algebra.constraints import Cut, MomentConstraint, is_equation, polynomials_in
 from ncpop.algebra.letters import Kind, Letter, Word
@@ -54,7 +54,7 @@ def _may_permute(formulation: Formulation) -> bool:
     """A quick test, on a graph that records only which variables share which terms."""
     alphabet = formulation.alphabet
     listed, width = PolynomialList(alphabet, list(_polynomials(formulation))), len(alphabet.info)
-    variable = np.minimum(np.arange(width), alphabet.info[:, kernels.ADJOINT])
+    variable = alphabet.variable
     terms, sizes = variable[listed.words], np.abs(listed.factor).astype(np.float32).view(np.uint32)
     weight = _mixed(_mixed(sizes) + np.repeat(listed.count, listed.count).astype(np.uint64))
     weight = _mixed(weight + np.count_nonzero(terms, axis=1).astype(np.uint64))
@@ -142,7 +142,7 @@ class _ProblemGraph(ColouredGraph):
         number, terms = self.alphabet.number, []
         for spelling in p.items():
             for word, c in _reorderings(*spelling):
-                variables = [a.adjoint if a.dagger else a for a in word]
+                variables = [a.variable for a in word]
                 odd = [a for a, n in Counter(variables).items() if n % 2 and self._may_flip(a)]
                 value, negated = rounded(c), rounded(-c)
                 for flips in itertools.product((0, 1), repeat=len(odd)):

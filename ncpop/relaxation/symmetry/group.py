@@ -68,10 +68,15 @@ def stabiliser(group: Group, sets: WordSets) -> Group:
     return _usable(group.formulation, group.grading, *detect(group.formulation, sets))
 
 
+def centred_letters(stated: Formulation, working: Formulation) -> list[Letter]:
+    """The projectors that `working` has replaced."""
+    return [a for a in stated.alphabet.letters if a not in working.alphabet.number]
+
+
 def spans_alike(stated: Formulation, working: Formulation, listed: Array) -> bool:
     """Whether the words span the same space in both alphabets: projectors can be left out."""
-    pairs = zip(stated.alphabet.letters, working.alphabet.letters, strict=True)
-    row, column = np.nonzero(np.array([False, *(a is not b for a, b in pairs)])[listed])
+    numbers = [stated.alphabet.number[a] for a in centred_letters(stated, working)]
+    row, column = np.nonzero(np.isin(listed, numbers))
     shorter, table = listed[row], WordTable()
     shorter[np.arange(len(row)), column] = 0
     table.add(listed)

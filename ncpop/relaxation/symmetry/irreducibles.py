@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, offsets, ranges
+from ncpop._arrays import Array, Sparse, dagger, offsets, ranges
 from ncpop.relaxation.symmetry import permutations
 
 _LARGEST_ORBIT = 5000
@@ -70,9 +70,7 @@ class _Orbits:
 
     def compressed(self, matrix: Sparse, stacks: list[Array]) -> Iterator[Array]:
         for (span, size), u in zip(self.spans(), stacks, strict=True):
-            yield u.conj().swapaxes(1, 2) @ (matrix[span, span] @ u.reshape(-1, size)).reshape(
-                u.shape
-            )
+            yield dagger(u) @ (matrix[span, span] @ u.reshape(-1, size)).reshape(u.shape)
 
 
 def _eigenspaces(orbits: _Orbits) -> tuple[Sparse, Array]:

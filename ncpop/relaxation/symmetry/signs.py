@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from ncpop._arrays import Array, Sparse
-from ncpop.algebra import kernels
 from ncpop.algebra.constraints import Cut, is_equation, polynomials_in
 from ncpop.algebra.letters import Kind, Letter, Word
 from ncpop.relaxation.formulation import Formulation
@@ -40,7 +39,7 @@ class Grading:
     def __init__(self, formulation: Formulation) -> None:
         alphabet = formulation.alphabet
         width = len(alphabet.letters) + 1
-        variable = np.minimum(np.arange(width), alphabet.info[:, kernels.ADJOINT])
+        variable = alphabet.variable
         words = variable[alphabet.encode(list(_even_words(formulation)))]
         row, column = np.nonzero(words)
         counts = np.ones(len(row), np.int64), (row, words[row, column])

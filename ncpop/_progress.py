@@ -1,4 +1,4 @@
-"""The progress bar of a solve."""
+"""The progress bar of a solve or a sweep."""
 
 import contextlib
 import sys
