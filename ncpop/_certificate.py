@@ -59,7 +59,12 @@ class Certificate:
         return True
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the proof as JSON. If that fails, an earlier file of this name stays as it was."""
+        """Write the proof as JSON. If that fails, an earlier file of this name stays as it was.
+
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     bell.chsh().quantum_bound().certify().save(pathlib.Path(folder, "chsh.json"))
+        """
         write_atomically(path, [proof_file.to_text(self._proof)])
 
     def __repr__(self) -> str:

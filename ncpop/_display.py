@@ -81,7 +81,7 @@ def table(title: str, rows: Mapping[str, str]) -> str:
 def problem_latex(
     sign: int, objective: Terms, tracial: bool, constraints: Sequence[Constraint]
 ) -> str:
-    goal = value_latex(objective, tracial, 2 * _MOST_TERMS)
+    goal = value_latex(objective, tracial, _MOST_TERMS)
     lines = [rf"\text{{{'minimize' if sign > 0 else 'maximize'}}} \quad & {goal}"]
     listed = list(map(_constraint_latex, constraints[:_MOST_CONSTRAINTS]))
     if rest := len(constraints) - len(listed):

@@ -125,7 +125,12 @@ class Model:
         return self._whole.matrix(self._terms(p))
 
     def expect(self, p: Polynomial | Expectation | complex) -> float | complex:
-        """The value of a polynomial in the state: a float if p is Hermitian or the value real."""
+        """The value of a polynomial in the state: a float if p is Hermitian or the value real.
+
+        >>> X, Y, Z = nc.pauli(1)
+        >>> round(nc.minimize(3 * X[0] + 4 * Z[0]).extract().expect(X[0]), 6)
+        -0.6
+        """
         terms = self._terms(p)
         value = self._whole.value(terms)
         return value.real if not value.imag or words.adjoint(terms) == terms else value

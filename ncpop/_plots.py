@@ -43,16 +43,13 @@ def blocks(sizes: Sequence[int], ax: Any) -> Any:
     for side, copies in groups:
         end = start + side
         ax.fill([start, end, end, start], [start, start, end, end], color="C0", linewidth=0)
-        if side > total / 40:
-            is_late = start + end > total
-            ax.annotate(
-                f"{side} (×{copies:,})" if copies > 1 else str(side),
-                (start if is_late else end, (start + end) / 2),
-                (-4 if is_late else 4, 0),
-                textcoords="offset points",
-                ha="right" if is_late else "left",
-                va="center",
-            )
+        label, middle = f"{side} (×{copies:,})" if copies > 1 else str(side), (start + end) / 2
+        if side > total / 3:
+            ax.text(middle, middle, label, ha="center", va="center", color="white")
+        elif side > total / 40:
+            edge, shift, align = (start, -4, "right") if middle > total / 2 else (end, 4, "left")
+            placed = {"textcoords": "offset points", "ha": align, "va": "center"}
+            ax.annotate(label, (edge, middle), (shift, 0), **placed)
         start = end
     _square(ax, total)
     ax.set(title=title, xticks=[], yticks=[])

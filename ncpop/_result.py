@@ -273,7 +273,13 @@ class Result:
     def christoffel_darboux(
         self, degree: int | None = None, *, beta: float = 1e-8, clique: int = 0
     ) -> ChristoffelDarboux:
-        """The polynomial that is small near the optimal points; see `ChristoffelDarboux`."""
+        """The polynomial that is small near the optimal points; see `ChristoffelDarboux`.
+
+        >>> (x,) = nc.real_variables("x", 1)
+        >>> p = nc.minimize((x * x - 1) ** 2).christoffel_darboux()
+        >>> (p([-1, 0, 1]) < 10).tolist()
+        [True, False, True]
+        """
         basis, matrix = truncation(self._built, self._values, degree, clique)
         return ChristoffelDarboux(basis, matrix, fraction(beta, "beta"))
 

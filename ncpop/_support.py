@@ -107,6 +107,11 @@ class ChristoffelDarboux:
         """For given values of the other variables, the last one in `interval` that minimises p.
 
         If the optimal points form the graph of a function, this approximates that function.
+
+        >>> x, y = nc.real_variables("x", 2)
+        >>> result = nc.minimize((y - x * x) ** 2, [x * x + y * y <= 2], level=2)
+        >>> result.christoffel_darboux().approximant([0.5], (-1, 1)).round(2)
+        array([0.25])
         """
         low, high = map(float, interval)
         if not -np.inf < low < high < np.inf:

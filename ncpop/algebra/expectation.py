@@ -96,7 +96,12 @@ class Expectation:
         return Expectation(self._polynomial * -IMAGINARY_UNIT, self._tracial).real
 
     def conjugate(self) -> Expectation:
-        """The complex conjugate."""
+        """The complex conjugate.
+
+        >>> X, Y = nc.hermitian("X", 2)
+        >>> nc.expect(X * Y).conjugate()
+        expect(X[1]*X[0])
+        """
         return Expectation(self._polynomial.adjoint(), self._tracial)
 
     def __truediv__(self, other: Any) -> Expectation:

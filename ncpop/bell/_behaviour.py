@@ -88,6 +88,11 @@ class Behaviour:
         return self._scenario.padded(self._events)
 
     @property
+    def outcomes(self) -> tuple[tuple[int, ...], ...]:
+        """For each party, the number of outcomes of each setting."""
+        return self._scenario.outcomes
+
+    @property
     def signalling(self) -> float:
         """The most that one party's setting changes a probability of the others' outcomes."""
         table, parties = self.table, self._events.ndim
@@ -107,7 +112,12 @@ class Behaviour:
         return Behaviour(self._scenario.padded(nearest), self._scenario.outcomes)
 
     def value(self, inequality: Inequality) -> float:
-        """The value of a Bell expression. Marginals are means over the other parties' settings."""
+        """The value of a Bell expression. Marginals are means over the other parties' settings.
+
+        >>> wins = np.fromfunction(lambda a, b, x, y: (a + b) % 2 == x * y, (2, 2, 2, 2))
+        >>> bell.Behaviour(wins / 2).value(bell.chsh())
+        4.0
+        """
         if inequality.outcomes != self._scenario.outcomes:
             raise InputError(
                 f"The inequality has the outcomes {inequality.outcomes}, and the behaviour "
@@ -132,7 +142,13 @@ class Behaviour:
         return Inequality._of(self._scenario, table.round(9))
 
     def local_test(self) -> Membership:
-        """Whether a local hidden-variable model gives these probabilities."""
+        """Whether a local hidden-variable model gives these probabilities.
+
+        >>> wins = np.fromfunction(lambda a, b, x, y: (a + b) % 2 == x * y, (2, 2, 2, 2))
+        >>> test = bell.Behaviour(wins / 2).local_test()
+        >>> bool(test), test.value > test.bound
+        (False, True)
+        """
         gauge, table = _polytopes.local_gauge(self._scenario, self._point)
         visibility = 1 / gauge if gauge > _ROUNDING else math.inf
         if visibility >= 1 - _EDGE:
@@ -144,6 +160,10 @@ class Behaviour:
         """Whether they lie in the NPA set of a level. If they do not, they are not quantum.
 
         `level` and `options` are as for `nc.maximize`.
+
+        >>> wins = np.fromfunction(lambda a, b, x, y: (a + b) % 2 == x * y, (2, 2, 2, 2))
+        >>> [bool(bell.Behaviour(0.25 + v * (wins - 0.5) / 2).quantum_test()) for v in (0.7, 0.72)]
+        [True, False]
         """
         noise, operators = self._scenario.white_noise().ravel()[1:], self._operators()
         steps = self._point.ravel()[1:] - noise
@@ -173,13 +193,23 @@ class Behaviour:
         return Adversary(self._scenario.measurements(), constraints, setting, level)
 
     def guessing_probability(self, setting: Any = 0, level: Any = 2, **options: Any) -> nc.Result:
-        """As `Inequality.guessing_probability`, given all these probabilities."""
+        """As `Inequality.guessing_probability`, given all these probabilities.
+
+        >>> wins = np.fromfunction(lambda a, b, x, y: (a + b) % 2 == x * y, (2, 2, 2, 2))
+        >>> round(bell.Behaviour(0.1 + 0.3 * wins).guessing_probability().bound, 3)
+        0.862
+        """
         return self._adversary(setting, level).guessing_probability(options)
 
     def entropy(
         self, setting: Any = 0, level: Any = 2, *, nodes: int = 8, **options: Any
     ) -> EntropyBound:
-        """As `Inequality.entropy`, given all these probabilities."""
+        """As `Inequality.entropy`, given all these probabilities.
+
+        >>> wins = np.fromfunction(lambda a, b, x, y: (a + b) % 2 == x * y, (2, 2, 2, 2))
+        >>> round(bell.Behaviour(0.1 + 0.3 * wins).entropy().bound, 2)
+        0.37
+        """
         return self._adversary(setting, level).entropy(nodes, options)
 
     def __repr__(self) -> str:

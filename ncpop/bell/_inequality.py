@@ -201,11 +201,19 @@ class Inequality:
         return plain(self._table)
 
     def to_correlators(self) -> Array:
-        """The table for `from_correlators`."""
+        """The table for `from_correlators`.
+
+        >>> bell.chsh().to_correlators().tolist()
+        [[0, 0, 0], [0, 1, 1], [0, 1, -1]]
+        """
         return plain(self._exact("correlator"))
 
     def to_probabilities(self) -> Array:
-        """A table for `from_probabilities`. Marginal terms are spread evenly over the settings."""
+        """A table for `from_probabilities`. Marginal terms are spread evenly over the settings.
+
+        >>> bell.chsh().to_probabilities()[:, :, 1, 1].tolist()
+        [[-1, 1], [1, -1]]
+        """
         return plain(self._scenario.padded(self._exact("probability")))
 
     @property

@@ -129,15 +129,21 @@ class Scenario:
 
     @functools.cached_property
     def marginals(self) -> list[Array]:
-        """The axis in terms of the events. The identity is the mean over the settings."""
+        """The axis in terms of the events.
+
+        The identity is the mean over the settings. An event's departure from 1/n is read from its
+        own setting alone, so that a correlator of frequencies that signal is the usual one.
+        """
         if not all(self.outcomes):
             raise InputError("A party has no settings, so there are no probabilities.")
-        return [
-            np.vstack(
-                [[Fraction(1, len(own))] * sum(own), np.eye(sum(own), dtype=object)[e[:, 0] == 0]]
-            )
-            for own, e in zip(self.outcomes, self.events, strict=True)
-        ]
+        found = []
+        for own, events in zip(self.outcomes, self.events, strict=True):
+            setting = np.repeat(np.arange(len(own)), own)
+            shares = np.array([[Fraction(1, own[x])] for x in setting])
+            one = np.full(sum(own), Fraction(1, len(own)))
+            each = np.eye(sum(own), dtype=object) + shares * (one - (setting[:, None] == setting))
+            found.append(np.vstack([one, each[events[:, 0] == 0]]))
+        return found
 
     def probabilities(self) -> Sparse:
         """All joint events in terms of the flattened Collins-Gisin table."""

@@ -41,7 +41,7 @@ class Level:
 
     def __str__(self) -> str:
         if self.words:
-            return f"a basis of {len(self.words)} given words"
+            return f"a basis of {len(self.words)} words"
         return "level " + "+".join([str(self.full), *self.patterns])
 
 

@@ -183,3 +183,10 @@ def test_entropy():
 def test_errors(call, fault):
     with pytest.raises(nc.NcpopError, match=fault):
         call()
+
+
+def test_the_value_of_frequencies_that_signal_is_the_usual_sum_of_correlators():
+    behaviour = bell.Behaviour.from_counts(np.random.default_rng(0).integers(1, 99, (2, 2, 2, 2)))
+    correlators = np.einsum("a,b,abxy->xy", [1, -1], [1, -1], behaviour.table)
+    assert behaviour.signalling > 0.1
+    assert behaviour.value(bell.chsh()) == pytest.approx(correlators.sum() - 2 * correlators[1, 1])
