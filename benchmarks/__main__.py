@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import importlib.metadata
 import re
 from pathlib import Path
 
@@ -36,6 +37,9 @@ def main() -> None:
         for option in getattr(module, "NEEDS", ()):
             if getattr(arguments, option) is None:
                 parser.error(f"the section {name} needs --{option}")
+        for peer in getattr(module, "PEERS", ()):
+            if not list(importlib.metadata.distributions(name=peer)):
+                parser.error(f'the section {name} needs {peer}: pip install -e ".[peers]"')
     for name, module in modules.items():
         lines = []
         for line in module.run(*(getattr(arguments, o) for o in getattr(module, "NEEDS", ()))):

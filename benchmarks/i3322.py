@@ -1,15 +1,18 @@
-"""I3322 beside SDPA (solving) and ncpoleon (building), without symmetry reduction."""
+"""I3322 beside SDPA (solving), ncpoleon and ncpol2sdpa (building), without symmetry reduction."""
 
 import contextlib
 import io
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 import ncpop as nc
 from benchmarks.harness import header, isolated, row, timed
 from ncpop import bell
+
+PEERS = ["sdpa-python", "ncpoleon", "ncpol2sdpa"]
 
 
 def relax(level: int) -> nc.Relaxation:
@@ -44,6 +47,15 @@ def build_ncpoleon(level: int) -> object:
     return ncpoleon.get_relaxation(a + b, level, f - a[0] - 2 * b[0] - b[1], substitutions=swaps)
 
 
+def build_ncpol2sdpa(level: int) -> None:
+    import ncpol2sdpa
+
+    p = ncpol2sdpa.Probability([2] * 3, [2] * 3)
+    f = ncpol2sdpa.define_objective_with_I(bell.i3322().to_collins_gisin().tolist(), p)
+    relaxation = ncpol2sdpa.SdpRelaxation(p.get_all_operators())
+    relaxation.get_relaxation(level, objective=f, substitutions=p.substitutions)
+
+
 def run() -> Iterator[str]:
     peer = f"sdpa-python {version('sdpa-python')}"
     yield header("solving", "bound", "seconds", "GB", f"{peer}: bound", "seconds", "ratio")
@@ -55,9 +67,18 @@ def run() -> Iterator[str]:
             f"level {level}", *ours, f"{other:.9f}", f"{slower:.2f}", f"{slower / seconds:.1f}"
         )
     yield ""
-    yield header("building", "seconds", f"ncpoleon {version('ncpoleon')}: seconds", "ratio")
-    seconds, slower = timed(lambda: relax(5), 3)[1], timed(lambda: build_ncpoleon(5), 3)[1]
-    yield row("level 5", f"{seconds:.2f}", f"{slower:.2f}", f"{slower / seconds:.1f}")
+    yield header("building", "seconds", "peer", "seconds", "ratio")
+    for level, name, build, repeats in [
+        (3, "ncpol2sdpa", build_ncpol2sdpa, 1),
+        (5, "ncpoleon", build_ncpoleon, 3),
+    ]:
+        build(1)  # its imports do not count
+        seconds, slower = (
+            timed(partial(relax, level), 3)[1],
+            timed(partial(build, level), repeats)[1],
+        )
+        peer, ratio = f"{name} {version(name)}", f"{slower / seconds:.1f}"
+        yield row(f"level {level}", f"{seconds:.3f}", peer, f"{slower:.2f}", ratio)
     yield ""
     yield header("certifying", "proved bound", "seconds", "seconds to verify")
     for level in (3, 4):

@@ -12,6 +12,8 @@ from benchmarks.nctssos import relax
 from ncpop import graphs
 from ncpop.sdp.program import BlockSDP
 
+PEERS = ["clarabel"]
+
 
 def solve_clarabel(program: BlockSDP) -> tuple[float, str, float]:
     import clarabel

@@ -3,9 +3,13 @@
 import doctest
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+
+from benchmarks.__main__ import SECTIONS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -31,3 +35,14 @@ def test_page(path, tmp_path, monkeypatch):
             names = test.globs
     for target in re.findall(r"\]\((?!http)([^)#\s]+)", text):
         assert (path.parent / target).exists(), target
+
+
+def test_the_benchmark_command_rewrites_its_sections_of_the_page(tmp_path):
+    before = (ROOT / "docs" / "benchmarks.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"<!-- (\w+) -->", before)) == {*SECTIONS, "hardware", "end"}
+    (page := tmp_path / "page.md").write_text("A\n<!-- startup -->\nold\n<!-- end -->\nB\n")
+    page.write_text(page.read_text() + "<!-- hardware -->\n<!-- end -->\n")
+    command = [sys.executable, "-m", "benchmarks", "startup", "--write", page]
+    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
+    pattern = r"A\n<!-- startup -->\n\| run .*\d \|\n<!-- end -->\nB\n.* cores, .*"
+    assert re.fullmatch(pattern, page.read_text(), re.DOTALL)

@@ -98,7 +98,7 @@ def _body(lines: list[_Line]) -> list[_Line]:
     for k, line in enumerate(lines):  # a damaged row must not pass for a title or a note
         if not data[0] <= k <= data[-1]:
             numbers = [cell for cell in line.cells if _number(cell) is not None]
-            is_label = k < data[0] and numbers in ([], ["1"])
+            is_label = k < data[0] and list(map(_number, numbers)) in ([], [1])
             row = lines[data[-1]].cells
             is_labelled = _number(row[0]) is None
             fits = line.cells[0] in numbers or len(numbers) > (not is_labelled)
@@ -110,12 +110,16 @@ def _body(lines: list[_Line]) -> list[_Line]:
         while line.cells[-1:] == [""]:
             line.cells.pop()
     head, rest = body[0], body[1:]
+    above = lines[data[0] - 1].cells if data[0] else []
+    unused = above[max(len(line.cells) for line in body) :]
+    if len(above) == len(lines[data[0]].cells) and any(unused):
+        raise _fault(head, f"the column {max(unused)!r} is empty. Fill it with 0, or delete it.")
     if re.match(r"(?i)total|sum\b", "".join(rest[-1].cells[:1])):
         raise _fault(rest[-1], "it looks like a row of totals. Delete it, or start it with #.")
     if len(head.cells) == len(rest[0].cells) - 1 and head.indent > rest[0].indent + 1:
         head.cells.insert(0, "")
     while all(line.cells and _number(line.cells[0]) is None for line in rest):
-        if _number(head.cells[0]) is not None and head.cells[0] != "1":
+        if _number(head.cells[0]) is not None and _number(head.cells[0]) != 1:
             raise _fault(
                 rest[0], f"{rest[0].cells[0]!r} is not a number, and not all rows have labels."
             )
@@ -124,7 +128,6 @@ def _body(lines: list[_Line]) -> list[_Line]:
     first_column = [cell for line in body for cell in line.cells[:1]]
     if head.cells[:1] == [""] and _counts_up(head.cells[1:]) and _counts_up(first_column[1:]):
         return [_Line(n, cells[1:]) for n, cells, _ in rest]
-    above = lines[data[0] - 1].cells if data[0] else []
     is_indexed = above[:1] == [""] or len(above) == len(head.cells) - 1
     if is_indexed and _counts_up(first_column) and len(rest[0].cells) > 2:
         return [_Line(n, cells[1:]) for n, cells, _ in body]

@@ -99,3 +99,15 @@ def test_probabilities_run_setting_by_setting(tmp_path):
     assert read(tmp_path, text, "probability").quantum_bound().bound == pytest.approx(2 + 2**0.5)
     with pytest.raises(ValueError, match="does not fit outcomes=3"):
         read(tmp_path, text, "probability", outcomes=3)
+
+
+@pytest.mark.parametrize("one", ["1", "1.0", "1.00E+00"])
+def test_the_identity_label_may_be_any_spelling_of_one(one, tmp_path):
+    (path := tmp_path / "table.csv").write_text(f",{one},B0\n{one},0,-2\nA0,-1,3\n")
+    assert bell.read(path, "collins-gisin").to_collins_gisin().tolist() == [[0, -2], [-1, 3]]
+
+
+def test_a_labelled_column_without_values_is_not_dropped(tmp_path):
+    (path := tmp_path / "table.csv").write_text(",1,B0,B1\n1,0,-2,\nA0,-1,3,\n")
+    with pytest.raises(ValueError, match="column 'B1' is empty"):
+        bell.read(path, "collins-gisin")
