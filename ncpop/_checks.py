@@ -2,8 +2,9 @@
 
 import importlib
 import numbers
+from collections.abc import Callable
 from types import ModuleType
-from typing import Any
+from typing import Any, NoReturn
 
 from ncpop._errors import InputError, InputTypeError, MissingExtraError
 
@@ -52,3 +53,19 @@ def fraction(value: Any, what: str) -> float:
     if not 0 < real_number(value, what) < 1:
         raise InputError(f"{what} must lie between 0 and 1, such as 1e-8, not {value}.")
     return float(value)
+
+
+def refusal(message: str) -> Callable[..., NoReturn]:
+    """A method for an operation that has no meaning, and says what to write instead."""
+
+    def refuse(*_: object) -> NoReturn:
+        raise InputTypeError(message)
+
+    return refuse
+
+
+def missing_attribute(owner: object, name: str, remedies: dict[str, str]) -> AttributeError:
+    """`remedies` maps names that other libraries use, separated by spaces, to ours."""
+    found = "".join(f" Use {ours}." for names, ours in remedies.items() if name in names.split())
+    message = f"{type(owner).__name__!r} object has no attribute {name!r}.{found}"
+    return AttributeError(message, name=name, obj=owner)

@@ -15,6 +15,7 @@ from ncpop.algebra.constraints import (
     MomentConstraint,
 )
 from ncpop.algebra.expectation import value_latex
+from ncpop.algebra.letters import Letter
 from ncpop.algebra.words import Terms
 from ncpop.relaxation.options import Options
 
@@ -33,6 +34,20 @@ def block_summary(sizes: Sequence[int]) -> str:
     if rest := sum(n for _, n in groups[_MOST_SIZES:]):
         listed.append(f"and {rest:,} smaller")
     return ", ".join(listed) or "none"
+
+
+def variable_summary(letters: Sequence[Letter]) -> str:
+    """The names with their parties, which shows where one was forgotten."""
+    names: dict[str, dict[str, None]] = {}
+    for a in (a for a in letters if not a.inner):
+        owner = "commuting" if a.central else "no party" if a.free else a.party or str(a.kind)
+        names.setdefault(owner, {})[a.name] = None
+    listed = [f"{_some(list(own), ', ')} ({owner})" for owner, own in names.items()]
+    return _some(listed, "; ") or "none"
+
+
+def _some(items: Sequence[str], separator: str) -> str:
+    return separator.join([*items[:_MOST_SIZES], *["..."] * (len(items) > _MOST_SIZES)])
 
 
 def reductions(options: Options, cliques: int, has_symmetry: bool) -> str:

@@ -47,7 +47,10 @@ def checked_representation(
             raise InputError(f"Each key of operators must be a single variable, not {variable}.")
         matrices[a] = m = _numbers(value, f"The matrix of {a}")
         if m.shape != (len(state), len(state)):
-            raise InputError(f"The matrix of {a} has shape {m.shape}, and the state {state.shape}.")
+            raise InputError(
+                f"The matrix of {a} has shape {m.shape}, and the state {state.shape}. Extend a "
+                "party's matrices to the whole space with np.kron."
+            )
         if a is a.adjoint and not np.allclose(m, dagger(m)):
             raise InputError(f"The matrix of {a} must be Hermitian.")
     factors = tuple(whole_number(d, "Each item of dims", 1) for d in dims or ())

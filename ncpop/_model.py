@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,11 @@ from ncpop._checks import import_extra
 from ncpop._errors import InputError
 from ncpop._matrices import checked_representation
 from ncpop.algebra import words
-from ncpop.algebra.expectation import Expectation, operator_terms
+from ncpop.algebra.expectation import Expectation, entrywise, operator_terms
 from ncpop.algebra.polynomial import Polynomial, from_word, terms_of
 from ncpop.algebra.words import Terms
 from ncpop.recovery.decomposition import factored, split
-from ncpop.recovery.representation import Mixture, direct_sum
+from ncpop.recovery.representation import Mixture, direct_sum, on_one_factor
 
 
 class Model:
@@ -94,6 +94,21 @@ class Model:
         return {from_word((a,)): m.copy() for a, m in listed}
 
     @property
+    def local_operators(self) -> dict[Polynomial, Array]:
+        """The matrix of each variable on the one tensor factor of `dims` on which it acts.
+
+        >>> model = bell.chsh().quantum_bound().extract()
+        >>> {matrix.shape for matrix in model.local_operators.values()}
+        {(2, 2)}
+        """
+        found = {}
+        for v, matrix in self.operators.items():
+            if (local := on_one_factor(matrix, self.dims)) is None:
+                raise InputError(f"{v} acts on several of the factors {self.dims}. Use .operators.")
+            found[v] = local
+        return found
+
+    @property
     def components(self) -> list[tuple[float, Model]]:
         """Irreducible models with weights λⱼ, such that each value here is Σ λⱼ·(value in j).
 
@@ -124,13 +139,18 @@ class Model:
         """
         return self._whole.matrix(self._terms(p))
 
-    def expect(self, p: Polynomial | Expectation | complex) -> float | complex:
+    def expect(self, p: Polynomial | Expectation | complex | Iterable[Any]) -> Any:
         """The value of a polynomial in the state: a float if p is Hermitian or the value real.
+
+        A list or an array of polynomials gives an array.
 
         >>> X, Y, Z = nc.pauli(1)
         >>> round(nc.minimize(3 * X[0] + 4 * Z[0]).extract().expect(X[0]), 6)
         -0.6
         """
+        return entrywise(self._value_of, p)
+
+    def _value_of(self, p: object) -> float | complex:
         terms = self._terms(p)
         value = self._whole.value(terms)
         return value.real if not value.imag or words.adjoint(terms) == terms else value

@@ -147,9 +147,9 @@ def split_options(
     for_solve = list(inspect.signature(solver_settings).parameters)
     for name in options:
         if name not in (known := for_relax + for_solve):
-            guess = "".join(
-                f" Did you mean {m}?" for m in difflib.get_close_matches(name, known, 1)
-            )
+            meant = "level" if name in ("order", "degree", "d", "k") else name
+            close = difflib.get_close_matches(meant, known, 1)
+            guess = f" Did you mean {close[0]}?" if close else ""
             raise InputTypeError(
                 f"Unknown option {name}.{guess} The options are {', '.join(known)}."
             )

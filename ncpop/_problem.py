@@ -189,25 +189,29 @@ class Problem:
 RELAX_OPTIONS = list(inspect.signature(Problem.relax).parameters)[1:]
 
 
-def minimize(objective: Objective, constraints: Constraints = (), **options: Any) -> Result:
+def minimize(
+    objective: Objective, constraints: Constraints = (), level: LevelOption = None, **options: Any
+) -> Result:
     """A lower bound on the minimum: state, relax and solve a problem in one call.
 
-    `options` are those of `Problem.relax` and `Relaxation.solve`.
+    `level` and `options` are those of `Problem.relax` and `Relaxation.solve`.
 
     >>> X, Y = nc.dichotomic("X", 2)
     >>> round(nc.minimize(1j * (X * Y - Y * X)).bound, 6)
     -2.0
     """
-    return Problem(minimize=objective, constraints=constraints).solve(**options)
+    return Problem(minimize=objective, constraints=constraints).solve(level, **options)
 
 
-def maximize(objective: Objective, constraints: Constraints = (), **options: Any) -> Result:
+def maximize(
+    objective: Objective, constraints: Constraints = (), level: LevelOption = None, **options: Any
+) -> Result:
     """An upper bound on the maximum: state, relax and solve a problem in one call.
 
-    `options` are those of `Problem.relax` and `Relaxation.solve`.
+    `level` and `options` are those of `Problem.relax` and `Relaxation.solve`.
 
     >>> (X,) = nc.hermitian("X", 1)
     >>> round(nc.maximize(X, [X * X <= 4]).bound, 6)
     2.0
     """
-    return Problem(maximize=objective, constraints=constraints).solve(**options)
+    return Problem(maximize=objective, constraints=constraints).solve(level, **options)

@@ -206,6 +206,7 @@ class Relaxation:
         built, sizes = self._built, self.block_sizes
         has_symmetry = built.moments.group is not None
         return {
+            "variables": _display.variable_summary(built.stated.alphabet.letters),
             "moments": f"{self.n_moments:,}",
             "block sizes": _display.block_summary(sizes),
             "reductions": _display.reductions(built.options, len(built.cliques), has_symmetry),

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from ncpop import _display, _plots
 from ncpop._arrays import Array
 from ncpop._certificate import Certificate
-from ncpop._checks import fraction, whole_number
+from ncpop._checks import fraction, missing_attribute, whole_number
 from ncpop._errors import InputError, SolverError, warn
 from ncpop._machine import without_cycle_collection
 from ncpop._model import Model
@@ -19,7 +20,7 @@ from ncpop._options import rank_rule
 from ncpop._squares import SumOfSquares
 from ncpop._support import ChristoffelDarboux, kernel, truncation
 from ncpop.algebra import printing, words
-from ncpop.algebra.expectation import Expectation, operator_terms
+from ncpop.algebra.expectation import Expectation, entrywise, operator_terms
 from ncpop.algebra.polynomial import Polynomial
 from ncpop.algebra.values import has_values
 from ncpop.recovery.attempts import Target
@@ -128,15 +129,19 @@ class Result:
     def _values(self) -> Array:
         return reading.word_values(self._built, self._y)
 
-    def expect(self, p: Polynomial | Expectation | complex) -> float | complex:
+    def expect(self, p: Polynomial | Expectation | complex | Iterable[Any]) -> Any:
         """The moment L(p) at the optimum: a float if p is Hermitian or the value is real.
 
-        Where the optimum is not unique, this is an average over optimal solutions.
+        Where the optimum is not unique, this is an average over optimal solutions. A list or an
+        array of polynomials gives an array.
 
         >>> X, Y, Z = nc.pauli(1)
         >>> round(nc.minimize(3 * X[0] + 4 * Y[0]).expect(Y[0]), 6)
         -0.8
         """
+        return entrywise(self._moment, p)
+
+    def _moment(self, p: object) -> float | complex:
         terms = operator_terms(p)
         values = self._values[:-1]
         form = reading.word_form(self._built, terms)
@@ -324,8 +329,9 @@ class Result:
             return f"{message} It gave no solution."
         return (
             f"{message} The value {self.bound:.10g} may be off by {self.error:.1e} or more, to "
-            f"either side, so it need not be a bound (primal residual {self.primal_residual:.1e}, "
-            f"dual residual {self.dual_residual:.1e}, tolerance {self._tolerance:.0e})."
+            f"either side, so it need not be a bound. The worst of its relative error and its "
+            f"residuals is {self._solution.evidence.accuracy:.1e}, and the tolerance is "
+            f"{self._tolerance:.0e}."
         )
 
     def _with_warning(self) -> Result:
@@ -346,6 +352,12 @@ class Result:
         rows["time"] = _display.time_shares(self._timings)
         title = _display.headline(self._sign, self.status, self.bound, self.error)
         return _display.table(title, rows | ({"caution": self._doubt} if self._doubt else {}))
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            remedies = {"value primal dual objective fun": ".bound", "x": ".minimizers()"}
+            raise missing_attribute(self, name, remedies)
 
     def __repr__(self) -> str:
         side = "lower" if self._sign > 0 else "upper"

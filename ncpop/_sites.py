@@ -1,4 +1,4 @@
-"""What the many-body application needs beyond the public front."""
+"""What the applications need beyond the public front."""
 
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -13,12 +13,12 @@ class Variable(NamedTuple):
     kind: str
     name: str
     site: int
-    is_adjoint: bool
+    party: str | None
 
 
 def describe(variable: Polynomial) -> Variable:
     (((a,), _),) = terms_of(variable).items()
-    return Variable(str(a.kind), a.name, a.index, a.dagger)
+    return Variable(str(a.kind), a.name, a.index, a.party)
 
 
 def checked(value: object, what: str) -> Polynomial:

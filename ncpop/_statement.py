@@ -6,8 +6,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ncpop._errors import InputError, InputTypeError
+from ncpop._unbounded import require_no_cutoff
 from ncpop.algebra import words
-from ncpop.algebra.constraints import Constraint, MomentConstraint
+from ncpop.algebra.constraints import Constraint, MomentConstraint, require_unchained
 from ncpop.algebra.expectation import Expectation
 from ncpop.algebra.polynomial import Polynomial, terms_of
 from ncpop.relaxation.formulation import Formulation
@@ -28,6 +29,10 @@ class Statement(NamedTuple):
     def of(
         cls, minimize: Objective | None, maximize: Objective | None, constraints: Constraints
     ) -> "Statement":
+        if isinstance(minimize if maximize is None else maximize, list | Constraint):
+            raise InputTypeError(
+                "The objective must be one polynomial. It comes first, and then the constraints."
+            )
         if minimize is not None and maximize is None:
             return cls(minimize, 1, list(_flatten(constraints)))
         if maximize is not None and minimize is None:
@@ -48,6 +53,7 @@ class Statement(NamedTuple):
                 "an eigenvalue problem has nc.tr nowhere. This problem mixes the two."
             )
         signed = terms if self.sign > 0 else words.scaled(terms, -1)
+        require_no_cutoff(self.constraints)
         formulation = formulate(signed, self.constraints, tracial=True in kinds)
         if formulation.is_nonlinear and not isinstance(self.objective, Expectation):
             Formulation(
@@ -59,6 +65,7 @@ class Statement(NamedTuple):
 
 def _flatten(item: Any) -> Iterator[Constraint]:
     if isinstance(item, Constraint):
+        require_unchained(item)
         yield item
     elif isinstance(item, Iterable) and not isinstance(item, str | dict):
         for part in item:
@@ -66,7 +73,10 @@ def _flatten(item: Any) -> Iterator[Constraint]:
     else:
         hint = "Write it as a comparison, such as `g >= 0` or `h == 0`."
         if isinstance(item, bool | np.bool_):
-            hint = "It came from comparing numbers, tuples or arrays: compare single polynomials."
+            hint = (
+                "It came from comparing numbers, tuples or arrays. Compare single polynomials, as "
+                "in [p == 0 for p in A @ x - b]."
+            )
         elif isinstance(item, int | str):
             hint = f"If it is the level, write level={item!r}."
         raise InputTypeError(f"{item!r} is not a constraint. {hint}")

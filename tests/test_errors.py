@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import ncpop as nc
@@ -5,6 +6,9 @@ from ncpop import bell
 from tests.problems import CHSH, A, X, Y
 
 S, T = nc.dichotomic("S", 2)
+x, (b,) = nc.real_variables("x", 3), nc.bosons("b", 1)
+N, CANONICAL = b.adjoint() * b, X * Y - Y * X == 1j
+game = bell.Inequality.from_game
 
 
 @pytest.mark.parametrize(
@@ -35,9 +39,53 @@ S, T = nc.dichotomic("S", 2)
         (lambda: bell.i3322().quantum_bound(12), MemoryError, "rows.*GB.*lower level"),
         (lambda: bell.i3322().quantum_bound(10**9), MemoryError, "GB"),
         (lambda: nc.Problem(maximize=CHSH).relax().write_sdpa("no/such"), OSError, "Cannot write"),
+        (lambda: nc.minimize(X, [X == Y == 1]), TypeError, "drops the rest"),
+        (lambda: nc.minimize(X, [X == 1 and Y == 1]), TypeError, "drops the rest"),
+        (lambda: nc.minimize(X, [nc.expect(X) == nc.expect(Y) == 0]), TypeError, "drops the rest"),
+        (lambda: x >= (1, 1, 1), TypeError, "as a whole"),
+        (lambda: x[1:] >= (1, 1), TypeError, "as a whole"),
+        (lambda: np.array(x) >= 0, TypeError, "entry by entry"),
+        (lambda: X * x, TypeError, "index them"),
+        (lambda: abs(nc.expect(X)), TypeError, "each sign"),
+        (lambda: X @ Y, TypeError, r"A \* B"),
+        (lambda: X ^ 2, TypeError, r"x\*\*2"),
+        (lambda: nc.minimize([X >= 1], X), TypeError, "comes first"),
+        (lambda: nc.minimize(X, order=2), TypeError, "Did you mean level"),
+        (lambda: nc.maximize(bell.chsh()), TypeError, r"\.polynomial"),
+        (lambda: nc.minimize(N, [N <= 4]), ValueError, "No bosons meet.*nc.expect"),
+        (lambda: nc.minimize(N, [N + nc.pauli(1)[2][0] <= 99]), ValueError, "No bosons meet"),
+        (lambda: nc.minimize(N, [N * (N - 1) == 0]), ValueError, "No bosons meet"),
+        (lambda: nc.minimize(X, [CANONICAL, X**2 + Y**2 <= 9]), ValueError, "No bounded"),
+        (lambda: nc.minimize(S, [S * T == 0.9999999 * T * S]), ValueError, "12 digits"),
+        (lambda: nc.measurement("A", [2, 2]), TypeError, "nc.measurements"),
+        (lambda: x[0].evaluate([1, 2]), ValueError, "one number for each"),
+        (lambda: X.evaluate([1]), ValueError, "nc.Model"),
+        (lambda: game(lambda a, b, x, y: None, [2, 2]), TypeError, "True, False or a payoff"),
+        (lambda: game(lambda a, x: True, [2, 2]), TypeError, "2 answers"),
+        (lambda: game(np.ones((2,) * 4), [2, 2]), TypeError, "from_probabilities"),
+        (lambda: bell.Inequality.from_polynomial(S), ValueError, "give it a party"),
+        (lambda: bell.Inequality.from_polynomial(A[0] * A[1]), ValueError, "one variable of each"),
     ],
 )
 def test_errors_name_their_cause(action, kind, message):
     with pytest.raises(kind, match=message) as caught:
         action()
     assert isinstance(caught.value, nc.NcpopError)
+
+
+def test_names_from_other_libraries_point_to_ours():
+    with pytest.raises(AttributeError, match=r"Use \.adjoint"):
+        X.dag()
+    with pytest.raises(AttributeError, match=r"Use \.bound"):
+        nc.minimize(S).value  # noqa: B018
+
+
+def test_a_matrix_of_signs_is_not_silently_read_as_marginals():
+    with pytest.warns(nc.NcpopWarning, match="identity=False"):
+        bell.Inequality.from_correlators([[1, 1], [1, -1]])
+
+
+def test_constraints_that_unbounded_operators_can_meet_are_kept():
+    assert nc.minimize(N, [N >= 0, nc.expect(N) >= 2]).bound == pytest.approx(2)
+    assert nc.minimize(X * X + Y * Y, [CANONICAL]).bound == pytest.approx(1)
+    assert nc.Problem(minimize=Y * Y, constraints=[CANONICAL, X * X <= 1]).sense == "minimize"

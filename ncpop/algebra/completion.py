@@ -59,7 +59,7 @@ def complete(identities: Sequence[Terms], letters: Sequence[Letter], degree: int
     return _Completer(identities, letters, degree).run()
 
 
-def _tidy(value: Coefficient) -> Coefficient:
+def tidy(value: Coefficient) -> Coefficient:
     """Floats such as 2.0 and 0.5 are meant exactly. Irrational numbers become floats."""
     if _is_rational(value):
         return value
@@ -81,7 +81,7 @@ class _Completer:
     def __init__(self, identities: Sequence[Terms], letters: Sequence[Letter], degree: int):
         self.degree = degree
         self.given = len(identities)
-        self.relations = [Relation({w: _tidy(c) for w, c in h.items()}) for h in identities]
+        self.relations = [Relation({w: tidy(c) for w, c in h.items()}) for h in identities]
         self.rules = Rules(letters)
         self.letters = letters
         self.leftover: list[int] = []
@@ -198,6 +198,9 @@ class _Completer:
                 pending += [step.source for step in self.relations[source].steps]
         culprits = [repr(Identity(self.relations[i].terms)) for i in sorted(seen) if i < self.given]
         listed = "; ".join(culprits[:6]) + ("; ..." if len(culprits) > 6 else "")
+        given = (self.relations[i].terms.values() for i in seen if i < self.given)
+        if not all(map(_is_rational, itertools.chain(*given))):
+            listed += ". Their floats must fit together to 12 digits"
         return InputError(
             f"The operator identities are contradictory: they imply 1 = 0. The ones involved are "
             f"{listed}. An identity `h == 0` must hold for the operators themselves; for a "

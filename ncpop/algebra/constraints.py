@@ -1,9 +1,11 @@
 """The constraints that comparisons produce. Each holds plain terms, with 0 on the right."""
 
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NoReturn, TypeAlias
 
+from ncpop._checks import refusal
 from ncpop._errors import InputTypeError
 from ncpop.algebra.letters import Word
 from ncpop.algebra.printing import text
@@ -15,12 +17,34 @@ _MOST_TERMS_SHOWN = 12
 def _refuse_truth_value(_: object) -> NoReturn:
     raise InputTypeError(
         "An inequality is a constraint and has no truth value. Write a chain such as "
-        "0 <= x <= 1 as two constraints: [x >= 0, x <= 1]."
+        "0 <= x <= 1 as two constraints: [x >= 0, x <= 1]. Compare an array entry by entry, as "
+        "in [p >= 0 for p in array.flat], or as a matrix with nc.psd(array)."
     )
 
 
-def refuse_strict(_: object, __: object) -> NoReturn:
-    raise InputTypeError("Strict inequalities are not supported. Use >= or <=.")
+# Python evaluates a == b == c, or (a == b) and (b == c), to a == b alone after finding it false.
+_found_false: weakref.WeakSet[object] = weakref.WeakSet()
+
+
+def _holds(equation: object, terms: Terms) -> bool:
+    if terms:
+        _found_false.add(equation)
+    return not terms
+
+
+def require_unchained(constraint: object) -> None:
+    if constraint in _found_false:
+        raise InputTypeError(
+            f"{constraint!r} was used as a truth value, as in a == b == c or with `and`, where "
+            "Python drops the rest. List each equation: [a == b, b == c]."
+        )
+
+
+refuse_strict = refusal("Strict inequalities are not supported. Use >= or <=.")
+refuse_absolute = refusal(
+    "An absolute value is no polynomial. Solve once for each sign, or state |p| <= c as "
+    "[p <= c, p >= -c]."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +67,7 @@ class Identity:
     terms: Terms
 
     def __bool__(self) -> bool:
-        return not self.terms
+        return _holds(self, self.terms)
 
     def __repr__(self) -> str:
         return f"{text(self.terms, _MOST_TERMS_SHOWN)} == 0"
@@ -68,7 +92,7 @@ class MomentConstraint:
     equality: bool
 
     def __bool__(self) -> bool:
-        return not self.terms if self.equality else _refuse_truth_value(self)
+        return _holds(self, self.terms) if self.equality else _refuse_truth_value(self)
 
     def __repr__(self) -> str:
         value = f"{'tr' if self.tracial else 'expect'}({text(self.terms, _MOST_TERMS_SHOWN)})"

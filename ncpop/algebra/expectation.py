@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ncpop._errors import InputError, InputTypeError
 from ncpop.algebra import printing, words
-from ncpop.algebra.coefficients import IMAGINARY_UNIT
 from ncpop.algebra.constraints import (
     Annihilation,
     MatrixInequality,
     MomentConstraint,
+    refuse_absolute,
     refuse_strict,
 )
 from ncpop.algebra.polynomial import Polynomial, as_polynomial, from_terms, terms_of
@@ -93,7 +95,7 @@ class Expectation:
     @property
     def imag(self) -> Expectation:
         """The imaginary part."""
-        return Expectation(self._polynomial * -IMAGINARY_UNIT, self._tracial).real
+        return Expectation(self._polynomial.imag, self._tracial)
 
     def conjugate(self) -> Expectation:
         """The complex conjugate.
@@ -120,6 +122,7 @@ class Expectation:
         return other - self >= 0  # type: ignore[no-any-return]
 
     __lt__ = __gt__ = refuse_strict
+    __abs__ = refuse_absolute
 
     def __repr__(self) -> str:
         if has_values(terms := terms_of(self._polynomial)):
@@ -143,6 +146,13 @@ def value_latex(terms: Terms, tracial: bool, most: int) -> str:
 def operator_terms(p: object) -> Terms:
     """The terms of a polynomial or number, or of the polynomial inside an expectation."""
     return terms_of(p._polynomial if isinstance(p, Expectation) else p, "The argument")
+
+
+def entrywise(value_of: Callable[[Any], float | complex], p: Any) -> Any:
+    """The value of p, or the array of the values of its entries."""
+    if isinstance(p, list | tuple) or (isinstance(p, np.ndarray) and p.ndim):
+        return np.array([entrywise(value_of, item) for item in p])
+    return value_of(p)
 
 
 def expect(p: Polynomial | complex) -> Expectation:

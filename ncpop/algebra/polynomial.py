@@ -5,17 +5,18 @@ from __future__ import annotations
 import itertools
 import numbers
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
+from ncpop._checks import missing_attribute, refusal
 from ncpop._errors import DivisionByZeroError, InputError, InputTypeError
 from ncpop.algebra import printing, words
-from ncpop.algebra.coefficients import as_coefficient, as_plain_number
-from ncpop.algebra.constraints import Identity, MatrixInequality, refuse_strict
-from ncpop.algebra.letters import Word
+from ncpop.algebra.coefficients import IMAGINARY_UNIT, as_coefficient, as_plain_number
+from ncpop.algebra.constraints import Identity, MatrixInequality, refuse_absolute, refuse_strict
+from ncpop.algebra.letters import Letter, Word
 from ncpop.algebra.words import Terms
 
 _MOST_TERMS_RENDERED = 200
@@ -107,6 +108,50 @@ class Polynomial:
         """
         return from_terms(words.hermitian_part(self._terms))
 
+    @property
+    def real(self) -> Polynomial:
+        """The same as `hermitian_part()`, so that `np.real` has its usual meaning."""
+        return self.hermitian_part()
+
+    @property
+    def imag(self) -> Polynomial:
+        """(p − p*)/2i, so that p = p.real + i·p.imag with both parts Hermitian."""
+        return from_terms(words.scaled(self._terms, -IMAGINARY_UNIT)).hermitian_part()
+
+    def conjugate(self) -> Polynomial:
+        """The same as `adjoint`, under the name that NumPy's arrays call.
+
+        >>> c = np.array(nc.fermions("c", 2))
+        >>> c.conj() @ c
+        c[0].adjoint()*c[0] + c[1].adjoint()*c[1]
+        """
+        return self.adjoint()
+
+    def evaluate(self, point: Mapping[Polynomial, complex] | Sequence[complex]) -> Any:
+        """The value of a polynomial in commuting variables. Exact numbers give an exact one.
+
+        `point` maps variables to numbers, or lists a number for each of `variables`.
+
+        >>> x, y = nc.real_variables("x", 2)
+        >>> (x * y - 1).evaluate([2, 3]), (x / 2).evaluate({x: 0.5, y: 7})
+        (5, 0.25)
+        """
+        variables = self.variables
+        if not isinstance(point, Mapping):
+            if np.shape(point) != (len(variables),):
+                raise InputError(f"Give a dict, or one number for each of {variables}.")
+            point = dict(zip(variables, point, strict=True))
+        change: dict[Letter, Terms] = {}
+        for v in variables:
+            ((a,),) = v._terms
+            if not a.central:
+                raise InputError(f"{v} is an operator. To give it a matrix, use nc.Model.")
+            if (c := as_coefficient(point.get(v))) is None or (a is a.adjoint and complex(c).imag):
+                raise InputError(f"The point needs a {a.kind} number for {v}.")
+            change |= {a: {(): c}, a.adjoint: {(): c.conjugate()}}
+        value = as_plain_number(words.substituted(self._terms, change).get((), 0))
+        return value.real if isinstance(value, complex) and self == self.adjoint() else value
+
     def to_sympy(self) -> Any:
         """The polynomial as a SymPy expression, which `nc.from_sympy` turns back.
 
@@ -176,7 +221,10 @@ class Polynomial:
 
     def __pow__(self, exponent: int) -> Polynomial:
         if not isinstance(exponent, numbers.Integral):
-            raise InputTypeError(f"An exponent must be an integer, not {exponent!r}.")
+            raise InputTypeError(
+                f"An exponent must be an integer, not {exponent!r}. For a square root of p, add "
+                "a variable q with the constraints q*q == p and q >= 0."
+            )
         if exponent < 0:
             raise InputError(
                 f"The exponent {exponent} is negative. The inverse of a unitary U is U.adjoint()."
@@ -188,6 +236,8 @@ class Polynomial:
 
     def _broadcast(self, operation: Callable[[Any, Any], Any], other: Any) -> Polynomial:
         result: Any = NotImplemented
+        if isinstance(other, tuple | list):
+            terms_of(other, "Each operand")
         if isinstance(other, np.ndarray):
             result = np.frompyfunc(lambda item: operation(self, item), 1, 1)(other)
         return result  # type: ignore[no-any-return]
@@ -201,13 +251,26 @@ class Polynomial:
 
     def __ge__(self, other: Any) -> MatrixInequality:
         right = as_polynomial(other)
-        return NotImplemented if right is None else MatrixInequality((((self - right)._terms,),))
+        if right is None:
+            return self._broadcast(operator.ge, other)  # type: ignore[return-value]
+        return MatrixInequality((((self - right)._terms,),))
 
     def __le__(self, other: Any) -> MatrixInequality:
         right = as_polynomial(other)
-        return NotImplemented if right is None else right >= self
+        if right is None:
+            return self._broadcast(operator.le, other)  # type: ignore[return-value]
+        return right >= self
 
     __lt__ = __gt__ = refuse_strict
+    __abs__ = refuse_absolute
+    __matmul__ = refusal("The product of operators is written A * B.")
+    __xor__ = refusal("A power is written x**2.")
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            remedies = {"dag dagger conj H": ".adjoint()", "subs": ".evaluate(point)"}
+            raise missing_attribute(self, name, remedies)
 
     def __bool__(self) -> bool:
         return bool(self._terms)
@@ -253,8 +316,11 @@ def terms_of(value: object, what: str = "This") -> Terms:
     hint = ""
     if isinstance(value, tuple):
         hint = " Variable constructors return tuples: index them, as in X[0]."
+    elif isinstance(value, np.ndarray):
+        hint = " Reduce the array to one: w @ M @ w with w @ w == 1 gives a matrix's eigenvalues."
+    elif hasattr(value, "polynomial"):
+        hint = " Pass its .polynomial, or call its own methods."
     elif type(value).__module__.startswith("sympy"):
         hint = " Convert it with nc.from_sympy."
-    raise InputTypeError(
-        f"{what} must be a polynomial or a number, not {type(value).__name__}.{hint}"
-    )
+    kind = "tuple" if isinstance(value, tuple) else type(value).__name__
+    raise InputTypeError(f"{what} must be a polynomial or a number, not {kind}.{hint}")

@@ -1,13 +1,28 @@
 """Constructors for each kind of variable."""
 
-from typing import TypeAlias
+from collections.abc import Iterable
+from typing import Any, TypeAlias
 
-from ncpop._checks import whole_number
+from ncpop._checks import refusal, whole_number
 from ncpop._errors import InputError, InputTypeError
 from ncpop.algebra.letters import Kind, letter
 from ncpop.algebra.polynomial import Polynomial, from_word
 
 Variables: TypeAlias = tuple[Polynomial, ...]
+
+
+class _Tuple(tuple[Polynomial, ...]):
+    """A plain tuple would answer X >= (0, 0) with the first constraint alone."""
+
+    __slots__ = ()
+
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return _Tuple(found) if isinstance(index, slice) else found
+
+    __lt__ = __le__ = __gt__ = __ge__ = refusal(
+        "A tuple of variables cannot be compared as a whole. Write [x >= 0 for x in X]."
+    )
 
 
 def _variables(kind: Kind, name: str, n: int, party: str | None = None) -> Variables:
@@ -18,7 +33,7 @@ def _variables(kind: Kind, name: str, n: int, party: str | None = None) -> Varia
     if party is not None and not isinstance(party, str):
         raise InputTypeError(f'A party must be a string such as "Alice", not {party!r}.')
     count = whole_number(n, "The number of variables", 0)
-    return tuple(from_word((letter(name, i, kind, party),)) for i in range(count))
+    return _Tuple(from_word((letter(name, i, kind, party),)) for i in range(count))
 
 
 def hermitian(name: str, n: int, party: str | None = None) -> Variables:
@@ -68,15 +83,37 @@ def projectors(name: str, n: int, party: str | None = None) -> Variables:
 def measurement(name: str, outcomes: int, party: str | None = None) -> Variables:
     """The projectors of one measurement: M_a M_b = δ_ab M_a and Σ M_a = 1.
 
-    The last projector is 1 minus the others. Give each measurement a name of its own.
+    The last projector is 1 minus the others. Equal names give the same measurement, so use
+    `measurements` for several settings.
 
     >>> M = nc.measurement("M", 3)
     >>> M[2], M[0] * M[1]
     (1 - M[0] - M[1], 0)
     """
+    if isinstance(outcomes, list | tuple):
+        raise InputTypeError(
+            "nc.measurement makes one measurement. For several, use nc.measurements."
+        )
     count = whole_number(outcomes, "The number of outcomes", 1)
     first = _variables(Kind.MEASUREMENT, name, count - 1, party)
-    return (*first, 1 - sum(first, Polynomial()))
+    return _Tuple((*first, 1 - sum(first, Polynomial())))
+
+
+def measurements(
+    name: str, outcomes: Iterable[int], party: str | None = None
+) -> tuple[Variables, ...]:
+    """A `measurement` for each setting x, with `outcomes[x]` outcomes and x added to its name.
+
+    >>> A = nc.measurements("A", [2, 3], party="Alice")
+    >>> A[0], A[1][1]
+    ((A0[0], 1 - A0[0]), A1[1])
+    """
+    _variables(Kind.MEASUREMENT, name, 0, party)
+    if not isinstance(outcomes, Iterable):
+        raise InputTypeError(
+            f"outcomes needs a number for each setting, as [2, 2], not {outcomes!r}."
+        )
+    return tuple(measurement(f"{name}{x}", n, party) for x, n in enumerate(outcomes))
 
 
 def unitaries(name: str, n: int, party: str | None = None) -> Variables:

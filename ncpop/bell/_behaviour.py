@@ -12,7 +12,7 @@ import numpy as np
 
 import ncpop as nc
 from ncpop._arrays import Array
-from ncpop._errors import InputError
+from ncpop._errors import InputError, InputTypeError
 from ncpop.bell import _polytopes
 from ncpop.bell._inequality import Inequality
 from ncpop.bell._randomness import Adversary, EntropyBound
@@ -81,6 +81,26 @@ class Behaviour:
             settings = tuple(np.argwhere(totals <= 0)[0].tolist())
             raise InputError(f"There are no counts for the settings {settings}. Each needs some.")
         return cls(counts / totals, scenario.outcomes)
+
+    @classmethod
+    def from_model(cls, model: nc.Model | nc.Result, inequality: Inequality) -> Behaviour:
+        """The probabilities that a model, or a result's moments, give an inequality's outcomes.
+
+        >>> behaviour = bell.Behaviour.from_model(bell.chsh().seesaw(), bell.chsh())
+        >>> round(behaviour.local_test().visibility, 6)
+        0.707107
+        """
+        if not (isinstance(model, nc.Model | nc.Result) and isinstance(inequality, Inequality)):
+            raise InputTypeError("from_model takes a Model or a Result, and then an Inequality.")
+        listed = [list(itertools.chain(*party)) for party in inequality.measurements]
+        values = model.expect(list(map(math.prod, itertools.product(*listed)))).real
+        if values.min() < -_EDGE:
+            raise InputError(
+                f"These moments give a probability of {values.min():.2g}. Raise the level."
+            )
+        table = inequality._scenario.padded(np.maximum(values, 0).reshape(list(map(len, listed))))
+        behaviour = cls.from_counts(table, inequality.outcomes)
+        return behaviour.nearest_no_signalling() if behaviour.signalling > _ROUNDING else behaviour
 
     @property
     def table(self) -> Array:

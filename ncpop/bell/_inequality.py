@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import itertools
-import math
 import string
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -15,8 +14,11 @@ import numpy as np
 import ncpop as nc
 from ncpop._arrays import Array
 from ncpop._checks import real_number, whole_number
-from ncpop._errors import InputError, InputTypeError
+from ncpop._errors import InputError, InputTypeError, warn
+from ncpop._sites import checked
 from ncpop.bell import _polytopes
+from ncpop.bell._games import game_table
+from ncpop.bell._polynomials import collins_gisin, measurements_in
 from ncpop.bell._randomness import Adversary, EntropyBound
 from ncpop.bell._scenario import (
     Measurements,
@@ -59,7 +61,7 @@ class Inequality:
     def __init__(self, *_: Any) -> None:
         raise InputTypeError(
             "Make an Inequality with from_collins_gisin, from_correlators, "
-            "from_probabilities or from_game."
+            "from_probabilities, from_game or from_polynomial."
         )
 
     @classmethod
@@ -109,10 +111,12 @@ class Inequality:
         return cls._of(Scenario(tuple(counts)), array)
 
     @classmethod
-    def from_correlators(cls, table: Any) -> Inequality:
+    def from_correlators(cls, table: Any, *, identity: bool | None = None) -> Inequality:
         """Σ table[x, y, ...]·⟨A_x B_y ...⟩ over ±1 observables; index 0 is the identity.
 
-        Outcome 0 is the value +1, and outcome 1 the value −1.
+        Outcome 0 is the value +1, and outcome 1 the value −1. With `identity=False`, the table
+        has only full correlators, and index 0 is the first observable. A table of signs alone
+        looks like such a one, so it gets a warning unless `identity` is given.
 
         >>> from ncpop import bell
         >>> bell.Inequality.from_correlators([[0, 0], [2, 1]]).polynomial
@@ -120,6 +124,14 @@ class Inequality:
         """
         array = as_table(table)
         per_party(2, array.ndim)
+        if identity is None and min(array.shape) > 1 and set(np.abs(array).flat) == {1}:
+            warn(
+                "Index 0 of each axis is read as the identity, so this table has a constant and "
+                "marginals. Pass identity=True if that is meant, and identity=False if it is not."
+            )
+        if identity is not None and not identity:
+            array, full = np.zeros(np.add(array.shape, 1), object), array
+            array[(slice(1, None),) * array.ndim] = full
         observables = [
             nc.dichotomic(string.ascii_uppercase[k], length - 1, party_name(k))
             for k, length in enumerate(array.shape)
@@ -153,33 +165,34 @@ class Inequality:
 
         Args:
             predicate: Called as predicate(a, b, ..., x, y, ...), it says whether the answers win.
+                A number in place of True or False is a payoff.
             settings: The number of questions for each party.
             outcomes: As for `from_collins_gisin`.
-            distribution: The probability of the questions [x, y, ...]; uniform by default.
+            distribution: The probability of the questions [x, y, ...], as an array or a dict;
+                uniform by default.
 
         >>> bell.Inequality.from_game(lambda a, b, x, y: a ^ b == x & y, [2, 2]).local_bound()
         0.75
         """
-        if not isinstance(settings, Sequence | np.ndarray):
-            raise InputTypeError("settings must have a number for each party, as in [2, 2].")
-        shape = tuple(whole_number(n, "A number of settings", 1) for n in settings)
-        counts = [
-            per_setting(item, n, 1)
-            for item, n in zip(per_party(outcomes, len(shape)), shape, strict=True)
-        ]
-        if tuple(map(len, counts)) != shape:
-            raise InputError(f"outcomes={outcomes} does not fit settings={list(shape)}.")
-        uniform = np.full(shape, Fraction(1, math.prod(shape)))
-        weights = uniform if distribution is None else as_table(distribution)
-        if weights.shape != shape or weights.min() < 0 or abs(weights.sum() - 1) > 1e-9:
-            raise InputError(
-                f"distribution must have the shape {shape}, and be probabilities that add up to 1."
-            )
-        table = np.zeros([*map(max, counts), *shape], object)
-        for x in np.ndindex(shape):
-            for a in itertools.product(*(range(own[k]) for own, k in zip(counts, x, strict=True))):
-                table[a + x] = weights[x] * bool(predicate(*a, *x))
-        return cls.from_probabilities(table, counts)
+        return cls.from_probabilities(*game_table(predicate, settings, outcomes, distribution))
+
+    @classmethod
+    def from_polynomial(cls, polynomial: nc.Polynomial) -> Inequality:
+        """A Bell operator in your own ±1 observables, projectors or measurements, with parties.
+
+        The parties and their settings are those that occur, in sorted order.
+
+        >>> A, B = nc.dichotomic("A", 2, party="Alice"), nc.dichotomic("B", 2, party="Bob")
+        >>> tilted = A[0] / 2 + A[0] * (B[0] + B[1]) + A[1] * (B[0] - B[1])
+        >>> bell.Inequality.from_polynomial(tilted).local_bound()
+        2.5
+        """
+        self = cls.__new__(cls)
+        self._polynomial = checked(polynomial, "The argument of from_polynomial")
+        self._measurements = measurements_in(self._polynomial)
+        self._scenario = Scenario(tuple(tuple(map(len, party)) for party in self._measurements))
+        self._source = collins_gisin(self._polynomial, self._measurements), []
+        return self
 
     def _exact(self, notation: str) -> Array:
         if notation == "probability":

@@ -4,14 +4,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ncpop._arrays import Array
 from ncpop._checks import whole_number
 from ncpop._machine import require_memory
 from ncpop.bell._inequality import Inequality
-
-
-def _full_correlators(table: Array) -> Inequality:
-    return Inequality.from_correlators(np.pad(table, (1, 0)))
 
 
 def chsh() -> Inequality:
@@ -20,7 +15,7 @@ def chsh() -> Inequality:
     >>> round(bell.chsh().quantum_bound().bound, 6)
     2.828427
     """
-    return _full_correlators(np.array([[1, 1], [1, -1]]))
+    return Inequality.from_correlators(np.array([[1, 1], [1, -1]]), identity=False)
 
 
 def i3322() -> Inequality:
@@ -52,7 +47,9 @@ def _by_weight(n: int, signs: list[int]) -> Inequality:
     """Full correlators whose sign depends on the number of settings 1, modulo 4."""
     n = whole_number(n, "The number of parties n", 2)
     require_memory(100 * 3.0 ** min(n, 99), f"A table for {n} parties", "Use fewer parties.")
-    return _full_correlators(np.array(signs)[np.indices((2,) * n).sum(axis=0) % 4])
+    return Inequality.from_correlators(
+        np.array(signs)[np.indices((2,) * n).sum(axis=0) % 4], identity=False
+    )
 
 
 def mermin(n: int = 3) -> Inequality:
@@ -84,4 +81,4 @@ def chained(n: int) -> Inequality:
     n = whole_number(n, "The number of settings n", 2)
     table = np.eye(n, dtype=int) + np.eye(n, k=-1, dtype=int)
     table[0, n - 1] = -1
-    return _full_correlators(table)
+    return Inequality.from_correlators(table, identity=False)

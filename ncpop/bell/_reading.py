@@ -57,7 +57,10 @@ def read(
             if header[2] != notation:
                 raise InputError(f"its header says that the notation is {header[2]!r}.")
             outcomes = json.loads(header[3]) if outcomes is None else outcomes
-        return _inequality(_text_tables.parse(text, notation != "probability"), notation, outcomes)
+        table = _text_tables.parse(text, notation != "probability")
+        if header and notation == "correlator":
+            return Inequality.from_correlators(table, identity=True)
+        return _inequality(table, notation, outcomes)
     except (InputError, InputTypeError, json.JSONDecodeError) as error:
         raise InputError(f"Cannot read {path}: {error}") from None
 

@@ -108,8 +108,7 @@ class Scenario:
                     tuple((p, 1 - p) for p in nc.projectors(initial, len(counts), party))
                 )
             else:
-                named = enumerate(counts)
-                parties.append(tuple(nc.measurement(f"{initial}{x}", n, party) for x, n in named))
+                parties.append(nc.measurements(initial, counts, party))
         return tuple(parties)
 
     @functools.cached_property

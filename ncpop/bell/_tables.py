@@ -14,7 +14,7 @@ MOST_PARTIES = 26
 
 def as_table(table: Any) -> Array:
     """A rectangular table of finite real numbers, as an object array that keeps them exact."""
-    if isinstance(table, str | bytes) or not hasattr(table, "__len__"):
+    if isinstance(table, str | bytes | dict) or not hasattr(table, "__len__"):
         raise InputTypeError(f"A table must be a nested list or an array, not {table!r}.")
     if hasattr(table, "__array__"):
         table = np.asarray(table).tolist()

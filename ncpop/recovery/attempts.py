@@ -58,6 +58,14 @@ def _work(program: BlockSDP) -> float:
     return sum(float(len(np.unique(program.entries.indices[a:b]))) ** 3 for a, b in spans)
 
 
+def _affordable(own: MomentProgram, options: Options, budget: float) -> MomentProgram | None:
+    try:
+        built = pipeline.build(own.stated, options)
+    except TooLargeError:
+        return None
+    return built if _work(built.program) <= budget else None
+
+
 def _other_options(built: MomentProgram) -> Iterator[Options]:
     options = replace(built.options, term=False, symmetry=None, to_solve=False)
     rows = max(_ROWS, *(len(matrix.words) for matrix in built.rows.matrices))
@@ -119,11 +127,10 @@ def _moment_sets(
         name = f"{options.level}" + " without cliques" * (
             options.correlative < own.options.correlative
         )
-        try:
-            built = pipeline.build(own.stated, options)
-            if _work(built.program) > budget:
-                raise TooLargeError
-        except TooLargeError:
+        built = _affordable(own, options, budget)
+        if built is None and own.options.symmetry == "auto" and own.moments.group is not None:
+            built = _affordable(own, replace(options, symmetry="auto"), budget)
+        if built is None:
             refused.add(options.correlative)
             notes.append(f"A solve at {name} with all moments is too large to try unasked.")
             continue

@@ -82,7 +82,8 @@ def _residuals(model: Representation, constraints: Sequence[Constraint]) -> Iter
 
 def worst_violation(model: Representation, constraints: Sequence[Constraint]) -> tuple[float, str]:
     """The largest error in a relation or constraint, relative to its coefficients, and where."""
-    errors = ((np.linalg.norm(r.value(model), 2), r.name) for r in _residuals(model, constraints))
+    values = ((r.value(model), r.name) for r in _residuals(model, constraints))
+    errors = ((np.linalg.norm(value, 2), name) for value, name in values if value.any())
     size, name = max(errors, default=(0.0, "nothing"))
     return float(size), name
 

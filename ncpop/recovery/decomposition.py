@@ -21,12 +21,13 @@ from ncpop.recovery.representation import (
     Representation,
     compressed,
     normalised_trace,
+    on_factor,
     real_if_possible,
 )
+from ncpop.recovery.standard import PAULI
 
 # Matrices from moments err by about the square root of the solver's tolerance.
 NOISE = 2e-3
-_PAULI = {"X": [[0.0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1.0, 0], [0, -1]]}
 
 
 class Isotype(NamedTuple):
@@ -164,7 +165,7 @@ def factored(part: Representation) -> Representation:
     if not groups or any(a.free for a in part.operators):
         return part
     factors = [
-        {a: np.array(_PAULI[a.name]) for a in group}
+        {a: np.array(PAULI[a.name]) for a in group}
         if next(iter(group)).kind is Kind.PAULI
         else isotypes(group, part.dimension)[0].operators
         for group in groups.values()
@@ -174,8 +175,7 @@ def factored(part: Representation) -> Representation:
         return part
     target = {a: m[0, 0] * np.eye(len(m)) for a, m in part.operators.items() if a.central}
     for k, factor in enumerate(factors):
-        before, after = np.eye(math.prod(dims[:k])), np.eye(math.prod(dims[k + 1 :]))
-        target.update({a: np.kron(np.kron(before, m), after) for a, m in factor.items()})
+        target.update({a: on_factor(m, k, dims) for a, m in factor.items()})
     unitary = intertwiner(part.operators, target)
     if unitary is None:
         return part

@@ -25,6 +25,7 @@ from ncpop.recovery.decomposition import NOISE, factored, split
 from ncpop.recovery.gluing import TooLargeToGlue, glued
 from ncpop.recovery.gns import CliqueMoments, RankRule
 from ncpop.recovery.representation import Mixture, Representation, direct_sum, real_if_possible
+from ncpop.recovery.standard import standard
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
 
@@ -56,6 +57,14 @@ class Extraction:
             raise ExtractionError(
                 "No matrices satisfy [b, b*] = 1, so bosons have no finite model. Read values "
                 "with result.expect."
+            )
+        is_plain = self.wants_one and not any(map(_is_on_state, self.constraints))
+        if is_plain and (usual := standard(self.formulation.alphabet.letters, self.largest)):
+            if (model := self._checked(usual)) is not None:
+                return [(1.0, model)]
+            raise ExtractionError(
+                "No model attains the bound: qubits and fermions have only their usual matrices. "
+                f"{self.nearest[1]} Try a higher level."
             )
         notes: list[str] = []
         for built, values, cliques in attempts(self.target, self.rule, search, notes):
@@ -108,7 +117,8 @@ class Extraction:
     def _checked(self, model: Representation) -> Representation | None:
         """The polished model, if it meets the relations and constraints and attains the bound."""
         target, objective = self.target, self.formulation.given_objective
-        model = factored(polished(model, self.constraints))
+        if not model.dims:  # the usual matrices are exact and factored already
+            model = factored(polished(model, self.constraints))
         if not (model.is_mixed or any(map(_is_on_state, self.constraints))):
             lowest = np.linalg.eigh(model.matrix(objective))[1][:, 0]
             model = replace(model, state=lowest)
@@ -120,7 +130,7 @@ class Extraction:
         if size > target.tolerance:
             self._miss(size, f"The nearest candidate violates {name} by {size:.1e}.")
         elif abs(value - target.bound) > target.slack:
-            text = f"The best feasible candidate has the value {target.sign * value:.8g}."
+            text = f"The best feasible candidate has the value {target.sign * value + 0.0:.8g}."
             self._miss(-1 / abs(value - target.bound), text)
         else:
             return model

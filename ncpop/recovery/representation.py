@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -24,6 +25,22 @@ def real_if_possible(array: Array) -> Array:
 
 def compressed(operators: Operators, isometry: Array) -> Operators:
     return {a: dagger(isometry) @ m @ isometry for a, m in operators.items()}
+
+
+def on_factor(matrix: Array, k: int, dims: Sequence[int]) -> Array:
+    """1 ⊗ matrix ⊗ 1, with the matrix as factor k."""
+    before, after = np.eye(math.prod(dims[:k])), np.eye(math.prod(dims[k + 1 :]))
+    return np.kron(np.kron(before, matrix), after)
+
+
+def on_one_factor(matrix: Array, dims: Sequence[int]) -> Array | None:
+    """The inverse of `on_factor`, for the first factor that fits."""
+    for k, d in enumerate(dims):
+        step = math.prod(dims[k + 1 :])
+        local = matrix[: d * step : step, : d * step : step]
+        if np.allclose(on_factor(local, k, dims), matrix, atol=1e-6):
+            return local
+    return None
 
 
 @dataclass(frozen=True, eq=False)

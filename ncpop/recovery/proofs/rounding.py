@@ -7,10 +7,12 @@ from fractions import Fraction
 import numpy as np
 
 from ncpop._arrays import Array
-from ncpop._errors import CertificateError, TooLargeError
+from ncpop._errors import CertificateError, TooLargeError, warn
 from ncpop.algebra import words
-from ncpop.algebra.coefficients import Irrational
-from ncpop.algebra.constraints import polynomials_in
+from ncpop.algebra.coefficients import Irrational, is_exact
+from ncpop.algebra.completion import tidy
+from ncpop.algebra.constraints import Constraint, Identity, is_equation, polynomials_in
+from ncpop.algebra.letters import Kind
 from ncpop.recovery.attempts import Target
 from ncpop.recovery.proofs.draft import Draft
 from ncpop.recovery.proofs.gram import gram_blocks, keeps_symmetry
@@ -51,25 +53,42 @@ def _draft(target: Target, gram: Array) -> Draft:
     return Draft(target.built, target.sign, [b.squares() for b in gram_blocks(target.built, gram)])
 
 
+def _check_coefficients(k: int, constraint: Constraint) -> None:
+    listed = [(word, c) for p in polynomials_in(constraint) for word, c in p.items()]
+    if any(isinstance(c, Irrational) for _, c in listed):
+        remedy = "State a slightly weaker constraint with a Fraction or a float."
+        if is_equation(constraint):
+            remedy = "Make it a variable: for a cube root of unity q, state q*q + q + 1 == 0."
+        raise CertificateError(
+            f"Constraint {k} has an irrational coefficient, and proofs are rational. {remedy}"
+        )
+    rounded = [c for _, c in listed if not is_exact(tidy(c))]
+    is_rigid = any(c.imag for c in rounded) or any(w and is_bounded(w, {}) for w, _ in listed)
+    if isinstance(constraint, Identity) and rounded and is_rigid:
+        warn(
+            f"The proof is about constraint {k} with the exact binary value of {rounded[0]}. If "
+            "that number was rounded, no operators may meet it, and then the proof says nothing. "
+            "Use a Fraction, or a variable with an equation such as q*q + q + 1 == 0."
+        )
+
+
 def prove(target: Target) -> Proof:
     formulation = target.built.stated
     for k, constraint in enumerate(formulation.given_constraints):
-        if any(isinstance(c, Irrational) for p in polynomials_in(constraint) for c in p.values()):
-            raise CertificateError(
-                f"Constraint {k} has an irrational coefficient, and proofs are rational. State a "
-                "slightly weaker constraint with a Fraction or a float."
-            )
+        _check_coefficients(k, constraint)
     proofs = [_attempt(target)]
     if proofs[0] is None or target.bound - target.sign * proofs[0].bound > target.slack:
         proofs += [_attempt(other) for other in [without_faces(target)] if other]
     if not any(proofs):
         norms = letter_norms(Draft(target.built, target.sign, []).claim.constraints)
         loose = [a for a in formulation.alphabet.letters if not is_bounded((a,), norms)]
-        cause = f"nothing bounds the norm of {loose[0]}" if loose else "a second solve failed"
+        cause = f"nothing bounds the norm of {loose[0].variable}" if loose else "a solve failed"
+        remedy = "Add a ball or box constraint, such as x*x <= 100, for each such variable."
+        if any(a.kind is Kind.BOSON for a in loose):
+            remedy = "Bosons cannot be bounded, but another level may leave room."
         raise CertificateError(
-            f"The bound cannot be proved: {cause}, and the sum of "
-            "squares has no room to absorb the rounding errors. Add a ball or box constraint, "
-            "such as x*x <= 100, for each such variable."
+            f"The bound cannot be proved: {cause}, and the sum of squares has no room to absorb "
+            f"the rounding errors. {remedy}"
         )
     return max(filter(None, proofs), key=lambda proof: proof.sign * proof.bound)
 

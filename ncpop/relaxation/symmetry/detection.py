@@ -4,6 +4,7 @@ A letter has a vertex for each of its two signs. A term has one for each choice 
 signs that makes its coefficient positive, with a path through the letters that do not commute.
 """
 
+import copy
 import itertools
 import math
 from collections import Counter
@@ -180,7 +181,19 @@ def _reorderings(word: Word, c: Coefficient) -> Iterator[tuple[Word, Coefficient
 
 
 def detect(formulation: Formulation, sets: WordSets = ()) -> tuple[list[Array], float]:
-    """Candidates for generators, and about the order of their group."""
+    """Candidates for generators, and about the order of their group.
+
+    Rules favour one order of the letters, which can hide a symmetry of the data as it was given.
+    """
+    forms = [formulation]
+    if formulation.rules:
+        forms.append(given := copy.copy(formulation))
+        given.objective = words.hermitian_part(formulation.given_objective)
+        given.constraints = list(formulation.given_constraints)
+    return max((_detect(form, sets) for form in forms), key=lambda found: found[1])
+
+
+def _detect(formulation: Formulation, sets: WordSets) -> tuple[list[Array], float]:
     size = size_of(formulation)
     plain = sum(len(word) + 1 for p in _polynomials(formulation) for word in p)
     plain += sum(len(word) + 1 for _, listed in sets for word in listed)
