@@ -105,7 +105,7 @@ class Relaxation:
 
     def _solve_silently(self, solver: str = "builtin", **options: Any) -> Result:
         started, settings = time.perf_counter(), solver_settings(solver, **options)
-        solution = solve(self._built.program, solver, settings)
+        solution = solve(self._built.program, solver, settings, self._built.ranges)
         timings = {"build": self._seconds, "solve": time.perf_counter() - started}
         return Result(self, solution, settings.tolerance, timings)
 

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from ncpop._arrays import Array, Sparse
 
+ROUNDING = 1e-16
 # A sum this far below its summands is rounding noise.
 _CANCELLATION = 1e-13
 # The same for numbers that come from a factorization. Noise that stayed could become a constraint.
@@ -39,9 +40,21 @@ def summed(data: Array, places: tuple[Array, Array], shape: tuple[int, int]) -> 
     return without_noise(sums, sparse.csr_array((np.abs(data), places), shape=shape))
 
 
-def filled_rows(matrix: Sparse) -> Sparse:
-    """The rows of a CSR array that have entries."""
-    return matrix[np.flatnonzero(np.diff(matrix.indptr))]
+def row_sizes(matrix: Sparse) -> Array:
+    """The largest absolute value in each row of a CSR array."""
+    sizes, filled = np.zeros(matrix.shape[0]), np.flatnonzero(np.diff(matrix.indptr))
+    sizes[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[filled])
+    return sizes
+
+
+def tracked_product(
+    left: Sparse, right: Sparse, errors: Array, noise: float
+) -> tuple[Sparse, Array]:
+    """The clean product, and the error of each row, given those of the rows of `right`."""
+    product, magnitudes = sparse.csr_array(left @ right), sparse.csr_array(abs(left) @ abs(right))
+    clean = without_noise(product, magnitudes, noise)
+    inherited = np.sqrt(abs(left).power(2) @ errors**2)
+    return clean, inherited + ROUNDING * row_sizes(magnitudes) + row_sizes(product - clean)
 
 
 def clean_product(left: Sparse, right: Sparse, noise: float = _CANCELLATION) -> Sparse:

@@ -32,6 +32,8 @@ class Kind(enum.StrEnum):
 
 
 PAULI_AXES = "XYZ"
+# Letters of the other kinds have a norm of at most 1.
+UNBOUNDED = {Kind.HERMITIAN, Kind.OPERATOR, Kind.BOSON, Kind.REAL, Kind.COMPLEX}
 _WITH_ADJOINT = {Kind.OPERATOR, Kind.UNITARY, Kind.FERMION, Kind.BOSON, Kind.COMPLEX}
 
 # Equal letters are one object, so that words hash and compare at the speed of pointers.

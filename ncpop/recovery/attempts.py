@@ -134,7 +134,7 @@ def _moment_sets(
             refused.add(options.correlative)
             notes.append(f"A solve at {name} with all moments is too large to try unasked.")
             continue
-        first = solve(built.program, "builtin", _SETTINGS, prune=False)
+        first = solve(built.program, "builtin", _SETTINGS, built.ranges, prune=False)
         if first.y is None:
             continue
         if first.evidence.accuracy < 1e-6 and first.evidence.dual > target.bound + 2 * target.slack:
@@ -167,7 +167,7 @@ def _lower_ranks(built: MomentProgram, y: Array, scale: float) -> Iterator[Array
             ]
         pull = size * scale / np.count_nonzero(is_moment) * program.pairings(weight)
         perturbed = replace(program, objective=program.objective + pull)
-        found = solve(perturbed, "builtin", _SETTINGS, prune=False).y
+        found = solve(perturbed, "builtin", _SETTINGS, built.ranges, prune=False).y
         if found is None:
             return
         y = found

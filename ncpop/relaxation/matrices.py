@@ -138,6 +138,14 @@ class Rows:
     def is_moment_row(self) -> Array:
         return np.asarray(self._row_polynomial == 0)
 
+    @property
+    def cancelled(self) -> Array:
+        """For each row, the size of the terms that may cancel in its commutators with H."""
+        sizes = np.zeros(len(self.matrices))
+        for k, h in self._hamiltonians.items():
+            sizes[k] = max((abs(c) for word, c in h.items() if word), default=0)
+        return np.asarray(sizes[self.matrix])
+
     def whole(self) -> Blocks:
         """Each matrix as one block."""
         return Blocks(np.diff(self.start), np.arange(len(self)))

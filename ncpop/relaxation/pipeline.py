@@ -8,7 +8,15 @@ from scipy import sparse
 from ncpop._arrays import Array, Sparse, upper_triangles
 from ncpop._errors import TooLargeError
 from ncpop._machine import SMALLER_LEVEL, require_memory
-from ncpop._sparse import COMPUTED_NOISE, clean_product, complex_parts, from_parts
+from ncpop._sparse import (
+    COMPUTED_NOISE,
+    ROUNDING,
+    clean_product,
+    complex_parts,
+    from_parts,
+    row_sizes,
+    tracked_product,
+)
 from ncpop.algebra.letters import Letter
 from ncpop.relaxation import levels
 from ncpop.relaxation.bases import clique_bases, uses_newton
@@ -19,11 +27,13 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Matrix, Rows, localizing_matrices
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.options import Options
+from ncpop.relaxation.ranges import moment_ranges
 from ncpop.relaxation.symmetry.group import centred_letters, find_group, spans_alike
 from ncpop.relaxation.symmetry.layout import Layout, arrange, fitted
 from ncpop.relaxation.term_sparsity import TermSparsity
-from ncpop.sdp.presolve import impose, real_equations
+from ncpop.sdp.presolve import impose
 from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.scaling import Ranges
 from ncpop.sdp.schur import require_dense_memory
 
 _TERMS_PER_SPARSE_ROW = 1000
@@ -62,6 +72,10 @@ class MomentProgram:
     def centred(self) -> list[Letter]:
         """The projectors that were replaced."""
         return centred_letters(self.stated, self.formulation)
+
+    @property
+    def ranges(self) -> Ranges:
+        return moment_ranges(self.formulation, self.moments.table.words, self.embedding)
 
     @property
     def members(self) -> Array:
@@ -115,7 +129,7 @@ def build(stated: Formulation, options: Options, may_centre: bool = True) -> Mom
             "its clique" if level.is_integer else str(level), formulation, moments.holds
         )
     equations = with_stationarity(equations, moments)
-    data = assemble(formulation, options, moments, layout, entries, equations)
+    data = assemble(formulation, options, rows, moments, layout, entries, equations)
     return MomentProgram(
         stated,
         formulation,
@@ -165,6 +179,7 @@ def _has_every_moment(formulation: Formulation, options: Options) -> bool:
 def assemble(
     formulation: Formulation,
     options: Options,
+    rows: Rows,
     moments: MomentTable,
     layout: Layout,
     entries: Sparse,
@@ -181,8 +196,11 @@ def assemble(
         )
     if formulation.real:
         entries = complex_parts(entries)[0] if np.iscomplexobj(entries) else entries
+    errors = ROUNDING * np.maximum(
+        row_sizes(entries), rows.cancelled[layout.blocks.members[layout.i]]
+    )
     if layout.mixing is not None:
-        entries = clean_product(layout.mixing, entries, COMPUTED_NOISE)
+        entries, errors = tracked_product(layout.mixing, entries, errors, COMPUTED_NOISE)
     if np.iscomplexobj(entries):
         real, imaginary = complex_parts(entries)
         off_diagonal = np.not_equal(*upper_triangles(layout.sizes))
@@ -190,6 +208,6 @@ def assemble(
     program = BlockSDP(layout.sizes, entries, objective.toarray()[0].real)
     if not (formulation.constraints or len(equations) or conjugacy.nnz):
         return program, np.ones(layout.sizes.sum(), bool), embedding
-    listed = [real_equations(part) for part in (*zeros, conjugacy, *invariance)]
-    reduction = impose(program, sparse.vstack(listed, format="csr"), options.faces)
+    listed = sparse.vstack([*zeros, conjugacy, *invariance], format="csr")
+    reduction = impose(program, errors, listed, options.faces)
     return reduction.program, reduction.rows, clean_product(embedding, reduction.substitution)

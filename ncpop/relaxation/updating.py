@@ -83,5 +83,7 @@ def updated(built: MomentProgram, stated: Formulation) -> MomentProgram:
     moved = by_matrix.real[rows.matrix[layout.blocks.members[layout.i]]]
     places = np.arange(len(moved)), np.zeros(len(moved), np.int64)
     entries = built.entries + sparse.csr_array((moved, places), built.entries.shape)
-    program, kept, embedding = pipeline.assemble(new, options, moments, layout, entries, equations)
+    program, kept, embedding = pipeline.assemble(
+        new, options, built.rows, moments, layout, entries, equations
+    )
     return replace(built, entries=entries, program=program, kept=kept, embedding=embedding)

@@ -7,11 +7,21 @@ from scipy import linalg, sparse
 
 from ncpop._arrays import Array, Sparse, dagger, offsets
 from ncpop._machine import fits_in_memory
-from ncpop._sparse import clean_product, complex_parts, filled_rows
+from ncpop._sparse import (
+    COMPUTED_NOISE,
+    ROUNDING,
+    clean_product,
+    complex_parts,
+    row_sizes,
+    tracked_product,
+)
 from ncpop.sdp.elimination import solve_equations
 from ncpop.sdp.program import BlockSDP, unpack
 
 _RANK_TOLERANCE = 1e-11
+_NOISE = 1e-12
+_SOLID = 1e-9  # the largest relative error of a row that is kept
+_FACE_DOUBT = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,33 +33,62 @@ class Reduction:
     rows: Array
 
 
-def real_equations(forms: Sparse) -> Sparse:
-    """Complex equations in real unknowns, as real ones."""
-    return filled_rows(sparse.vstack(complex_parts(forms), format="csr"))
+def real_equations(forms: Sparse, errors: Array | None = None) -> tuple[Sparse, Array]:
+    """Complex equations in real unknowns as real ones, and their errors.
+
+    A real or imaginary part has the rounding error of the whole.
+    """
+    forms = sparse.csr_array(forms)
+    errors = ROUNDING * row_sizes(forms[:, 1:]) + (0 if errors is None else errors)
+    parts = sparse.vstack(complex_parts(forms), format="csr")
+    filled = np.flatnonzero(np.diff(parts.indptr))
+    return parts[filled], np.tile(errors, 2)[filled]
 
 
-def impose(program: BlockSDP, equations: Sparse, faces: bool = True) -> Reduction:
-    """Eliminate the equations, then drop the rows of S that have become dependent.
+def impose(program: BlockSDP, errors: Array, forms: Sparse, faces: bool = True) -> Reduction:
+    """Eliminate the equations `forms`, then drop the rows of S that are dependent or mere noise.
 
-    With `faces`, a diagonal entry that is identically zero forces its row to zero, which is a
-    further set of equations. Contradictory equations give the infeasible program −1 ⪰ 0.
+    `errors` are the rounding errors of the packed entries of S. With `faces`, a diagonal entry
+    that is identically zero forces its row to zero, which is a further set of equations.
+    Contradictory equations give the infeasible program −1 ⪰ 0.
     """
     substitution = sparse.eye_array(program.n_variables + 1, format="csr")
+    (row, column), (equations, doubts) = program.positions, real_equations(forms)
+    is_diagonal = row == column
     while equations.shape[0]:
-        step = solve_equations(equations, program.entries)
+        step = solve_equations(equations, program.entries, doubts)
         if step is None:
             infeasible = BlockSDP(np.array([1]), sparse.csr_array([[-1.0]]), np.zeros(1))
             return Reduction(infeasible, substitution[:, :1], np.zeros(program.sizes.sum(), bool))
-        program, substitution = program.substituted(step), clean_product(substitution, step)
-        row, column = program.positions
-        zero = np.diff(program.entries.indptr)[row == column] == 0
-        forced = (zero[row] | zero[column]) & faces
-        equations = real_equations(program.entries[np.flatnonzero(forced)])
-    rows = _independent_rows(program)
-    return Reduction(program.restricted(rows)[0], substitution, rows)
+        if step.matrix.shape[1] == len(program.objective):
+            break
+        entries, more = tracked_product(program.entries, *step, _NOISE)
+        prices = clean_product(
+            sparse.csr_array(program.objective[None]), step.matrix, COMPUTED_NOISE
+        )
+        program, errors = BlockSDP(program.sizes, entries, prices.toarray()[0]), errors + more
+        substitution = clean_product(substitution, step.matrix)
+        zero = (np.diff(entries.indptr)[is_diagonal] == 0) & faces
+        forced = np.flatnonzero(zero[row] | zero[column])
+        # A tiny diagonal entry that was taken for zero would allow a far larger one beside it.
+        unsure = _FACE_DOUBT * errors[is_diagonal] * zero
+        doubts = (errors + unsure[row] + unsure[column])[forced]
+        equations, doubts = real_equations(entries[forced], doubts)
+
+    # The solver rescales rows, which would turn one that is noise into a constraint.
+    sizes = row_sizes(program.entries)
+    largest = sizes[is_diagonal]
+    for index in (row, column):
+        beside = np.flatnonzero((sizes[is_diagonal] == 0)[index] & (sizes * _SOLID > errors))
+        largest[index[beside]] = np.inf
+    rows = largest * _SOLID > errors[is_diagonal]
+    program = program.restricted(rows)[0]
+    blur = (errors[is_diagonal][rows] / largest[rows]).max(initial=0)
+    rows[rows] = independent = _independent_rows(program, max(_RANK_TOLERANCE, 100 * blur))
+    return Reduction(program.restricted(independent)[0], substitution, rows)
 
 
-def _independent_rows(program: BlockSDP) -> Array:
+def _independent_rows(program: BlockSDP, tolerance: float) -> Array:
     """Rows of S(y) that span the others for all y, found at random y. Low rows are preferred."""
     generator = np.random.default_rng(0)
     norms = np.sqrt(abs(program.entries).power(2).sum(axis=0))
@@ -68,7 +107,7 @@ def _independent_rows(program: BlockSDP) -> Array:
         for k in np.flatnonzero(least < 1e-10):
             biased = stacks[k] * np.geomspace(1, 1e-2, size)
             triangle, order = linalg.qr(biased, mode="r", pivoting=True)
-            rank = np.count_nonzero(np.abs(np.diag(triangle)) > _RANK_TOLERANCE)
+            rank = np.count_nonzero(np.abs(np.diag(triangle)) > tolerance)
             keep[first_rows[blocks[k]] + order[rank:]] = False
     return keep
 
@@ -123,7 +162,7 @@ def null_directions(program: BlockSDP) -> Sparse:
     width = program.n_variables + 1
     matrix = program.entries
     if np.iscomplexobj(matrix):
-        matrix = real_equations(matrix)
+        matrix = real_equations(matrix)[0]
     # An entry with one unsettled unknown settles it. That nearly always settles them all.
     unsettled = np.ones(width)
     unsettled[0] = 0
@@ -143,6 +182,7 @@ def null_directions(program: BlockSDP) -> Sparse:
     equations = matrix[np.flatnonzero(counts)] @ embed
     if _is_clearly_injective(equations[:, 1:]):
         return sparse.csr_array((width, 0))
-    basis = solve_equations(equations, equations)
+    # Here a dropped equation would fix an unknown that matters, so more of them are kept.
+    basis = solve_equations(equations, equations, trust=1e-8)
     assert basis is not None  # the equations are homogeneous
-    return sparse.csr_array(embed @ basis)[:, 1:]
+    return sparse.csr_array(embed @ basis.matrix)[:, 1:]

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ncpop._arrays import Array, Sparse, offsets, upper_triangles
-from ncpop._sparse import COMPUTED_NOISE, clean_product
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +84,6 @@ class BlockSDP:
         kept = np.flatnonzero(keep[row] & keep[column])
         sizes = np.bincount(self.block_of_row[keep], minlength=len(self.sizes))
         return BlockSDP(sizes[sizes > 0], self.entries[kept], self.objective), kept
-
-    def substituted(self, substitution: Sparse) -> BlockSDP:
-        """The program in z, where (1, y) = substitution·(1, z)."""
-        objective = clean_product(
-            sparse.csr_array(self.objective[None]), substitution, COMPUTED_NOISE
-        )
-        entries = clean_product(self.entries, substitution, COMPUTED_NOISE)
-        return BlockSDP(self.sizes, entries, objective.toarray()[0])
 
 
 def unpack(packed: Array, size: int) -> Array:

@@ -15,6 +15,17 @@ _LONG_SUM = 32
 
 
 @dataclass(frozen=True, eq=False)
+class Ranges:
+    """Sizes that the unknowns may reach: 2^(radius·powers[j]) for yⱼ, with any of the `radii`.
+
+    Without radii, they are known to be of size 1 at most.
+    """
+
+    powers: Array
+    radii: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Scaled:
     """A program with S' = D·S·D, y = columns·y' and the objective divided by `cost`.
 
@@ -34,9 +45,13 @@ class Scaled:
         return replace(solution, y=solution.y * self.columns[1:], gram=gram, evidence=evidence)
 
 
-def equilibrate(program: BlockSDP) -> Scaled:
+def equilibrate(program: BlockSDP, column_logs: Array | None = None) -> Scaled:
+    """`column_logs` are the binary logarithms of the unknowns' sizes. By default, guess them."""
     row, column = program.positions
-    row_logs, column_logs = _balancing_logs(program)
+    if column_logs is None:
+        row_logs, column_logs = _balancing_logs(program)
+    else:
+        row_logs = _diagonal_logs(program, column_logs)
     entry_factors = np.exp2(row_logs[row] + row_logs[column])
     columns = np.exp2(column_logs)
     entries = sparse.diags_array(entry_factors) @ program.entries @ sparse.diags_array(columns)
@@ -44,6 +59,15 @@ def equilibrate(program: BlockSDP) -> Scaled:
     cost = float(np.exp2(np.round(np.log2(np.abs(objective[1:]).max(initial=0) or 1))))
     scaled = BlockSDP(program.sizes, sparse.csr_array(entries), objective / cost)
     return Scaled(scaled, entry_factors, columns, cost)
+
+
+def _diagonal_logs(program: BlockSDP, column_logs: Array) -> Array:
+    """Row factors that bring the largest term of each diagonal entry near 1."""
+    diagonal = program.entries[np.flatnonzero(np.equal(*program.positions))].tocoo()
+    largest = np.full(diagonal.shape[0], -np.inf)
+    np.maximum.at(largest, diagonal.row, np.log2(np.abs(diagonal.data)) + column_logs[diagonal.col])
+    largest[np.isinf(largest)] = 0
+    return np.asarray(np.round(-largest / 2) * (np.abs(largest).max(initial=0) > _BALANCED))
 
 
 def _telling(entries: Sparse) -> Sparse:
@@ -60,7 +84,8 @@ def _balancing_logs(program: BlockSDP) -> tuple[Array, Array]:
     """Binary logarithms of row and column factors that make the entries' logarithms small.
 
     This is least squares in the logarithms (Curtis and Reid). Unlike scaling by norms it undoes
-    a change of units x → 1000x, under which moments grow by powers of 1000.
+    a change of units x → 1000x, under which moments grow by powers of 1000. But one tiny
+    coefficient can make it guess far too small a size, so its answer needs a second look.
     """
     n_rows, n_columns = int(program.sizes.sum()), program.n_variables + 1
     entries = _telling(program.entries)

@@ -7,26 +7,32 @@ import numpy as np
 from scipy import sparse
 
 from ncpop._sparse import COMPUTED_NOISE, clean_product
-from ncpop.sdp import interior_point
 from ncpop.sdp.cone import Cone
 from ncpop.sdp.presolve import null_directions, useful_rows
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.scaling import equilibrate
+from ncpop.sdp.scaling import Ranges
 from ncpop.sdp.solution import Evidence, Settings, Solution
+from ncpop.sdp.widening import solve_in_ranges
 
 SOLVERS = ("builtin", "cvxopt", "qics", "mosek")
 
 
-def solve(program: BlockSDP, solver: str, settings: Settings, prune: bool = True) -> Solution:
+def solve(
+    program: BlockSDP,
+    solver: str,
+    settings: Settings,
+    ranges: Ranges | None = None,
+    prune: bool = True,
+) -> Solution:
     """Solve a program. With `prune`, variables that cannot affect the value come back as NaN."""
     started = time.monotonic()
-    solution = _presolve_and_solve(program, solver, settings, prune)
+    solution = _presolve_and_solve(program, solver, settings, ranges, prune)
     if solution.status != "unbounded":
         return solution
     # A ray shows only that the dual is infeasible. The program may be infeasible as well.
     settings = replace(settings, time_limit=settings.time_limit - (time.monotonic() - started))
     feasibility = replace(program, objective=np.zeros_like(program.objective))
-    check = _presolve_and_solve(feasibility, solver, settings, prune=True)
+    check = _presolve_and_solve(feasibility, solver, settings, ranges, prune=True)
     iterations = solution.iterations + check.iterations
     if check.status == "optimal":
         return Solution("unbounded", iterations=iterations)
@@ -34,7 +40,7 @@ def solve(program: BlockSDP, solver: str, settings: Settings, prune: bool = True
 
 
 def _presolve_and_solve(
-    program: BlockSDP, solver: str, settings: Settings, prune: bool
+    program: BlockSDP, solver: str, settings: Settings, ranges: Ranges | None, prune: bool
 ) -> Solution:
     rows = useful_rows(program) if prune else np.ones(program.sizes.sum(), bool)
     pruned, kept_entries = program.restricted(rows)
@@ -49,7 +55,11 @@ def _presolve_and_solve(
     columns = np.flatnonzero(kept)
     reduced = BlockSDP(pruned.sizes, pruned.entries[:, columns], pruned.objective[columns])
 
-    solution = _scale_and_solve(reduced, solver, settings)
+    if reduced.n_variables:
+        ranges = ranges and replace(ranges, powers=ranges.powers[columns])
+        solution = solve_in_ranges(reduced, solver, settings, ranges)
+    else:
+        solution = _solve_constant(reduced, settings)
     if solution.y is None or solution.gram is None:
         return solution
     y = np.zeros(program.n_variables)
@@ -58,18 +68,6 @@ def _presolve_and_solve(
     gram = np.zeros(program.entries.shape[0], solution.gram.dtype)
     gram[kept_entries] = solution.gram
     return replace(solution, y=y, gram=gram)
-
-
-def _scale_and_solve(program: BlockSDP, solver: str, settings: Settings) -> Solution:
-    if not program.n_variables:
-        return _solve_constant(program, settings)
-    scaled = equilibrate(program)
-    unit = min(1.0, np.abs(program.objective[1:]).max() or 1.0, scaled.cost) / scaled.cost
-    if solver == "builtin":
-        return scaled.restore(interior_point.solve(scaled.program, unit, settings))
-    from ncpop.sdp import picos_solvers
-
-    return scaled.restore(picos_solvers.solve(scaled.program, unit, solver, settings))
 
 
 def _solve_constant(program: BlockSDP, settings: Settings) -> Solution:

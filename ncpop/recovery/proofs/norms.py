@@ -8,16 +8,14 @@ from typing import TypeAlias
 
 from ncpop.algebra import words
 from ncpop.algebra.constraints import Constraint, Identity, MatrixInequality
-from ncpop.algebra.letters import Kind, Letter, Word
+from ncpop.algebra.letters import UNBOUNDED, Letter, Word
 from ncpop.algebra.words import Terms
 
 Norms: TypeAlias = dict[Letter, Fraction]
 
-_UNBOUNDED = {Kind.HERMITIAN, Kind.OPERATOR, Kind.BOSON, Kind.REAL, Kind.COMPLEX}
-
 
 def is_bounded(word: Word, norms: Norms) -> bool:
-    return all(a.kind not in _UNBOUNDED or a in norms for a in word)
+    return all(a.kind not in UNBOUNDED or a in norms for a in word)
 
 
 def norm(terms: Terms, norms: Norms) -> Fraction | None:
@@ -45,7 +43,7 @@ def letter_norms(constraints: Sequence[Constraint]) -> Norms:
         if is_lower and (a, False) in limits:
             found.append((a, max(abs(limit), abs(limits[a, False]))))
     found.sort(key=lambda item: -item[1])
-    return {b: radius for a, radius in found if a.kind in _UNBOUNDED for b in (a, a.adjoint)}
+    return {b: radius for a, radius in found if a.kind in UNBOUNDED for b in (a, a.adjoint)}
 
 
 def _positive_operators(constraints: Sequence[Constraint]) -> Iterator[Terms]:

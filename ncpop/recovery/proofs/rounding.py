@@ -38,7 +38,7 @@ def _again(target: Target, faces: bool) -> Target | None:
         return None
     if built.program.entries.shape == own.program.entries.shape and not faces:
         return None
-    solution = solve(built.program, "builtin", _SETTINGS)
+    solution = solve(built.program, "builtin", _SETTINGS, built.ranges)
     return None if solution.gram is None else replace(target, built=built, solution=solution)
 
 
@@ -122,7 +122,7 @@ def _projected(target: Target, norms: Norms) -> Proof | None:
     for size in _MARGINS:
         margins = np.where(row == column, (size * shares)[row], 0)
         pulled = replace(program, objective=program.objective - program.pairings(margins))
-        if (gram := solve(pulled, "builtin", _SETTINGS).gram) is None:
+        if (gram := solve(pulled, "builtin", _SETTINGS, built.ranges).gram) is None:
             break
         draft = _draft(target, gram)
         room = words.collect(zip(row_words, map(Fraction, (size * shares)[used]), strict=True))

@@ -1,0 +1,49 @@
+"""How large the moments may be, as far as the kinds of letters and the coefficients show."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from ncpop._arrays import Array, Sparse
+from ncpop.algebra.constraints import polynomials_in
+from ncpop.algebra.letters import UNBOUNDED, Letter
+from ncpop.algebra.words import Terms
+from ncpop.relaxation.formulation import Formulation
+from ncpop.sdp.scaling import Ranges
+
+
+def moment_ranges(formulation: Formulation, words: Array, embedding: Sparse) -> Ranges:
+    """`embedding` gives the moments of the `words` in the program's unknowns."""
+    letters = formulation.alphabet.letters
+    power = {a: sum(b.kind in UNBOUNDED for b in a.inner or (a,)) for a in letters}
+    if not any(power.values()):
+        return Ranges(np.zeros(embedding.shape[1]), ())
+    objective = {word: c for word, c in formulation.objective.items() if word}
+    groups: list[list[Terms]] = [[objective], *map(polynomials_in, formulation.constraints)]
+    radii = {round(radius) for group in groups for radius in _crossings(group, power)}
+
+    # An unknown is the real or imaginary part of a word's moment, and that word needs no other.
+    by_word = np.array([0, *power.values()])[words].sum(axis=1)
+    counts, ceiling = np.diff(embedding.indptr), by_word.max() + 1
+    ranks = by_word + ceiling * (counts > (1 if formulation.real else 2))
+    least = np.full(embedding.shape[1], 2 * ceiling)
+    np.minimum.at(least, embedding.indices, np.repeat(ranks, counts))
+    return Ranges(least % ceiling, tuple(sorted(radii or {0})))
+
+
+def _crossings(polynomials: Iterable[Terms], power: dict[Letter, int]) -> Iterator[float]:
+    """The binary logarithms of the sizes of the letters at which another degree takes the lead.
+
+    These are the tropical roots, and boundaries and stationary points tend to lie near them.
+    """
+    largest: dict[int, float] = {}
+    for p in polynomials:
+        for word, c in p.items():
+            degree = sum(map(power.__getitem__, word))
+            largest[degree] = max(largest.get(degree, 0.0), abs(c))
+    logs = {degree: math.log2(size) for degree, size in largest.items() if size}
+    top = max(logs, default=0)
+    while lower := [((logs[d] - logs[top]) / (top - d), d) for d in logs if d < top]:
+        radius, top = max(lower)
+        yield radius

@@ -1,0 +1,71 @@
+"""Solving again in wider units, where a better point could lie beyond the first solve's sight.
+
+A dual solution with residuals r bounds the objective at y only up to Σ|rⱼyⱼ|. That is negligible
+for y of about the size that the scaling assumed. Far outside it, a solver can take a local well for
+the optimum and show no sign of that.
+"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ncpop._arrays import Array
+from ncpop.sdp import interior_point
+from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.scaling import Ranges, Scaled, equilibrate
+from ncpop.sdp.solution import Settings, Solution
+
+_SIGHT = 8  # a solve sees this many powers of two beyond its units
+_WIDEST = 300
+_FEASIBLE = 1e-6
+
+
+def solve_in_ranges(
+    program: BlockSDP, solver: str, settings: Settings, ranges: Ranges | None
+) -> Solution:
+    deadline = time.monotonic() + settings.time_limit
+    scaled = equilibrate(program, ranges.powers if ranges and not ranges.radii else None)
+    best = _solve_scaled(program, scaled, solver, settings)
+    if ranges is None:
+        return best
+    seen = np.log2(scaled.columns)
+    for radius in ranges.radii:
+        wider = np.maximum(seen, radius * ranges.powers)
+        if best.status in ("stopped", "unbounded") or wider.max() > _WIDEST:
+            break
+        if (wider - seen).max() <= _SIGHT or _covers(program, best, wider, settings):
+            continue
+        seen, left = wider, replace(settings, time_limit=deadline - time.monotonic())
+        other = _solve_scaled(program, equilibrate(program, wider), solver, left)
+        iterations = best.iterations + other.iterations
+        best = replace(_reconciled(best, other), iterations=iterations)
+    return best
+
+
+def _solve_scaled(program: BlockSDP, scaled: Scaled, solver: str, settings: Settings) -> Solution:
+    unit = min(1.0, np.abs(program.objective[1:]).max() or 1.0, scaled.cost) / scaled.cost
+    if solver == "builtin":
+        return scaled.restore(interior_point.solve(scaled.program, unit, settings))
+    from ncpop.sdp import picos_solvers
+
+    return scaled.restore(picos_solvers.solve(scaled.program, unit, solver, settings))
+
+
+def _covers(program: BlockSDP, solution: Solution, logs: Array, settings: Settings) -> bool:
+    """Whether the solution's bound holds, near enough, for all y of these sizes."""
+    if solution.gram is None or solution.status != "optimal":
+        return False
+    residual = np.abs(program.pairings(solution.gram) - program.objective)
+    harmless = 2**_SIGHT * settings.tolerance * solution.evidence.scale
+    return bool(residual[1:] @ np.exp2(logs[1:]) <= harmless)
+
+
+def _reconciled(first: Solution, wider: Solution) -> Solution:
+    """The wider solve counts if it has converged, or has a point below the first bound."""
+    evidence = wider.evidence
+    value = evidence.primal + evidence.error if evidence.primal_residual < _FEASIBLE else np.inf
+    if first.status == "infeasible" and value < np.inf:
+        reason = "the constraints are too near to contradictory for the range of their numbers"
+        return replace(wider, status="inaccurate", reason=reason)
+    return wider if wider.status == "optimal" or value < first.evidence.dual else first
