@@ -5,9 +5,11 @@ import time
 from typing import Any
 
 from ncpop import _display, _plots
+from ncpop._errors import InputError
 from ncpop._options import solver_settings
 from ncpop._result import Result
 from ncpop._statement import Constraints, Objective, Statement
+from ncpop.algebra.constraints import Stationarity
 from ncpop.algebra.polynomial import Polynomial, from_word
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.reading import clique_words
@@ -130,6 +132,11 @@ class Relaxation:
         started, old = time.perf_counter(), self._statement
         if minimize is None and maximize is None:
             minimize, maximize = (old.objective, None)[:: old.sign]
+        elif constraints is None and any(isinstance(c, Stationarity) for c in old.constraints):
+            raise InputError(
+                "This relaxation has conditions that were derived from its Hamiltonian and its "
+                "objective, so it takes no other. Call ground_state or observable_bounds again."
+            )
         new = Statement.of(
             minimize, maximize, old.constraints if constraints is None else constraints
         )

@@ -89,3 +89,17 @@ def test_constraints_that_unbounded_operators_can_meet_are_kept():
     assert nc.minimize(N, [N >= 0, nc.expect(N) >= 2]).bound == pytest.approx(2)
     assert nc.minimize(X * X + Y * Y, [CANONICAL]).bound == pytest.approx(1)
     assert nc.Problem(minimize=Y * Y, constraints=[CANONICAL, X * X <= 1]).sense == "minimize"
+
+
+def test_conditions_of_one_hamiltonian_serve_no_other():
+    first, second = (nc.manybody.transverse_ising(nc.manybody.chain(4), g) for g in (0.5, 1.5))
+    with pytest.raises(nc.NcpopError, match="Call ground_state"):
+        first.ground_state().relaxation.updated(minimize=second.polynomial)
+
+
+def test_a_commuting_variable_has_no_variance():
+    (x,) = nc.real_variables("x", 1)
+    with pytest.raises(nc.NcpopError, match="For random variables"):
+        nc.expect(x) ** 2
+    with pytest.raises(nc.NcpopError, match="For random variables"):
+        nc.expect(x) * nc.expect(x * x)

@@ -140,3 +140,8 @@ def test_an_imaginary_part_as_numpy_takes_it():
     (w,) = nc.complex_variables("w", 1)
     f = np.imag(w) + w * w.conjugate()
     assert (nc.minimize(f).bound, f.evaluate([-0.5j])) == approx((-0.25, -0.25))
+
+
+def test_settings_of_a_polynomial_keep_their_numbers():
+    A, (B,) = nc.measurements("A", [2] * 12, "Alice"), nc.dichotomic("B", 1, "Bob")
+    assert bell.Inequality.from_polynomial(sum(m[0] * B for m in A)).measurements[0] == A

@@ -111,6 +111,11 @@ class Stationarity:
     lowest: bool = False
     keeping: tuple[Terms, ...] = ()
 
+    @property
+    def size(self) -> float:
+        """That of the terms which may cancel in a commutator with H."""
+        return float(max((abs(c) for word, c in self.terms.items() if word), default=0))
+
     def __repr__(self) -> str:
         charges = "".join(f", keeping {text(q, _MOST_TERMS_SHOWN)}" for q in self.keeping)
         name = "ground state of" if self.lowest else "state commutes with"

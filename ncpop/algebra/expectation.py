@@ -56,6 +56,16 @@ class Expectation:
             )
         return constant
 
+    def _factor(self, p: Polynomial) -> Terms:
+        for word in terms_of(p):
+            if word and all(a.central and not a.inner for a in word):
+                raise InputError(
+                    f"{word[0]} is a number, so its value would be itself, with no variance. For "
+                    "random variables, use nc.hermitian with a party for each. For a weight, "
+                    f"write it beside an operator, as in nc.{self._name}(x * A)."
+                )
+        return as_values(terms_of(p), self._tracial)
+
     @property
     def _name(self) -> str:
         return "tr" if self._tracial else "expect"
@@ -78,13 +88,11 @@ class Expectation:
     def __mul__(self, other: Any) -> Expectation:
         if not isinstance(other, Expectation):
             return Expectation(self._polynomial * self._number(other), self._tracial)
-        factors = (
-            as_values(terms_of(p), self._tracial) for p in (self._polynomial, self._operand(other))
-        )
+        factors = map(self._factor, (self._polynomial, self._operand(other)))
         return Expectation(from_terms(words.product(*factors)), self._tracial)
 
     def __pow__(self, exponent: int) -> Expectation:
-        values = from_terms(as_values(terms_of(self._polynomial), self._tracial))
+        values = from_terms(self._factor(self._polynomial))
         return Expectation(values**exponent, self._tracial)
 
     @property

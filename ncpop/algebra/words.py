@@ -19,10 +19,18 @@ def word_order(word: Word) -> tuple[int, list[Any]]:
 
 
 def collect(terms: Iterable[tuple[_Key, Coefficient]]) -> dict[_Key, Coefficient]:
-    """Add the coefficients of equal words, and drop the zeros."""
+    """Add the coefficients of equal words, and drop the zeros.
+
+    Floats that cancel but for their last two bits give zero, or the noise would be a constraint.
+    """
     total: dict[_Key, Coefficient] = {}
     for word, coefficient in terms:
-        total[word] = total[word] + coefficient if word in total else coefficient
+        if word in total:
+            c = total[word] + coefficient
+            is_noise = type(c) in (float, complex) and abs(c) <= 2.0**-51 * abs(coefficient)
+            total[word] = 0 if is_noise else c
+        else:
+            total[word] = coefficient
     return {word: coefficient for word, coefficient in total.items() if coefficient}
 
 

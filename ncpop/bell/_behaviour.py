@@ -12,7 +12,7 @@ import numpy as np
 
 import ncpop as nc
 from ncpop._arrays import Array
-from ncpop._errors import InputError, InputTypeError
+from ncpop._errors import InputError, InputTypeError, SolverError
 from ncpop.bell import _polytopes
 from ncpop.bell._inequality import Inequality
 from ncpop.bell._randomness import Adversary, EntropyBound
@@ -205,6 +205,11 @@ class Behaviour:
         table = np.array([0, *(complex(terms.get(p, 0)).real for p in operators)])
         inequality = self._violated(table.reshape(self._point.shape))
         bound = inequality.quantum_bound(level, **options).bound
+        if not self.value(inequality) > bound:
+            raise SolverError(
+                f"The test cannot decide: its solve ended as {result.status!r}, and gave no "
+                "inequality that is violated. Mix in a little white noise, or allow more time."
+            )
         return Membership(result.bound, inequality, bound, self.value(inequality))
 
     def _adversary(self, setting: Any, level: Any) -> Adversary:

@@ -1,5 +1,6 @@
 """Reading a Bell expression out of a polynomial in the user's own variables."""
 
+import re
 from collections import defaultdict
 
 import numpy as np
@@ -31,7 +32,13 @@ def measurements_in(p: nc.Polynomial) -> Measurements:
             parties[party][v] = first, 1 - first
     if not parties:
         raise InputError("A Bell expression needs at least one variable.")
-    return tuple(tuple(parties[party].values()) for party in sorted(parties))
+    listed = (parties[party] for party in sorted(parties, key=_natural))
+    return tuple(tuple(own[key] for key in sorted(own, key=_natural)) for own in listed)
+
+
+def _natural(name: object) -> list[str | int]:
+    """A key that puts A2 before A10."""
+    return [int(s) if k % 2 else s for k, s in enumerate(re.split(r"(\d+)", str(name)))]
 
 
 def collins_gisin(p: nc.Polynomial, measurements: Measurements) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ncpop._arrays import Array, ranges
+from ncpop._arrays import Array, Sparse, ranges
 from ncpop._machine import require_memory
 from ncpop.algebra import kernels, words
 from ncpop.algebra.alphabet import TermArrays
@@ -77,6 +77,19 @@ class Equations:
         which, own = which[self.source[own] < 0], own[self.source[own] < 0]
         for chunk in products(which, (self.right, own), (self.left, own)):
             yield TermArrays(own[chunk.source], -chunk.factor, chunk.words)
+
+    def forms(self, moments: MomentTable) -> tuple[Sparse, Array]:
+        """The equations over the words of the table, and the size of the terms in each."""
+        sizes = np.zeros(len(self))
+        for k, constraint in _stationarities(self.formulation).items():
+            sizes[self.source == k] = constraint.size
+
+        def measured() -> Iterator[TermArrays]:
+            for chunk in self.terms():
+                np.maximum.at(sizes, chunk.source, np.abs(chunk.factor) * chunk.words.any(axis=1))
+                yield chunk
+
+        return moments.forms(measured() if len(self) else (), len(self)), sizes
 
 
 def _terms(formulation: Formulation, k: int) -> Terms:

@@ -104,6 +104,7 @@ class Rows:
     Attributes:
         start: The first row of each matrix, and then the number of rows.
         matrix, words, component: For each row, its matrix, its word u and its index a.
+        cancelled: For each row, the size of the terms that may cancel in commutators with H.
     """
 
     def __init__(self, formulation: Formulation, matrices: Sequence[Matrix]) -> None:
@@ -125,11 +126,14 @@ class Rows:
         self._row_polynomial = first[self.matrix] + self.component * sides[self.matrix]
         self._adjoints = formulation.alphabet.mirrored(self.words)
         self._hamiltonians = {
-            k: c.terms
+            k: c
             for k, matrix in enumerate(matrices)
             if matrix.constraint is not None
             and isinstance(c := formulation.constraints[matrix.constraint], Stationarity)
         }
+        sizes = np.zeros(len(matrices))
+        sizes[list(self._hamiltonians)] = [c.size for c in self._hamiltonians.values()]
+        self.cancelled = sizes[self.matrix]
 
     def __len__(self) -> int:
         return len(self.matrix)
@@ -137,14 +141,6 @@ class Rows:
     @property
     def is_moment_row(self) -> Array:
         return np.asarray(self._row_polynomial == 0)
-
-    @property
-    def cancelled(self) -> Array:
-        """For each row, the size of the terms that may cancel in its commutators with H."""
-        sizes = np.zeros(len(self.matrices))
-        for k, h in self._hamiltonians.items():
-            sizes[k] = max((abs(c) for word, c in h.items() if word), default=0)
-        return np.asarray(sizes[self.matrix])
 
     def whole(self) -> Blocks:
         """Each matrix as one block."""
@@ -175,7 +171,7 @@ class Rows:
             yield chunk._replace(source=own[chunk.source])
         for matrix, h in self._hamiltonians.items():
             own, listed = np.flatnonzero(self.matrix[i] == matrix), self.matrices[matrix].words
-            terms = commutators(self.quotient, h, listed)
+            terms = commutators(self.quotient, h.terms, listed)
             half = PolynomialList.of(terms._replace(factor=terms.factor / 2), len(listed))
             mirrored = TermArrays(
                 terms.source, half.factor.conj(), self.quotient.alphabet.mirrored(half.words)

@@ -186,10 +186,12 @@ def assemble(
     equations: Equations,
 ) -> tuple[BlockSDP, Array, Sparse]:
     """Write the blocks in real unknowns free of equations."""
-    forms = [entries, moments.forms(moments.polynomial_terms([formulation.objective]), 1)]
-    forms += [moments.forms(equations.terms(), len(equations))] if len(equations) else []
+    objective = moments.forms(moments.polynomial_terms([formulation.objective]), 1)
+    zeros, sizes = equations.forms(moments)
     embedding, conjugacy, invariance = moments.parametrize()
-    entries, objective, *zeros = (clean_product(moments.widened(f), embedding) for f in forms)
+    entries, objective = (
+        clean_product(moments.widened(f), embedding) for f in (entries, objective)
+    )
     if np.iscomplexobj(layout.phases):
         entries = (
             sparse.diags_array(layout.phases[layout.i] * layout.phases[layout.j].conj()) @ entries
@@ -208,6 +210,8 @@ def assemble(
     program = BlockSDP(layout.sizes, entries, objective.toarray()[0].real)
     if not (formulation.constraints or len(equations) or conjugacy.nnz):
         return program, np.ones(layout.sizes.sum(), bool), embedding
-    listed = sparse.vstack([*zeros, conjugacy, *invariance], format="csr")
-    reduction = impose(program, errors, listed, options.faces)
+    zeros = clean_product(moments.widened(zeros), embedding)
+    listed = sparse.vstack([zeros, conjugacy, *invariance], format="csr")
+    doubts = np.pad(ROUNDING * sizes, (0, listed.shape[0] - len(sizes)))
+    reduction = impose(program, errors, listed, doubts, options.faces)
     return reduction.program, reduction.rows, clean_product(embedding, reduction.substitution)

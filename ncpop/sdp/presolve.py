@@ -1,6 +1,6 @@
-"""Exact simplifications that give an interior-point method the interior it needs."""
+"""Simplifications that give an interior-point method the interior it needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg, sparse
@@ -33,27 +33,29 @@ class Reduction:
     rows: Array
 
 
-def real_equations(forms: Sparse, errors: Array | None = None) -> tuple[Sparse, Array]:
+def real_equations(forms: Sparse, errors: Array | float = 0) -> tuple[Sparse, Array]:
     """Complex equations in real unknowns as real ones, and their errors.
 
     A real or imaginary part has the rounding error of the whole.
     """
     forms = sparse.csr_array(forms)
-    errors = ROUNDING * row_sizes(forms[:, 1:]) + (0 if errors is None else errors)
+    errors = np.maximum(ROUNDING * row_sizes(forms[:, 1:]), errors)
     parts = sparse.vstack(complex_parts(forms), format="csr")
     filled = np.flatnonzero(np.diff(parts.indptr))
     return parts[filled], np.tile(errors, 2)[filled]
 
 
-def impose(program: BlockSDP, errors: Array, forms: Sparse, faces: bool = True) -> Reduction:
+def impose(
+    program: BlockSDP, errors: Array, forms: Sparse, doubts: Array, faces: bool = True
+) -> Reduction:
     """Eliminate the equations `forms`, then drop the rows of S that are dependent or mere noise.
 
-    `errors` are the rounding errors of the packed entries of S. With `faces`, a diagonal entry
-    that is identically zero forces its row to zero, which is a further set of equations.
-    Contradictory equations give the infeasible program −1 ⪰ 0.
+    `errors` are the rounding errors of the packed entries of S, and `doubts` those of `forms`.
+    With `faces`, a diagonal entry that is identically zero forces its row to zero, which is a
+    further set of equations. Contradictory equations give the infeasible program −1 ⪰ 0.
     """
     substitution = sparse.eye_array(program.n_variables + 1, format="csr")
-    (row, column), (equations, doubts) = program.positions, real_equations(forms)
+    (row, column), (equations, doubts) = program.positions, real_equations(forms, doubts)
     is_diagonal = row == column
     while equations.shape[0]:
         step = solve_equations(equations, program.entries, doubts)
@@ -75,17 +77,29 @@ def impose(program: BlockSDP, errors: Array, forms: Sparse, faces: bool = True) 
         doubts = (errors + unsure[row] + unsure[column])[forced]
         equations, doubts = real_equations(entries[forced], doubts)
 
-    # The solver rescales rows, which would turn one that is noise into a constraint.
-    sizes = row_sizes(program.entries)
-    largest = sizes[is_diagonal]
-    for index in (row, column):
-        beside = np.flatnonzero((sizes[is_diagonal] == 0)[index] & (sizes * _SOLID > errors))
-        largest[index[beside]] = np.inf
-    rows = largest * _SOLID > errors[is_diagonal]
-    program = program.restricted(rows)[0]
-    blur = (errors[is_diagonal][rows] / largest[rows]).max(initial=0)
+    program, rows, blur = _solid_rows(program, errors)
     rows[rows] = independent = _independent_rows(program, max(_RANK_TOLERANCE, 100 * blur))
     return Reduction(program.restricted(independent)[0], substitution, rows)
+
+
+def _solid_rows(program: BlockSDP, errors: Array) -> tuple[BlockSDP, Array, float]:
+    """The program on the rows that are more than noise, those rows, and their relative error.
+
+    The solver rescales rows, which would turn noise into a constraint. Where only the diagonal
+    entry of a row is doubtful, it is raised beyond its error.
+    """
+    (row, column), sizes = program.positions, row_sizes(program.entries)
+    is_solid, diagonal = sizes * _SOLID > errors, np.flatnonzero(row == column)
+    rows = np.zeros(len(diagonal), bool)
+    rows[row[is_solid]] = rows[column[is_solid]] = True
+    weak, firm = (
+        diagonal[rows & ~is_solid[diagonal] & (sizes[diagonal] > 0)],
+        diagonal[is_solid[diagonal]],
+    )
+    if len(weak):
+        margins = sparse.csr_array((10 * errors[weak], (weak, 0 * weak)), program.entries.shape)
+        program = replace(program, entries=program.entries + margins)
+    return program.restricted(rows)[0], rows, (errors[firm] / sizes[firm]).max(initial=0)
 
 
 def _independent_rows(program: BlockSDP, tolerance: float) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ncpop._arrays import Array, Sparse
+from ncpop._sparse import row_sizes
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solution import Solution
 
@@ -51,7 +52,7 @@ def equilibrate(program: BlockSDP, column_logs: Array | None = None) -> Scaled:
     if column_logs is None:
         row_logs, column_logs = _balancing_logs(program)
     else:
-        row_logs = _diagonal_logs(program, column_logs)
+        row_logs = _row_logs(program, column_logs)
     entry_factors = np.exp2(row_logs[row] + row_logs[column])
     columns = np.exp2(column_logs)
     entries = sparse.diags_array(entry_factors) @ program.entries @ sparse.diags_array(columns)
@@ -61,13 +62,17 @@ def equilibrate(program: BlockSDP, column_logs: Array | None = None) -> Scaled:
     return Scaled(scaled, entry_factors, columns, cost)
 
 
-def _diagonal_logs(program: BlockSDP, column_logs: Array) -> Array:
-    """Row factors that bring the largest term of each diagonal entry near 1."""
-    diagonal = program.entries[np.flatnonzero(np.equal(*program.positions))].tocoo()
-    largest = np.full(diagonal.shape[0], -np.inf)
-    np.maximum.at(largest, diagonal.row, np.log2(np.abs(diagonal.data)) + column_logs[diagonal.col])
-    largest[np.isinf(largest)] = 0
-    return np.asarray(np.round(-largest / 2) * (np.abs(largest).max(initial=0) > _BALANCED))
+def _row_logs(program: BlockSDP, column_logs: Array) -> Array:
+    """Row factors that bring each diagonal entry near 1, unless that makes another entry large."""
+    row, column = program.positions
+    sizes = row_sizes(sparse.csr_array(program.entries @ sparse.diags_array(np.exp2(column_logs))))
+    logs = np.log2(sizes, out=np.full(len(sizes), -np.inf), where=sizes > 0)
+    found = -np.nan_to_num(logs[row == column], neginf=0) / 2
+    excess = np.zeros(len(found))
+    weaker = np.where(found[row] > found[column], row, column)
+    np.maximum.at(excess, weaker, logs + found[row] + found[column] - _BALANCED)
+    found -= excess
+    return np.asarray(np.round(found) * (2 * np.abs(found).max(initial=0) > _BALANCED))
 
 
 def _telling(entries: Sparse) -> Sparse:

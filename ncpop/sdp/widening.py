@@ -39,7 +39,7 @@ def solve_in_ranges(
         seen, left = wider, replace(settings, time_limit=deadline - time.monotonic())
         other = _solve_scaled(program, equilibrate(program, wider), solver, left)
         iterations = best.iterations + other.iterations
-        best = replace(_reconciled(best, other), iterations=iterations)
+        best = replace(_reconciled(best, other, settings.tolerance), iterations=iterations)
     return best
 
 
@@ -61,11 +61,16 @@ def _covers(program: BlockSDP, solution: Solution, logs: Array, settings: Settin
     return bool(residual[1:] @ np.exp2(logs[1:]) <= harmless)
 
 
-def _reconciled(first: Solution, wider: Solution) -> Solution:
-    """The wider solve counts if it has converged, or has a point below the first bound."""
-    evidence = wider.evidence
-    value = evidence.primal + evidence.error if evidence.primal_residual < _FEASIBLE else np.inf
+def _reconciled(first: Solution, wider: Solution, tolerance: float) -> Solution:
+    """The wider solve counts if it has a point, or a bound of its own, below the first bound."""
+    old, new = first.evidence, wider.evidence
+    value = new.primal + new.error if new.primal_residual < _FEASIBLE else np.inf
     if first.status == "infeasible" and value < np.inf:
         reason = "the constraints are too near to contradictory for the range of their numbers"
         return replace(wider, status="inaccurate", reason=reason)
-    return wider if wider.status == "optimal" or value < first.evidence.dual else first
+    if wider.status == "optimal":
+        agrees = first.status == "optimal" and new.dual > old.dual - 2 * tolerance * old.scale
+        return first if agrees else wider
+    if wider.status == "stopped":
+        return replace(first, status="stopped", reason=wider.reason)
+    return wider if value < old.dual else first

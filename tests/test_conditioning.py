@@ -1,0 +1,141 @@
+"""Rounding noise and numbers of very different sizes must not make a bound wrong."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+
+import ncpop as nc
+from ncpop import bell, manybody
+from ncpop.sdp.elimination import solve_equations
+
+x, y = nc.real_variables("x", 2)
+H, K = nc.hermitian("H", 2)
+P, Q = nc.projectors("P", 2)
+SMALL = [1e-3, 1e-6, 1e-9]
+
+
+def exact_energy(model, magnetization=None):
+    matrix = model.to_qutip().full()
+    down = np.array([k.bit_count() for k in range(len(matrix))])
+    kept = down >= 0 if magnetization is None else model.n_sites / 2 - down == magnetization
+    return np.linalg.eigvalsh(matrix[np.ix_(kept, kept)])[0]
+
+
+def open_chain(n):
+    return manybody.chain(n, periodic=False)
+
+
+@pytest.mark.parametrize(
+    ("model", "magnetization"),
+    [
+        (manybody.xxz(open_chain(6), 0.3), 0),
+        (manybody.xxz(open_chain(6), 2), 2),
+        (manybody.xxz(open_chain(6), 10), 1),
+        (manybody.xxz(open_chain(6), 0.1), 1),
+        (manybody.xxz(manybody.chain(6), 100), 1),
+        (manybody.j1_j2(open_chain(5), 0.1), 0.5),
+        (manybody.xxz(manybody.chain(3), 1 + 1e-10), None),
+        (manybody.transverse_ising(open_chain(6), 1, J=1e-3), None),
+        (manybody.transverse_ising(open_chain(6), 1, J=1e-6), None),
+    ],
+)
+def test_optimality_keeps_the_ground_state(model, magnetization):
+    result, exact = (
+        model.ground_state(magnetization=magnetization),
+        exact_energy(model, magnetization),
+    )
+    assert exact - 1e-5 * abs(exact) < result.bound < exact + 1e-8 * abs(exact)
+
+
+@pytest.mark.parametrize("small", [1e-4, 1e-6, 1e-8, 1e-12])
+def test_weak_couplings(small):
+    X, Y, Z = nc.pauli(4)
+    hops = sum(
+        X[i] * X[j] + Y[i] * Y[j] + small * (X[i] * Y[j] - Y[i] * X[j])
+        for i, j in itertools.combinations(range(4), 2)
+    )
+    spins = manybody.Hamiltonian(hops + sum(Z) + Z[0] * Z[1] * Z[2])
+    bound = spins.ground_state(2, magnetization=-1).bound
+    assert bound == pytest.approx(exact_energy(spins, -1), abs=1e-6)
+
+    a, b = nc.bosons("b", 2)
+    m, n = a.adjoint() * a, b.adjoint() * b
+    h = a.adjoint() * b + b.adjoint() * a + (m + n) / 2 + small * (m * m + n * n)
+    bound = manybody.Hamiltonian(h).ground_state(2, particles=2, rdm=1).bound
+    assert bound == pytest.approx(-1 + 3 * small, abs=1e-6)
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6))
+def test_elimination_keeps_every_solution(seed):
+    """Sparse combinations, with weights of many sizes, of equations that one point meets."""
+    rng = np.random.default_rng(seed)
+
+    def graded(*shape):
+        return (rng.random(shape) < 0.25) * rng.choice([1, -1, 0.3, 0.1, 1e-2, 1e-4], shape)
+
+    point, base = np.append(1, rng.uniform(-1, 1, 20)), graded(14, 21)
+    base[:, 0] -= base @ point
+    mixing = graded(40, 14)
+    equations = sparse.csr_array(mixing @ base)
+    errors = 1e-16 * (abs(mixing) @ abs(base)).max(axis=1)
+    basis = solve_equations(equations, equations, errors).matrix.toarray()
+    assert basis @ np.linalg.lstsq(basis, point)[0] == pytest.approx(point, abs=1e-9)
+
+
+@pytest.mark.parametrize("small", SMALL)
+@pytest.mark.parametrize(("u", "v"), [(x, y), (H, K)], ids=["real", "hermitian"])
+def test_a_small_constant_hides_no_optimum(u, v, small):
+    edge = nc.minimize(u - u * u, [(u - small) * (3 - u) >= 0], level=4)
+    strip = nc.minimize(u - u * u, [u * (3 - u) >= 0, v * v <= small], level=3)
+    assert (edge.bound, strip.bound) == pytest.approx((-6, -6), abs=1e-6)
+
+
+@pytest.mark.parametrize("small", SMALL)
+def test_a_small_constant_beside_projectors(small):
+    assert nc.maximize(2 * P * Q * P - P, [-small <= P], level=4).bound == pytest.approx(
+        1, abs=1e-7
+    )
+
+
+def test_an_inexact_equation_hides_no_optimum():
+    result = nc.minimize(y - y * y, [y * (10 - y) >= 0, x + 2.9 * y == 0.1], level=4)
+    assert result.bound == pytest.approx(-90, abs=1e-5)
+
+
+def test_a_far_well_that_is_slightly_deeper():
+    result = nc.minimize((x + 1) ** 2 * (x - 30) ** 2 - x * x / 90000)
+    assert result.bound <= -0.01 <= result.bound + 3 * result.error
+
+
+def test_floats_that_cancel_state_nothing():
+    (A,), (X, _, Z) = nc.dichotomic("A", 1), nc.pauli(1)
+    assert nc.minimize(A, [0.1 * A + 0.2 * A - 0.3 * A >= 0]).bound == pytest.approx(-1)
+    for t in np.linspace(0.1, 1.5, 15):
+        M = math.cos(t) * X[0] + math.sin(t) * Z[0]
+        assert M * M == 1
+
+
+@pytest.mark.parametrize("noise", [1e-17j, 1e-17j * Q])
+def test_imaginary_noise_is_no_equation(noise):
+    result = nc.maximize(P + Q, [nc.expect(P + noise) == 0.5], level=2)
+    assert result.bound == pytest.approx(1.5, abs=1e-7)
+
+
+def test_a_behaviour_with_noise_for_zeros_is_quantum():
+    table = np.full((2, 2, 2, 2), 1e-17)
+    table[1, 1] = 1
+    behaviour = bell.Behaviour(table)
+    assert behaviour.guessing_probability(level=1).bound == pytest.approx(1, abs=1e-6)
+    assert behaviour.quantum_test("1+AB")
+
+
+@pytest.mark.parametrize("rare", [1e-4, 1e-8, 1e-12, 1e-16])
+def test_a_rare_event_still_constrains(rare):
+    bound = nc.maximize(P * Q + Q * P, [nc.expect(P) == rare, nc.expect(Q) == 0.5], level=1).bound
+    assert bound == pytest.approx(rare + math.sqrt(rare * (1 - rare)), abs=1e-7)
