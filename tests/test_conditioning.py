@@ -139,3 +139,12 @@ def test_a_behaviour_with_noise_for_zeros_is_quantum():
 def test_a_rare_event_still_constrains(rare):
     bound = nc.maximize(P * Q + Q * P, [nc.expect(P) == rare, nc.expect(Q) == 0.5], level=1).bound
     assert bound == pytest.approx(rare + math.sqrt(rare * (1 - rare)), abs=1e-7)
+
+
+def test_inexact_equations_keep_the_whole_curve():
+    """With z = (24.37 + u)/30, the least z has v = 5 and the lower root of a quadratic in u."""
+    u, v, z = nc.real_variables("u", 3)
+    curve = [30.0 * z - u == 24.37, u * u - 0.3 * v - z == 4.617]
+    result = nc.minimize(z, [u * u <= 11, v * v <= 25, z * z <= 2, *curve], level=4)
+    root = np.roots([1, -1 / 30, -(4.617 + 1.5 + 24.37 / 30)]).min()
+    assert result.bound == pytest.approx((24.37 + root) / 30, abs=1e-7)

@@ -92,10 +92,7 @@ def _solid_rows(program: BlockSDP, errors: Array) -> tuple[BlockSDP, Array, floa
     is_solid, diagonal = sizes * _SOLID > errors, np.flatnonzero(row == column)
     rows = np.zeros(len(diagonal), bool)
     rows[row[is_solid]] = rows[column[is_solid]] = True
-    weak, firm = (
-        diagonal[rows & ~is_solid[diagonal] & (sizes[diagonal] > 0)],
-        diagonal[is_solid[diagonal]],
-    )
+    weak, firm = diagonal[rows & ~is_solid[diagonal]], diagonal[is_solid[diagonal]]
     if len(weak):
         margins = sparse.csr_array((10 * errors[weak], (weak, 0 * weak)), program.entries.shape)
         program = replace(program, entries=program.entries + margins)
