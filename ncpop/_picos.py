@@ -30,12 +30,19 @@ class MomentProblem(picos.Problem):  # type: ignore[misc]
                 "on a polynomial with complex coefficients could then give a wrong bound. State "
                 "it in the ncpop problem itself, with nc.expect."
             )
+        is_hermitian = not formulation.mismatch(terms, terms, as_values=True)
+        if formulation.real and not is_hermitian:
+            raise InputError(
+                f"The problem's data is real, so its moments were taken to be real, and {p} has "
+                "lost its imaginary part. For the real part, pass p.hermitian_part(). State a "
+                "constraint on the imaginary part in the ncpop problem itself, with nc.expect."
+            )
         if not is_invariant(built, terms):
             raise InputError(
                 f"The moments were averaged over the problem's symmetries, and {p} does not have "
                 "them all. A constraint on it could give a wrong bound. Relax with symmetry=None."
             )
         form = clean_product(word_form(built, terms), built.embedding)
-        if not formulation.mismatch(terms, terms, as_values=True):
+        if is_hermitian:
             form = complex_parts(form)[0]
         return picos_model.affine(f"<{p}>"[:60], 1, form, self._moments)

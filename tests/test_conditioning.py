@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -148,3 +149,41 @@ def test_inexact_equations_keep_the_whole_curve():
     result = nc.minimize(z, [u * u <= 11, v * v <= 25, z * z <= 2, *curve], level=4)
     root = np.roots([1, -1 / 30, -(4.617 + 1.5 + 24.37 / 30)]).min()
     assert result.bound == pytest.approx((24.37 + root) / 30, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("weights", "delta"),
+    [([0.8, 0.8, 0.8, 2, 1.3, 1.4, 0.7, 1.4], -0.6), ([0.7, 1.6, 0.3, 1.2, 1.5, 0.5, 0.2, 0.6], 1)],
+)
+def test_moments_that_no_block_holds_are_fixed_harmlessly(weights, delta):
+    graph = nx.Graph((i, i + 1, {"weight": w}) for i, w in enumerate(weights))
+    model = manybody.xxz(graph, delta)
+    bound = model.ground_state(magnetization=2.5).bound
+    assert bound == pytest.approx(exact_energy(model, 2.5), abs=1e-7)
+
+
+def test_a_long_chain_of_equations_keeps_its_digits():
+    """Chebyshev's recurrence stays within ±1, while the powers of its matrix grow large."""
+    n, angle = 60, 0.3
+    rows = np.zeros((n - 2, n + 1))
+    for k in range(n - 2):
+        rows[k, k + 1 : k + 4] = 1, -2 * math.cos(angle), 1
+    equations, point = sparse.csr_array(rows), np.append(1, np.cos(angle * np.arange(n)))
+    for listed in equations, equations[::-1]:
+        basis = solve_equations(listed, listed).matrix.toarray()
+        assert basis.shape[1] == 3
+        assert basis @ np.linalg.lstsq(basis, point)[0] == pytest.approx(point, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("f", "least"),
+    [
+        (x**8 - 3 * x**7, -(2.625**7) * 0.375),
+        (1e-4 * x**4 - x * x, -2500),
+        (x**20 - 2 * x**19, -0.1 * 1.9**19),
+    ],
+)
+def test_sonc_far_from_the_origin(f, least):
+    problem = nc.sonc(f)
+    problem.solve()
+    assert problem.value == pytest.approx(least, rel=1e-6)

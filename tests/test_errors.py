@@ -103,3 +103,10 @@ def test_a_commuting_variable_has_no_variance():
         nc.expect(x) ** 2
     with pytest.raises(nc.NcpopError, match="For random variables"):
         nc.expect(x) * nc.expect(x * x)
+
+
+def test_picos_gives_no_imaginary_part_that_was_dropped():
+    A = nc.dichotomic("A", 2)
+    model = nc.Problem(maximize=A[0] + A[1]).relax(2, symmetry=None).to_picos()
+    with pytest.raises(nc.NcpopError, match="lost its imaginary part"):
+        model.expect(A[0] * A[1])

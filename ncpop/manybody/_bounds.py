@@ -91,7 +91,8 @@ class Bounds:
         for optimality in range(self._optimality, -1, -1):
             relaxation = self._relax(sense, self._level, self._rdm, optimality)
             results.append(solved_silently(relaxation, self._solving))
-            if results[-1].status != "inaccurate" or relaxation.n_moments > _MOST_MOMENTS:
+            has_failed = results[-1].status in ("inaccurate", "unbounded")
+            if not has_failed or relaxation.n_moments > _MOST_MOMENTS:
                 break
         first, last = results[0], results[-1]
         loss = (first.bound - last.bound) * (1 if sense == "minimize" else -1)

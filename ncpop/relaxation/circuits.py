@@ -7,6 +7,7 @@ Circuits are added while one is violated. Missing ones would only loosen the bou
 """
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -18,6 +19,7 @@ from ncpop.algebra import printing
 from ncpop.algebra.letters import Kind
 from ncpop.relaxation.formulation import Formulation
 from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.scaling import equilibrate
 from ncpop.sdp.solution import Settings
 from ncpop.sdp.solve import solve
 
@@ -106,4 +108,13 @@ def circuit_program(formulation: Formulation) -> BlockSDP:
             if not new:
                 break
             circuits += new
-    return _program(prices, circuits, None)
+    return _in_own_units(_program(prices, circuits, None))
+
+
+def _in_own_units(program: BlockSDP) -> BlockSDP:
+    """With an optimum near y = 1 where it is larger, since other solvers may not scale."""
+    y = solve(program, "builtin", Settings(progress=False)).y
+    if y is None:
+        return program
+    scaled = equilibrate(program, np.round(np.log2(np.fmax(np.append(1, y), 1))))
+    return replace(scaled.program, objective=scaled.program.objective * scaled.cost)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ncpop._arrays import Array, Sparse
-from ncpop._sparse import ROUNDING, clean_product, row_sizes, tracked_product
+from ncpop._sparse import ROUNDING, row_sizes, tracked_product
 
 _NOISE = 1e-13  # an entry this far below its summands is zero
 _SHARP = 1e-13  # a row with a larger relative error waits for the dense factorization
@@ -97,16 +97,15 @@ class _Echelon:
 
     def solution(self) -> Substitution:
         """All unknowns in terms of the free ones."""
-        width, errors = len(self.weights), self.errors.copy()
-        for pivot in reversed(self.rows):
-            errors[pivot] += sum(value * errors[j] for j, value in self.rows[pivot].items())
+        width = len(self.weights)
+        for pivot, row in reversed(self.rows.items()):
+            if any(j in self.age for j in row):
+                self.errors[pivot] += self.substitute(row, math.inf)[0]
         rows = [self.rows.get(j, {j: 1.0}) for j in range(width)]
         data = [value for row in rows for value in row.values()], [j for row in rows for j in row]
         solution = sparse.csr_array((*data, np.cumsum([0, *map(len, rows)])), shape=(width, width))
-        is_pivot = np.isin(np.arange(width), list(self.rows))
-        while is_pivot[solution.indices].any():  # back substitution, by repeated squaring
-            solution = clean_product(solution, solution, _NOISE)
-        return Substitution(solution[:, np.flatnonzero(~is_pivot)], np.abs(errors))
+        free = np.setdiff1d(np.arange(width), list(self.rows))
+        return Substitution(solution[:, free].sorted_indices(), np.abs(self.errors))
 
 
 def solve_equations(

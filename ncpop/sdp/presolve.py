@@ -67,8 +67,10 @@ def impose(
         entries, more = tracked_product(program.entries, *step, _NOISE)
         prices = clean_product(
             sparse.csr_array(program.objective[None]), step.matrix, COMPUTED_NOISE
-        )
-        program, errors = BlockSDP(program.sizes, entries, prices.toarray()[0]), errors + more
+        ).toarray()[0]
+        inherited = (np.abs(program.objective) * step.errors) @ (step.matrix != 0)
+        prices[np.abs(prices) < inherited] = 0
+        program, errors = BlockSDP(program.sizes, entries, prices), errors + more
         substitution = clean_product(substitution, step.matrix)
         zero = (np.diff(entries.indptr)[is_diagonal] == 0) & faces
         forced = np.flatnonzero(zero[row] | zero[column])

@@ -45,13 +45,19 @@ def _presolve_and_solve(
     rows = useful_rows(program) if prune else np.ones(program.sizes.sum(), bool)
     pruned, kept_entries = program.restricted(rows)
     directions = null_directions(pruned)
-    if clean_product(sparse.csr_array(program.objective[None]), directions, COMPUTED_NOISE).nnz:
+    slopes = clean_product(sparse.csr_array(program.objective[None]), directions, COMPUTED_NOISE)
+    # Unknowns of size 1 cannot go far, so for them a slight slope is no ray.
+    is_normed = ranges is not None and not ranges.radii
+    slight = is_normed * COMPUTED_NOISE * np.abs(program.objective[1:]).max(initial=0)
+    if np.any(np.abs(slopes.data) > slight):
         return Solution("unbounded")
-    # Each null direction has a variable that no other one moves; fixing those removes them.
+    # Each null direction has variables that no other one moves. Fixing the one that it moves the
+    # most removes it; the others' entries may be noise.
     kept = np.ones(program.n_variables + 1, bool)
-    alone = directions[np.flatnonzero(np.diff(directions.indptr) == 1)].tocoo()
-    owners = np.flatnonzero(np.diff(directions.indptr) == 1)[alone.row]
-    kept[owners[np.unique(alone.col, return_index=True)[1]]] = False
+    owners = np.flatnonzero(np.diff(directions.indptr) == 1)
+    owners = owners[np.argsort(-np.abs(directions.data[directions.indptr[owners]]), kind="stable")]
+    owned = directions.indices[directions.indptr[owners]]
+    kept[owners[np.unique(owned, return_index=True)[1]]] = False
     columns = np.flatnonzero(kept)
     reduced = BlockSDP(pruned.sizes, pruned.entries[:, columns], pruned.objective[columns])
 
