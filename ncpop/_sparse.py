@@ -62,6 +62,13 @@ def clean_product(left: Sparse, right: Sparse, noise: float = _CANCELLATION) -> 
     return without_noise(left @ right, abs(left) @ abs(right), noise)
 
 
+def clean_objective(form: Sparse, substitution: Sparse) -> Array:
+    """A one-row form after a substitution. Noise could make a ray, except in the constant."""
+    prices = clean_product(form, substitution, COMPUTED_NOISE).toarray()[0].real
+    prices[0] = (form @ substitution[:, :1]).sum().real
+    return np.asarray(prices)
+
+
 def without_noise(sums: Sparse, magnitudes: Sparse, noise: float = _CANCELLATION) -> Sparse:
     """Drop real and imaginary parts that are negligible beside the summed magnitudes.
 

@@ -187,3 +187,80 @@ def test_sonc_far_from_the_origin(f, least):
     problem = nc.sonc(f)
     problem.solve()
     assert problem.value == pytest.approx(least, rel=1e-6)
+
+
+u, v, w = nc.real_variables("u", 3)
+(mode,) = nc.bosons("b", 1)
+
+
+def distance(*point):
+    return sum((a - b) ** 2 for a, b in zip((u, v, w), point, strict=False))
+
+
+@pytest.mark.parametrize(
+    ("f", "constraints", "level", "least"),
+    [
+        (u * u + v * v, [0.6 * u + 0.2 * v == 356], 3, 356**2 / 0.4),
+        (u, [u * u + 0.6 * v * v + 0.7 * w * w == 3773.6], 4, -math.sqrt(3773.6)),
+        (mode.adjoint() * mode, [nc.annihilates(mode - 20)], 5, 400),
+    ],
+)
+def test_large_moments_contradict_no_equation(f, constraints, level, least):
+    assert nc.minimize(f, constraints, level).bound == pytest.approx(least, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("point", "sides", "level", "sparsity"),
+    [
+        ((-73, -87, -100), [u * v + 0.2 * w, v * w + 0.3 * u], 3, None),
+        ((-52, -50, 11), [u * u + v * v + w * w, 0.3 * u + 1.3 * v + w], 4, "both"),
+        ((-15, 3, -11), [u + 1.5 * v, 0.9 * u - v], 4, "term"),
+        ((52.69, 86.5), [1.3 * v - 0.1 * u], 3, None),
+        ((-276.452, 0.289), [0.36 * u - 0.54 * u * u + 0.03 * v * v, 0.12 * v - 0.29 * u], 3, None),
+        ((156.347, -0.275), [0.96 * u * v - 1.59 * u * u, 0.69 * u - 0.08 * v], 3, None),
+    ],
+)
+def test_equations_keep_a_far_point(point, sides, level, sparsity):
+    values = dict(zip((u, v, w), point, strict=False))
+    constraints = [p == p.evaluate(values) for p in sides]
+    ball = distance(*[0] * len(point)) <= 2 * np.dot(point, point)
+    result = nc.minimize(distance(*point), [*constraints, ball], level, sparsity=sparsity)
+    assert result.status == "optimal"
+    assert -2 * result.error - 1e-7 <= result.bound <= result.error + 1e-9
+
+
+def test_a_constant_that_nearly_cancels_is_kept():
+    constraints = [
+        0.21 * u + 1.49 * v - 0.58 * w == -608.04618,
+        1.33 * u * v + 1.86 * w * w == 170518.83752089,
+        0.57 * u * w - 1.36 * v * w - 1.24 * w == 120160.39500131,
+        distance(0, 0, 0) <= 353234.549046,
+    ]
+    result = nc.minimize(distance(3.301, -290.249, 303.911), constraints, 3, sparsity="both")
+    assert result.bound == pytest.approx(0, abs=1e-7)
+
+
+@pytest.mark.parametrize("unit", [10, 300, 1e4])
+def test_a_change_of_units_keeps_the_bound(unit):
+    def bound(a, b):
+        constraints = [a * b + 0.3 * a == 0.7, a * a + b * b <= 3]
+        return nc.minimize(a + 0.4 * b, constraints, level=4).bound
+
+    assert bound(u / unit, v) == pytest.approx(bound(u, v), abs=1e-6)
+
+
+@pytest.mark.parametrize(("degree", "a"), [(8, 100), (6, 300)])
+def test_a_very_deep_well_is_not_called_unbounded(degree, a):
+    with pytest.warns(nc.NcpopWarning, match="rescale"):
+        result = nc.minimize(x**degree - a * x ** (degree - 1))
+    least = -a / degree * (a - a / degree) ** (degree - 1)
+    assert (result.status, result.bound) == ("inaccurate", pytest.approx(least, rel=1e-6))
+
+
+def test_a_constant_does_not_move_the_minimizer():
+    f = -1.13e-5 * y**2 + 2.78e-6 * x * y**2 + 6.5e-8 * x**2 * y**2 - 5.7e-8 * x * y**3
+    result = nc.minimize(f + 1000, [x * x + y * y <= 100], level=2, sparsity="term")
+    angles = np.linspace(0, 2 * np.pi, 100_000)
+    a, b = 10 * np.cos(angles), 10 * np.sin(angles)
+    best = np.argmin(b * b * (-1.13e-5 + 2.78e-6 * a + 6.5e-8 * a * a - 5.7e-8 * a * b))
+    assert result.minimizers() == pytest.approx(np.array([[a[best], b[best]]]), abs=1e-2)

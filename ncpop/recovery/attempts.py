@@ -25,6 +25,7 @@ from ncpop.sdp.solve import solve
 _ROWS, _MOMENTS = 300, 2500
 _SETTINGS = Settings(tolerance=1e-10, max_iterations=60, progress=False)
 _PERTURBATIONS = 1e-3, 1e-3, 1e-4
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +43,16 @@ class Target:
 
     @property
     def scale(self) -> float:
-        sizes = [abs(c) for word, c in self.built.stated.objective.items() if word]
-        return max(abs(self.bound), min(1.0, float(max(sizes, default=1))))
+        """The size of the objective, to which adding a constant adds nothing."""
+        objective = self.built.stated.objective
+        sizes = [abs(c) for word, c in objective.items() if word]
+        varying = abs(self.bound - complex(objective.get((), 0)).real)
+        return max(min(abs(self.bound), varying), min(1.0, float(max(sizes, default=1))))
 
     @property
     def slack(self) -> float:
         error = self.solution.evidence.error if self.solution.status == "optimal" else 0
-        return self.tolerance * self.scale + error
+        return self.tolerance * self.scale + error + _ROUNDING * abs(self.bound)
 
 
 def _work(program: BlockSDP) -> float:

@@ -31,6 +31,7 @@ from ncpop.relaxation.ranges import moment_ranges
 from ncpop.relaxation.symmetry.group import centred_letters, find_group, spans_alike
 from ncpop.relaxation.symmetry.layout import Layout, arrange, fitted
 from ncpop.relaxation.term_sparsity import TermSparsity
+from ncpop.relaxation.units import moment_units
 from ncpop.sdp.presolve import impose
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.scaling import Ranges
@@ -52,6 +53,7 @@ class MomentProgram:
         entries: The entries that the layout needs, over the words of the table.
         kept: Which rows of the layout the program has.
         embedding: The matrix with L(w) = embedding[w]·(1, y) for word w of the moment table.
+        units: Each of (1, y) is a moment divided by 2 to this power.
     """
 
     stated: Formulation
@@ -67,6 +69,7 @@ class MomentProgram:
     program: BlockSDP
     kept: Array
     embedding: Sparse
+    units: Array
 
     @property
     def centred(self) -> list[Letter]:
@@ -75,7 +78,7 @@ class MomentProgram:
 
     @property
     def ranges(self) -> Ranges:
-        return moment_ranges(self.formulation, self.moments.table.words, self.embedding)
+        return moment_ranges(self.formulation, self.moments.table.words, self.embedding, self.units)
 
     @property
     def members(self) -> Array:
@@ -184,7 +187,7 @@ def assemble(
     layout: Layout,
     entries: Sparse,
     equations: Equations,
-) -> tuple[BlockSDP, Array, Sparse]:
+) -> tuple[BlockSDP, Array, Sparse, Array]:
     """Write the blocks in real unknowns free of equations."""
     objective = moments.forms(moments.polynomial_terms([formulation.objective]), 1)
     zeros, sizes = equations.forms(moments)
@@ -209,9 +212,11 @@ def assemble(
         entries = from_parts(real, sparse.diags_array(off_diagonal * 1.0) @ imaginary)
     program = BlockSDP(layout.sizes, entries, objective.toarray()[0].real)
     if not (formulation.constraints or len(equations) or conjugacy.nnz):
-        return program, np.ones(layout.sizes.sum(), bool), embedding
+        return program, np.ones(layout.sizes.sum(), bool), embedding, np.zeros(embedding.shape[1])
     zeros = clean_product(moments.widened(zeros), embedding)
     listed = sparse.vstack([zeros, conjugacy, *invariance], format="csr")
     doubts = np.pad(ROUNDING * sizes, (0, listed.shape[0] - len(sizes)))
-    reduction = impose(program, errors, listed, doubts, options.faces)
-    return reduction.program, reduction.rows, clean_product(embedding, reduction.substitution)
+    units = moment_units(formulation, moments.table.words, embedding)
+    reduction = impose(program, errors, listed, doubts, units, options.faces)
+    embedding = clean_product(embedding, reduction.substitution)
+    return reduction.program, reduction.rows, embedding, reduction.units

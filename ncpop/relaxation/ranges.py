@@ -13,23 +13,37 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.sdp.scaling import Ranges
 
 
-def moment_ranges(formulation: Formulation, words: Array, embedding: Sparse) -> Ranges:
+def moment_ranges(
+    formulation: Formulation, words: Array, embedding: Sparse, units: Array
+) -> Ranges:
     """`embedding` gives the moments of the `words` in the program's unknowns."""
     letters = formulation.alphabet.letters
     power = {a: sum(b.kind in UNBOUNDED for b in a.inner or (a,)) for a in letters}
     if not any(power.values()):
-        return Ranges(np.zeros(embedding.shape[1]), ())
-    objective = {word: c for word, c in formulation.objective.items() if word}
-    groups: list[list[Terms]] = [[objective], *map(polynomials_in, formulation.constraints)]
+        return Ranges(np.zeros(embedding.shape[1]), units, ())
+    groups = sized_polynomials(formulation)
     radii = {round(radius) for group in groups for radius in _crossings(group, power)}
+    powers = sums_by_unknown(formulation, words, embedding, power.values())
+    return Ranges(powers, units, tuple(sorted(radii or {0})))
 
+
+def sized_polynomials(formulation: Formulation) -> list[list[Terms]]:
+    """The objective without its constant, and then the polynomials of each constraint."""
+    objective = {word: c for word, c in formulation.objective.items() if word}
+    return [[objective], *map(polynomials_in, formulation.constraints)]
+
+
+def sums_by_unknown(
+    formulation: Formulation, words: Array, embedding: Sparse, by_letter: Iterable[int]
+) -> Array:
+    """For each unknown, the sum of these natural numbers over the letters of its word."""
     # An unknown is the real or imaginary part of a word's moment, and that word needs no other.
-    by_word = np.array([0, *power.values()])[words].sum(axis=1)
+    by_word = np.array([0, *by_letter])[words].sum(axis=1)
     counts, ceiling = np.diff(embedding.indptr), by_word.max() + 1
     ranks = by_word + ceiling * (counts > (1 if formulation.real else 2))
     least = np.full(embedding.shape[1], 2 * ceiling)
     np.minimum.at(least, embedding.indices, np.repeat(ranks, counts))
-    return Ranges(least % ceiling, tuple(sorted(radii or {0})))
+    return np.asarray(least % ceiling)
 
 
 def _crossings(polynomials: Iterable[Terms], power: dict[Letter, int]) -> Iterator[float]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ncpop._sparse import COMPUTED_NOISE, clean_product
+from ncpop._sparse import clean_objective
 from ncpop.algebra import words
 from ncpop.algebra.constraints import Constraint, MomentConstraint, is_equation, polynomials_in
 from ncpop.relaxation import levels, pipeline
@@ -75,7 +75,7 @@ def updated(built: MomentProgram, stated: Formulation) -> MomentProgram:
     )
     if not any(shifts):
         form = moments.forms(moments.polynomial_terms([new.objective]), 1)
-        objective = clean_product(form, built.embedding, COMPUTED_NOISE).toarray()[0].real
+        objective = clean_objective(form, built.embedding)
         return replace(built, program=replace(built.program, objective=objective))
     by_matrix = np.array(
         [0 if m.constraint is None else shifts[m.constraint] for m in rows.matrices]
@@ -83,7 +83,9 @@ def updated(built: MomentProgram, stated: Formulation) -> MomentProgram:
     moved = by_matrix.real[rows.matrix[layout.blocks.members[layout.i]]]
     places = np.arange(len(moved)), np.zeros(len(moved), np.int64)
     entries = built.entries + sparse.csr_array((moved, places), built.entries.shape)
-    program, kept, embedding = pipeline.assemble(
+    program, kept, embedding, units = pipeline.assemble(
         new, options, built.rows, moments, layout, entries, equations
     )
-    return replace(built, entries=entries, program=program, kept=kept, embedding=embedding)
+    return replace(
+        built, entries=entries, program=program, kept=kept, embedding=embedding, units=units
+    )

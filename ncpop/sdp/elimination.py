@@ -26,10 +26,11 @@ _LONG, _MOST_FILL, _MOST_DENSE_COLUMNS = 60, 150, 8000
 
 
 class Substitution(NamedTuple):
-    """The N in (1, y) = N·(1, z), and the error of each of its rows."""
+    """The N in (1, y) = N·(1, z), the error of each of its rows, and which of (1, y) are (1, z)."""
 
     matrix: Sparse
     errors: Array
+    free: Array
 
 
 class _Deferred(Exception):
@@ -105,7 +106,7 @@ class _Echelon:
         data = [value for row in rows for value in row.values()], [j for row in rows for j in row]
         solution = sparse.csr_array((*data, np.cumsum([0, *map(len, rows)])), shape=(width, width))
         free = np.setdiff1d(np.arange(width), list(self.rows))
-        return Substitution(solution[:, free].sorted_indices(), np.abs(self.errors))
+        return Substitution(solution[:, free].sorted_indices(), np.abs(self.errors), free)
 
 
 def solve_equations(
@@ -150,7 +151,7 @@ def _solve(
     first = echelon.solution()
     if not deferred:
         return first
-    rest, more = tracked_product(equations[deferred], *first, _NOISE)
+    rest, more = tracked_product(equations[deferred], first.matrix, first.errors, _NOISE)
     if len(np.unique(rest.indices)) <= _MOST_DENSE_COLUMNS:
         step = _solve_dense(rest, errors[deferred] + more, trust)
     elif fill < width:
@@ -159,8 +160,8 @@ def _solve(
         return first
     if step is None:
         return None
-    matrix, more = tracked_product(first.matrix, *step, _NOISE)
-    return Substitution(matrix, first.errors + more)
+    matrix, more = tracked_product(first.matrix, step.matrix, step.errors, _NOISE)
+    return Substitution(matrix, first.errors + more, first.free[step.free])
 
 
 def _solve_dense(equations: Sparse, errors: Array, trust: float) -> Substitution | None:
@@ -173,9 +174,8 @@ def _solve_dense(equations: Sparse, errors: Array, trust: float) -> Substitution
     scaled = sparse.diags_array(1 / sizes) @ equations[filled][:, np.append(used, 0)]
     if not len(used):
         is_met = np.abs(scaled.data).max(initial=0) <= _CONTRADICTION
-        return (
-            Substitution(sparse.eye_array(width, format="csr"), np.zeros(width)) if is_met else None
-        )
+        same = sparse.eye_array(width, format="csr")
+        return Substitution(same, np.zeros(width), np.arange(width)) if is_met else None
     top = np.zeros((0, len(used) + 1))
     for start in range(0, len(sizes), 2 * _MOST_DENSE_COLUMNS):
         more = scaled[start : start + 2 * _MOST_DENSE_COLUMNS].toarray()
@@ -199,4 +199,5 @@ def _solve_dense(equations: Sparse, errors: Array, trust: float) -> Substitution
     free, (i, j) = np.setdiff1d(np.arange(width), bound), np.nonzero(solved)
     places = np.append(free, bound[i]), np.append(free, np.append(0, used[order[rank:]])[j])
     data = np.append(np.ones(len(free)), solved[i, j])
-    return Substitution(sparse.csr_array((data, places), shape=(width, width))[:, free], left)
+    matrix = sparse.csr_array((data, places), shape=(width, width))[:, free]
+    return Substitution(matrix, left, free)

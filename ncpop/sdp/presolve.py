@@ -8,8 +8,8 @@ from scipy import linalg, sparse
 from ncpop._arrays import Array, Sparse, dagger, offsets
 from ncpop._machine import fits_in_memory
 from ncpop._sparse import (
-    COMPUTED_NOISE,
     ROUNDING,
+    clean_objective,
     clean_product,
     complex_parts,
     row_sizes,
@@ -26,11 +26,15 @@ _FACE_DOUBT = 1e3
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """A smaller program in z, with (1, y) = substitution·(1, z), on the marked `rows` of S."""
+    """A smaller program in z, with (1, y) = substitution·(1, z), on the marked `rows` of S.
+
+    Each zⱼ is one of the y, in units of 2^units[j].
+    """
 
     program: BlockSDP
     substitution: Sparse
     rows: Array
+    units: Array
 
 
 def real_equations(forms: Sparse, errors: Array | float = 0) -> tuple[Sparse, Array]:
@@ -46,32 +50,40 @@ def real_equations(forms: Sparse, errors: Array | float = 0) -> tuple[Sparse, Ar
 
 
 def impose(
-    program: BlockSDP, errors: Array, forms: Sparse, doubts: Array, faces: bool = True
+    program: BlockSDP, errors: Array, forms: Sparse, doubts: Array, units: Array, faces: bool
 ) -> Reduction:
     """Eliminate the equations `forms`, then drop the rows of S that are dependent or mere noise.
 
     `errors` are the rounding errors of the packed entries of S, and `doubts` those of `forms`.
     With `faces`, a diagonal entry that is identically zero forces its row to zero, which is a
     further set of equations. Contradictory equations give the infeasible program −1 ⪰ 0.
+
+    A coefficient is noise only beside others whose unknowns are as large, so the work is done on
+    yⱼ/2^units[j].
     """
-    substitution = sparse.eye_array(program.n_variables + 1, format="csr")
+    substitution = sparse.diags_array(np.exp2(units), format="csr")
+    if is_scaled := units.any():
+        entries, errors = _rescaled(program.entries, errors, substitution)
+        forms, doubts = _rescaled(forms, doubts, substitution, first=1)
+        program = BlockSDP(program.sizes, entries, substitution @ program.objective)
     (row, column), (equations, doubts) = program.positions, real_equations(forms, doubts)
     is_diagonal = row == column
+    inexact = np.zeros(len(row), bool)
     while equations.shape[0]:
         step = solve_equations(equations, program.entries, doubts)
         if step is None:
             infeasible = BlockSDP(np.array([1]), sparse.csr_array([[-1.0]]), np.zeros(1))
-            return Reduction(infeasible, substitution[:, :1], np.zeros(program.sizes.sum(), bool))
+            rows = np.zeros(program.sizes.sum(), bool)
+            return Reduction(infeasible, substitution[:, :1], rows, units[:1])
         if step.matrix.shape[1] == len(program.objective):
             break
-        entries, more = tracked_product(program.entries, *step, _NOISE)
-        prices = clean_product(
-            sparse.csr_array(program.objective[None]), step.matrix, COMPUTED_NOISE
-        ).toarray()[0]
+        entries, more = tracked_product(program.entries, step.matrix, step.errors, _NOISE)
+        inexact |= abs(program.entries) @ step.errors > 0
+        prices = clean_objective(sparse.csr_array(program.objective[None]), step.matrix)
         inherited = (np.abs(program.objective) * step.errors) @ (step.matrix != 0)
-        prices[np.abs(prices) < inherited] = 0
+        prices[1:][np.abs(prices[1:]) < inherited[1:]] = 0
         program, errors = BlockSDP(program.sizes, entries, prices), errors + more
-        substitution = clean_product(substitution, step.matrix)
+        substitution, units = clean_product(substitution, step.matrix), units[step.free]
         zero = (np.diff(entries.indptr)[is_diagonal] == 0) & faces
         forced = np.flatnonzero(zero[row] | zero[column])
         # A tiny diagonal entry that was taken for zero would allow a far larger one beside it.
@@ -79,22 +91,33 @@ def impose(
         doubts = (errors + unsure[row] + unsure[column])[forced]
         equations, doubts = real_equations(entries[forced], doubts)
 
-    program, rows, blur = _solid_rows(program, errors)
+    program, rows, blur = _solid_rows(program, errors, inexact & is_scaled)
     rows[rows] = independent = _independent_rows(program, max(_RANK_TOLERANCE, 100 * blur))
-    return Reduction(program.restricted(independent)[0], substitution, rows)
+    return Reduction(program.restricted(independent)[0], substitution, rows, units)
 
 
-def _solid_rows(program: BlockSDP, errors: Array) -> tuple[BlockSDP, Array, float]:
+def _rescaled(
+    forms: Sparse, errors: Array, scaling: Sparse, first: int = 0
+) -> tuple[Sparse, Array]:
+    """The forms in other units, with the same errors relative to their columns from `first` on."""
+    scaled = sparse.csr_array(forms @ scaling)
+    before, after = row_sizes(forms[:, first:]), row_sizes(scaled[:, first:])
+    return scaled, errors * np.divide(after, before, out=np.ones(len(errors)), where=before > 0)
+
+
+def _solid_rows(program: BlockSDP, errors: Array, inexact: Array) -> tuple[BlockSDP, Array, float]:
     """The program on the rows that are more than noise, those rows, and their relative error.
 
     The solver rescales rows, which would turn noise into a constraint. Where only the diagonal
-    entry of a row is doubtful, it is raised beyond its error.
+    entry of a row is doubtful, it is raised beyond its error. So is an `inexact` one with a
+    constant term: if the units are too large, its true value is far below its terms.
     """
     (row, column), sizes = program.positions, row_sizes(program.entries)
     is_solid, diagonal = sizes * _SOLID > errors, np.flatnonzero(row == column)
     rows = np.zeros(len(diagonal), bool)
     rows[row[is_solid]] = rows[column[is_solid]] = True
-    weak, firm = diagonal[rows & ~is_solid[diagonal]], diagonal[is_solid[diagonal]]
+    is_raised = ~is_solid | (inexact & (row_sizes(program.entries[:, :1]) > 0))
+    weak, firm = diagonal[rows & is_raised[diagonal]], diagonal[is_solid[diagonal]]
     if len(weak):
         margins = sparse.csr_array((10 * errors[weak], (weak, 0 * weak)), program.entries.shape)
         program = replace(program, entries=program.entries + margins)

@@ -17,12 +17,13 @@ _LONG_SUM = 32
 
 @dataclass(frozen=True, eq=False)
 class Ranges:
-    """Sizes that the unknowns may reach: 2^(radius·powers[j]) for yⱼ, with any of the `radii`.
+    """Sizes that the unknowns may reach: 2^(radius·powers[j] − units[j]) for yⱼ, with any radius.
 
     Without radii, they are known to be of size 1 at most.
     """
 
     powers: Array
+    units: Array
     radii: tuple[int, ...]
 
 

@@ -62,7 +62,9 @@ def _presolve_and_solve(
     reduced = BlockSDP(pruned.sizes, pruned.entries[:, columns], pruned.objective[columns])
 
     if reduced.n_variables:
-        ranges = ranges and replace(ranges, powers=ranges.powers[columns])
+        ranges = ranges and replace(
+            ranges, powers=ranges.powers[columns], units=ranges.units[columns]
+        )
         solution = solve_in_ranges(reduced, solver, settings, ranges)
     else:
         solution = _solve_constant(reduced, settings)

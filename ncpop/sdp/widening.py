@@ -31,8 +31,8 @@ def solve_in_ranges(
         return best
     seen = np.log2(scaled.columns)
     for radius in ranges.radii:
-        wider = np.maximum(seen, radius * ranges.powers)
-        if best.status in ("stopped", "unbounded") or wider.max() > _WIDEST:
+        wider = np.maximum(seen, radius * ranges.powers - ranges.units)
+        if best.status == "stopped" or wider.max() > _WIDEST:
             break
         if (wider - seen).max() <= _SIGHT or _covers(program, best, wider, settings):
             continue
@@ -64,6 +64,11 @@ def _covers(program: BlockSDP, solution: Solution, logs: Array, settings: Settin
 def _reconciled(first: Solution, wider: Solution, tolerance: float) -> Solution:
     """The wider solve counts if it has a point, or a bound of its own, below the first bound."""
     old, new = first.evidence, wider.evidence
+    if first.status == "unbounded":
+        # Either units can hide what the others show, so the finite value is no bound.
+        reason = "it is unbounded in some units of the variables and not in others; rescale them"
+        is_finite = wider.status == "optimal"
+        return replace(wider, status="inaccurate", reason=reason) if is_finite else first
     value = new.primal + new.error if new.primal_residual < _FEASIBLE else np.inf
     if first.status == "infeasible" and value < np.inf:
         reason = "the constraints are too near to contradictory for the range of their numbers"
