@@ -16,6 +16,7 @@ from ncpop.relaxation.reading import clique_words
 from ncpop.relaxation.updating import updated
 from ncpop.sdp import sdpa_file
 from ncpop.sdp.solve import solve
+from ncpop.sdp.widening import charged
 
 
 class Relaxation:
@@ -107,7 +108,10 @@ class Relaxation:
 
     def _solve_silently(self, solver: str = "builtin", **options: Any) -> Result:
         started, settings = time.perf_counter(), solver_settings(solver, **options)
-        solution = solve(self._built.program, solver, settings, self._built.ranges)
+        program, ranges = self._built.program, self._built.ranges
+        solution = solve(program, solver, settings, ranges)
+        if ranges.radii:
+            solution = charged(solution, program, self._built.errors, settings.tolerance)
         timings = {"build": self._seconds, "solve": time.perf_counter() - started}
         return Result(self, solution, settings.tolerance, timings)
 

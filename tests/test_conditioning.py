@@ -240,6 +240,14 @@ def test_a_constant_that_nearly_cancels_is_kept():
     assert result.bound == pytest.approx(0, abs=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore::ncpop.NcpopWarning")
+def test_digits_lost_in_the_equations_are_charged_to_the_bound():
+    point = -0.003, -1.042, 49.515
+    sides = 3.01 * u + 0.09 * v + 1.21 * w, 0.99 * v - 1.29 * u, 0.11 * u - 0.04 * v - 0.4 * u * w
+    constraints = [p == p.evaluate(dict(zip((u, v, w), point, strict=True))) for p in sides]
+    assert nc.minimize(distance(*point), constraints, 4, sparsity="both").bound <= 1e-7
+
+
 @pytest.mark.parametrize("unit", [10, 300, 1e4])
 def test_a_change_of_units_keeps_the_bound(unit):
     def bound(a, b):

@@ -54,6 +54,7 @@ class MomentProgram:
         kept: Which rows of the layout the program has.
         embedding: The matrix with L(w) = embedding[w]·(1, y) for word w of the moment table.
         units: Each of (1, y) is a moment divided by 2 to this power.
+        errors: Those that eliminating the equations left in the program's packed entries.
     """
 
     stated: Formulation
@@ -70,6 +71,7 @@ class MomentProgram:
     kept: Array
     embedding: Sparse
     units: Array
+    errors: Array
 
     @property
     def centred(self) -> list[Letter]:
@@ -187,7 +189,7 @@ def assemble(
     layout: Layout,
     entries: Sparse,
     equations: Equations,
-) -> tuple[BlockSDP, Array, Sparse, Array]:
+) -> tuple[BlockSDP, Array, Sparse, Array, Array]:
     """Write the blocks in real unknowns free of equations."""
     objective = moments.forms(moments.polynomial_terms([formulation.objective]), 1)
     zeros, sizes = equations.forms(moments)
@@ -212,11 +214,12 @@ def assemble(
         entries = from_parts(real, sparse.diags_array(off_diagonal * 1.0) @ imaginary)
     program = BlockSDP(layout.sizes, entries, objective.toarray()[0].real)
     if not (formulation.constraints or len(equations) or conjugacy.nnz):
-        return program, np.ones(layout.sizes.sum(), bool), embedding, np.zeros(embedding.shape[1])
+        kept, units = np.ones(layout.sizes.sum(), bool), np.zeros(embedding.shape[1])
+        return program, kept, embedding, units, np.zeros_like(errors)
     zeros = clean_product(moments.widened(zeros), embedding)
     listed = sparse.vstack([zeros, conjugacy, *invariance], format="csr")
     doubts = np.pad(ROUNDING * sizes, (0, listed.shape[0] - len(sizes)))
     units = moment_units(formulation, moments.table.words, embedding)
     reduction = impose(program, errors, listed, doubts, units, options.faces)
     embedding = clean_product(embedding, reduction.substitution)
-    return reduction.program, reduction.rows, embedding, reduction.units
+    return reduction.program, reduction.rows, embedding, reduction.units, reduction.errors

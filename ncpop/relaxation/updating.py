@@ -83,9 +83,15 @@ def updated(built: MomentProgram, stated: Formulation) -> MomentProgram:
     moved = by_matrix.real[rows.matrix[layout.blocks.members[layout.i]]]
     places = np.arange(len(moved)), np.zeros(len(moved), np.int64)
     entries = built.entries + sparse.csr_array((moved, places), built.entries.shape)
-    program, kept, embedding, units = pipeline.assemble(
+    program, kept, embedding, units, errors = pipeline.assemble(
         new, options, built.rows, moments, layout, entries, equations
     )
     return replace(
-        built, entries=entries, program=program, kept=kept, embedding=embedding, units=units
+        built,
+        entries=entries,
+        program=program,
+        kept=kept,
+        embedding=embedding,
+        units=units,
+        errors=errors,
     )

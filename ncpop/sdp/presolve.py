@@ -28,13 +28,15 @@ _FACE_DOUBT = 1e3
 class Reduction:
     """A smaller program in z, with (1, y) = substitution·(1, z), on the marked `rows` of S.
 
-    Each zⱼ is one of the y, in units of 2^units[j].
+    Each zⱼ is one of the y, in units of 2^units[j]. `errors` are those that the elimination
+    leaves in the coefficients of each packed entry.
     """
 
     program: BlockSDP
     substitution: Sparse
     rows: Array
     units: Array
+    errors: Array
 
 
 def real_equations(forms: Sparse, errors: Array | float = 0) -> tuple[Sparse, Array]:
@@ -74,7 +76,7 @@ def impose(
         if step is None:
             infeasible = BlockSDP(np.array([1]), sparse.csr_array([[-1.0]]), np.zeros(1))
             rows = np.zeros(program.sizes.sum(), bool)
-            return Reduction(infeasible, substitution[:, :1], rows, units[:1])
+            return Reduction(infeasible, substitution[:, :1], rows, units[:1], np.zeros(1))
         if step.matrix.shape[1] == len(program.objective):
             break
         entries, more = tracked_product(program.entries, step.matrix, step.errors, _NOISE)
@@ -93,7 +95,8 @@ def impose(
 
     program, rows, blur = _solid_rows(program, errors, inexact & is_scaled)
     rows[rows] = independent = _independent_rows(program, max(_RANK_TOLERANCE, 100 * blur))
-    return Reduction(program.restricted(independent)[0], substitution, rows, units)
+    errors = (errors * inexact)[rows[row] & rows[column]]
+    return Reduction(program.restricted(independent)[0], substitution, rows, units, errors)
 
 
 def _rescaled(

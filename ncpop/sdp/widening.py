@@ -9,8 +9,10 @@ import time
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from ncpop._arrays import Array
+from ncpop._sparse import row_sizes
 from ncpop.sdp import interior_point
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.scaling import Ranges, Scaled, equilibrate
@@ -41,6 +43,20 @@ def solve_in_ranges(
         iterations = best.iterations + other.iterations
         best = replace(_reconciled(best, other, settings.tolerance), iterations=iterations)
     return best
+
+
+def charged(solution: Solution, program: BlockSDP, errors: Array, tolerance: float) -> Solution:
+    """The solution, less what the `errors` in the entries may cost where y is beyond its units."""
+    if solution.y is None or solution.gram is None or not errors.any():
+        return solution
+    beyond = np.append(0, np.fmax(np.abs(solution.y) - 1, 0))
+    reach = row_sizes(sparse.csr_array((program.entries != 0) @ sparse.diags_array(beyond)))
+    charge, old = float(np.abs(solution.gram) @ (errors * reach)), solution.evidence
+    new = replace(old, dual=old.dual - charge, error=old.error + charge)
+    if solution.status == "optimal" and new.accuracy > tolerance:
+        reason = "the equations lose too many digits at this level; lower it, or rescale them"
+        return replace(solution, status="inaccurate", evidence=new, reason=reason)
+    return replace(solution, evidence=new)
 
 
 def _solve_scaled(program: BlockSDP, scaled: Scaled, solver: str, settings: Settings) -> Solution:
