@@ -53,7 +53,7 @@ def charged(solution: Solution, program: BlockSDP, errors: Array, tolerance: flo
     reach = row_sizes(sparse.csr_array((program.entries != 0) @ sparse.diags_array(beyond)))
     charge, old = float(np.abs(solution.gram) @ (errors * reach)), solution.evidence
     new = replace(old, dual=old.dual - charge, error=old.error + charge)
-    if solution.status == "optimal" and new.accuracy > tolerance:
+    if solution.status == "optimal" and new.error > tolerance * new.scale:
         reason = "the equations lose too many digits at this level; lower it, or rescale them"
         return replace(solution, status="inaccurate", evidence=new, reason=reason)
     return replace(solution, evidence=new)
