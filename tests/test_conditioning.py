@@ -272,3 +272,13 @@ def test_a_constant_does_not_move_the_minimizer():
     a, b = 10 * np.cos(angles), 10 * np.sin(angles)
     best = np.argmin(b * b * (-1.13e-5 + 2.78e-6 * a + 6.5e-8 * a * a - 5.7e-8 * a * b))
     assert result.minimizers() == pytest.approx(np.array([[a[best], b[best]]]), abs=1e-2)
+
+
+def test_an_unknown_is_sized_by_its_own_word():
+    """The equations make moments of degree 1 and 8 proportional, by a factor of 186.6⁷."""
+    constraints = [
+        0.0012009324508990282 * u * v + 0.45 * v * v == 0,
+        0.3492246449987939 * u + 0.7 * u * v - 0.47 * v * v == 0,
+    ]
+    result = nc.minimize(distance(186.605, -0.498), constraints, 4, sparsity="term")
+    assert (result.status, result.bound) == ("optimal", pytest.approx(0, abs=1e-3))

@@ -27,7 +27,7 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Matrix, Rows, localizing_matrices
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.options import Options
-from ncpop.relaxation.ranges import moment_ranges
+from ncpop.relaxation.ranges import moment_powers, moment_ranges
 from ncpop.relaxation.symmetry.group import centred_letters, find_group, spans_alike
 from ncpop.relaxation.symmetry.layout import Layout, arrange, fitted
 from ncpop.relaxation.term_sparsity import TermSparsity
@@ -53,6 +53,7 @@ class MomentProgram:
         entries: The entries that the layout needs, over the words of the table.
         kept: Which rows of the layout the program has.
         embedding: The matrix with L(w) = embedding[w]·(1, y) for word w of the moment table.
+        powers: The degree of each of (1, y) in unbounded letters.
         units: Each of (1, y) is a moment divided by 2 to this power.
         errors: Those that eliminating the equations left in the program's packed entries.
     """
@@ -70,6 +71,7 @@ class MomentProgram:
     program: BlockSDP
     kept: Array
     embedding: Sparse
+    powers: Array
     units: Array
     errors: Array
 
@@ -80,7 +82,7 @@ class MomentProgram:
 
     @property
     def ranges(self) -> Ranges:
-        return moment_ranges(self.formulation, self.moments.table.words, self.embedding, self.units)
+        return moment_ranges(self.formulation, self.powers, self.units)
 
     @property
     def members(self) -> Array:
@@ -189,7 +191,7 @@ def assemble(
     layout: Layout,
     entries: Sparse,
     equations: Equations,
-) -> tuple[BlockSDP, Array, Sparse, Array, Array]:
+) -> tuple[BlockSDP, Array, Sparse, Array, Array, Array]:
     """Write the blocks in real unknowns free of equations."""
     objective = moments.forms(moments.polynomial_terms([formulation.objective]), 1)
     zeros, sizes = equations.forms(moments)
@@ -213,13 +215,15 @@ def assemble(
         off_diagonal = np.not_equal(*upper_triangles(layout.sizes))
         entries = from_parts(real, sparse.diags_array(off_diagonal * 1.0) @ imaginary)
     program = BlockSDP(layout.sizes, entries, objective.toarray()[0].real)
+    powers = moment_powers(formulation, moments.table.words, embedding)
     if not (formulation.constraints or len(equations) or conjugacy.nnz):
         kept, units = np.ones(layout.sizes.sum(), bool), np.zeros(embedding.shape[1])
-        return program, kept, embedding, units, np.zeros_like(errors)
+        return program, kept, embedding, powers, units, np.zeros_like(errors)
     zeros = clean_product(moments.widened(zeros), embedding)
     listed = sparse.vstack([zeros, conjugacy, *invariance], format="csr")
     doubts = np.pad(ROUNDING * sizes, (0, listed.shape[0] - len(sizes)))
     units = moment_units(formulation, moments.table.words, embedding)
     reduction = impose(program, errors, listed, doubts, units, options.faces)
     embedding = clean_product(embedding, reduction.substitution)
-    return reduction.program, reduction.rows, embedding, reduction.units, reduction.errors
+    powers, units = powers[reduction.free], units[reduction.free]
+    return reduction.program, reduction.rows, embedding, powers, units, reduction.errors

@@ -13,17 +13,25 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.sdp.scaling import Ranges
 
 
-def moment_ranges(
-    formulation: Formulation, words: Array, embedding: Sparse, units: Array
-) -> Ranges:
-    """`embedding` gives the moments of the `words` in the program's unknowns."""
+def _letter_powers(formulation: Formulation) -> dict[Letter, int]:
     letters = formulation.alphabet.letters
-    power = {a: sum(b.kind in UNBOUNDED for b in a.inner or (a,)) for a in letters}
+    return {a: sum(b.kind in UNBOUNDED for b in a.inner or (a,)) for a in letters}
+
+
+def moment_powers(formulation: Formulation, words: Array, embedding: Sparse) -> Array:
+    """The unknowns' degrees in unbounded letters. `embedding` gives the `words` in them."""
+    power = _letter_powers(formulation)
     if not any(power.values()):
-        return Ranges(np.zeros(embedding.shape[1]), units, ())
+        return np.zeros(embedding.shape[1])
+    return sums_by_unknown(formulation, words, embedding, power.values())
+
+
+def moment_ranges(formulation: Formulation, powers: Array, units: Array) -> Ranges:
+    power = _letter_powers(formulation)
+    if not any(power.values()):
+        return Ranges(powers, units, ())
     groups = sized_polynomials(formulation)
     radii = {round(radius) for group in groups for radius in _crossings(group, power)}
-    powers = sums_by_unknown(formulation, words, embedding, power.values())
     return Ranges(powers, units, tuple(sorted(radii or {0})))
 
 

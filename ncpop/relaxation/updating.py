@@ -83,7 +83,7 @@ def updated(built: MomentProgram, stated: Formulation) -> MomentProgram:
     moved = by_matrix.real[rows.matrix[layout.blocks.members[layout.i]]]
     places = np.arange(len(moved)), np.zeros(len(moved), np.int64)
     entries = built.entries + sparse.csr_array((moved, places), built.entries.shape)
-    program, kept, embedding, units, errors = pipeline.assemble(
+    program, kept, embedding, powers, units, errors = pipeline.assemble(
         new, options, built.rows, moments, layout, entries, equations
     )
     return replace(
@@ -92,6 +92,7 @@ def updated(built: MomentProgram, stated: Formulation) -> MomentProgram:
         program=program,
         kept=kept,
         embedding=embedding,
+        powers=powers,
         units=units,
         errors=errors,
     )

@@ -28,14 +28,14 @@ _FACE_DOUBT = 1e3
 class Reduction:
     """A smaller program in z, with (1, y) = substitution·(1, z), on the marked `rows` of S.
 
-    Each zⱼ is one of the y, in units of 2^units[j]. `errors` are those that the elimination
+    Each zⱼ is the y numbered free[j], in its units. `errors` are those that the elimination
     leaves in the coefficients of each packed entry.
     """
 
     program: BlockSDP
     substitution: Sparse
     rows: Array
-    units: Array
+    free: Array
     errors: Array
 
 
@@ -70,13 +70,13 @@ def impose(
         program = BlockSDP(program.sizes, entries, substitution @ program.objective)
     (row, column), (equations, doubts) = program.positions, real_equations(forms, doubts)
     is_diagonal = row == column
-    inexact = np.zeros(len(row), bool)
+    inexact, free = np.zeros(len(row), bool), np.arange(len(units))
     while equations.shape[0]:
         step = solve_equations(equations, program.entries, doubts)
         if step is None:
             infeasible = BlockSDP(np.array([1]), sparse.csr_array([[-1.0]]), np.zeros(1))
             rows = np.zeros(program.sizes.sum(), bool)
-            return Reduction(infeasible, substitution[:, :1], rows, units[:1], np.zeros(1))
+            return Reduction(infeasible, substitution[:, :1], rows, free[:1], np.zeros(1))
         if step.matrix.shape[1] == len(program.objective):
             break
         entries, more = tracked_product(program.entries, step.matrix, step.errors, _NOISE)
@@ -85,7 +85,7 @@ def impose(
         inherited = (np.abs(program.objective) * step.errors) @ (step.matrix != 0)
         prices[1:][np.abs(prices[1:]) < inherited[1:]] = 0
         program, errors = BlockSDP(program.sizes, entries, prices), errors + more
-        substitution, units = clean_product(substitution, step.matrix), units[step.free]
+        substitution, free = clean_product(substitution, step.matrix), free[step.free]
         zero = (np.diff(entries.indptr)[is_diagonal] == 0) & faces
         forced = np.flatnonzero(zero[row] | zero[column])
         # A tiny diagonal entry that was taken for zero would allow a far larger one beside it.
@@ -96,7 +96,7 @@ def impose(
     program, rows, blur = _solid_rows(program, errors, inexact & is_scaled)
     rows[rows] = independent = _independent_rows(program, max(_RANK_TOLERANCE, 100 * blur))
     errors = (errors * inexact)[rows[row] & rows[column]]
-    return Reduction(program.restricted(independent)[0], substitution, rows, units, errors)
+    return Reduction(program.restricted(independent)[0], substitution, rows, free, errors)
 
 
 def _rescaled(
