@@ -11,6 +11,7 @@ from ncpop._result import Result
 from ncpop._statement import Constraints, Objective, Statement
 from ncpop.algebra.constraints import Stationarity
 from ncpop.algebra.polynomial import Polynomial, from_word
+from ncpop.recovery.refutation import unless_refuted
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.reading import clique_words
 from ncpop.relaxation.updating import updated
@@ -112,6 +113,7 @@ class Relaxation:
         solution = solve(program, solver, settings, ranges)
         if ranges.radii:
             solution = charged(solution, program, self._built.errors, settings.tolerance)
+            solution = unless_refuted(self._built, solution, self._sign, settings.tolerance)
         timings = {"build": self._seconds, "solve": time.perf_counter() - started}
         return Result(self, solution, settings.tolerance, timings)
 

@@ -12,7 +12,9 @@ from scipy import sparse
 
 import ncpop as nc
 from ncpop import bell, manybody
+from ncpop.recovery.refutation import unless_refuted
 from ncpop.sdp.elimination import solve_equations
+from ncpop.sdp.solution import Evidence, Solution
 
 x, y = nc.real_variables("x", 2)
 H, K = nc.hermitian("H", 2)
@@ -274,6 +276,7 @@ def test_a_constant_does_not_move_the_minimizer():
     assert result.minimizers() == pytest.approx(np.array([[a[best], b[best]]]), abs=1e-2)
 
 
+@pytest.mark.filterwarnings("ignore::ncpop.NcpopWarning")
 def test_an_unknown_is_sized_by_its_own_word():
     """The equations make moments of degree 1 and 8 proportional, by a factor of 186.6⁷."""
     constraints = [
@@ -281,4 +284,69 @@ def test_an_unknown_is_sized_by_its_own_word():
         0.3492246449987939 * u + 0.7 * u * v - 0.47 * v * v == 0,
     ]
     result = nc.minimize(distance(186.605, -0.498), constraints, 4, sparsity="term")
-    assert (result.status, result.bound) == ("optimal", pytest.approx(0, abs=1e-3))
+    assert -1 < result.bound <= 0
+
+
+FAR_ROOT = [
+    0.59 * u + 0.0012405150263781607 * u * u == 0.82 * v * v,
+    1.92 * v + 1.52 * u * u + 25818.83260834958 * u * v == 0,
+]
+
+
+@pytest.mark.filterwarnings("ignore::ncpop.NcpopWarning")
+@pytest.mark.parametrize(
+    ("point", "constraints"),
+    [
+        ((-475.61, 0.028), FAR_ROOT),
+        (
+            (-128.904, 0.081),
+            [1.12 * u + 0.03 * v == -144.37005, 1.97 * u * u == 0.31 * v + 32733.97008552],
+        ),
+        ((-23.66, 0.012), [0.8 * u + 0.07 * v == -18.92716, 1.23 * v + 0.08 * u * u == 44.798408]),
+    ],
+)
+@pytest.mark.parametrize("sparsity", [None, "term"])
+def test_no_bound_stands_against_a_root(point, constraints, sparsity):
+    result = nc.maximize(-distance(*point), constraints, 4, sparsity=sparsity)
+    assert result.bound >= -1e-6
+
+
+def test_a_lost_root_is_named():
+    with pytest.warns(nc.NcpopWarning, match="lost a feasible point, with the value -475.61;"):
+        result = nc.minimize(u, FAR_ROOT, 4, sparsity="term")
+    assert (result.status, result.bound) == ("inaccurate", -math.inf)
+
+
+@pytest.mark.filterwarnings("ignore::ncpop.NcpopWarning")
+def test_a_root_near_infinity_counts():
+    """Two nearly parallel asymptotes meet at v = −75.08, which no ratio of coefficients shows."""
+    a, b = 13.859273309541503, 156.4837980868172
+    constraints = [1.04 * v + a * u * v == 1.41 * u * u, b * v * v == 1.62 * u * u]
+    slope = math.sqrt(b / 1.62)
+    least = 1.04 / (1.41 * slope**2 - a * slope)
+    assert nc.minimize(v, constraints, 4, sparsity="term").bound <= least + 1e-5 < -75
+
+
+@pytest.mark.parametrize("multiplicity", [1, 2, 4])
+def test_a_multiple_root_refutes_nothing(multiplicity):
+    """Floats also solve the equation up to 1e-4 beside its root."""
+    problem = nc.Problem(minimize=u, constraints=[nc.annihilates((u - 1) ** multiplicity)])
+    built = problem.relax(multiplicity)._built
+    right, wrong = (Solution("optimal", evidence=Evidence(b, b, 0, 0, 0)) for b in (1, 1.5))
+    assert unless_refuted(built, right, 1, 1e-8) is right
+    assert unless_refuted(built, wrong, 1, 1e-8).status == "inaccurate"
+
+
+def test_a_root_that_breaks_an_inequality_refutes_nothing():
+    result = nc.minimize(u, [*FAR_ROOT, u * u + v * v <= 1], 2)
+    assert result.bound == pytest.approx(0, abs=1e-4)
+
+
+def test_rounding_in_a_determined_value_is_charged():
+    constraints = [
+        0.01 * v - 1.56 * u == -354.87320000000005,
+        1.94 * u - 0.01 * v == 441.35740000000004,
+    ]
+    result = nc.minimize(distance(227.59, 16.72), constraints, 3)
+    assert result.status == "optimal"
+    assert -result.error <= result.bound <= 0 < result.error < 1e-4

@@ -23,7 +23,8 @@ class PointProblem:
     They are measured in `units`, and so are points.
 
     A condition is a number that must be zero, or an eigenvalue that must not be negative. Each is
-    divided by its constraint's largest coefficient.
+    divided by its constraint's largest coefficient. The polynomials are the objective, the zeros
+    and then the matrices' entries, whose numbers `stacks` holds for each size of matrix.
     """
 
     def __init__(self, formulation: Formulation) -> None:
@@ -71,9 +72,11 @@ class PointProblem:
             ],
         )
         self._owner = np.repeat(np.arange(len(self._list.count)), self._list.count)
+        self.n_terms, self.degrees = len(self._owner), np.zeros(len(self._list.count), int)
+        np.maximum.at(self.degrees, self._owner, np.count_nonzero(self._list.words, axis=1))
         areas = np.array(list(map(len, matrices)), np.int64)
         starts = offsets(areas)[:-1] + 1 + len(zeros)
-        self._stacks = [starts[areas == n, None] + np.arange(n) for n in np.unique(areas)]
+        self.stacks = [starts[areas == n, None] + np.arange(n) for n in np.unique(areas)]
 
     def coordinates(self, point: Array) -> Array:
         return np.append(point.real, point.imag[self.is_complex])
@@ -84,26 +87,36 @@ class PointProblem:
             point[self.is_complex] += 1j * x[len(point) :]
         return point
 
+    def _terms(self, x: Array) -> tuple[Array, Array]:
+        """The terms at x or at each of its rows, and their derivatives by each factor in turn."""
+        listed, letters = self._list, (self._letters @ x.T).T
+        letters[..., 0] = 1
+        factors = letters[..., listed.words]
+        others = [np.delete(factors, k, -1).prod(-1) for k in range(factors.shape[-1])]
+        return listed.factor * factors.prod(-1), listed.factor * np.stack(others, -2)
+
+    def survey(self, x: Array) -> tuple[Array, Array, Array]:
+        """At each row of x: the polynomials, the summed sizes of their terms, and the gradients."""
+        terms, others = self._terms(x)
+        owners = np.eye(len(self._list.count))[self._owner]
+        gradients = np.einsum("kft,tfj->ktj", others, self._letters.toarray()[self._list.words])
+        return terms @ owners, np.abs(terms) @ owners, owners.T @ gradients
+
     def evaluate(self, x: Array) -> tuple[Array, Sparse]:
         """The objective, the zeros and the eigenvalues, and their derivatives."""
-        listed, letters = self._list, self._letters @ x
-        letters[0] = 1
-        factors, count = letters[listed.words], len(listed.count)
+        (terms, others), count = self._terms(x), len(self._list.count)
         values = np.zeros(count, complex)
-        np.add.at(values, self._owner, listed.factor * factors.prod(axis=1))
-        others = [
-            np.delete(factors, k, 1).prod(axis=1) * listed.factor for k in range(factors.shape[1])
-        ]
-        places = np.tile(self._owner, len(others)), listed.words.T.ravel()
+        np.add.at(values, self._owner, terms)
+        places = np.tile(self._owner, len(others)), self._list.words.T.ravel()
         slopes = (
-            sparse.csr_array((np.concatenate(others), places), (count, len(letters)))
+            sparse.csr_array((others.ravel(), places), (count, self._letters.shape[0]))
             @ self._letters
         )
         found, mixing = (
             [values[: 1 + self.n_zeros].real],
             [sparse.eye_array(1 + self.n_zeros, count)],
         )
-        for stack in self._stacks:
+        for stack in self.stacks:
             side = round(stack.shape[1] ** 0.5)
             spectrum, v = np.linalg.eigh(np.nan_to_num(values[stack]).reshape(-1, side, side))
             weights = np.einsum("kai,kbi->kiab", v.conj(), v).ravel()

@@ -83,8 +83,9 @@ def _solve_constant(program: BlockSDP, settings: Settings) -> Solution:
     constant = program.slack(np.zeros(0))
     cone = Cone(program)
     violation = -cone.least_eigenvalue(cone.flatten(constant), 0.0)
-    if violation > settings.tolerance * np.abs(constant).max(initial=0):
+    size = float(np.abs(constant).max(initial=0))
+    if violation > settings.tolerance * size:
         return Solution("infeasible")
     value = float(program.objective[0])
-    evidence = Evidence(value, value, violation, 0.0, 0.0)
+    evidence = Evidence(value, value, violation / (size or 1), 0.0, 0.0)
     return Solution("optimal", np.zeros(0), np.zeros_like(constant), evidence)
