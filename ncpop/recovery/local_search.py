@@ -11,6 +11,7 @@ from ncpop.algebra import words
 from ncpop.algebra.constraints import is_equation, polynomials_in
 from ncpop.algebra.letters import Letter
 from ncpop.algebra.quotient import PolynomialList
+from ncpop.algebra.word_table import lengths
 from ncpop.algebra.words import Terms
 from ncpop.recovery.units import letter_units
 from ncpop.relaxation.formulation import Formulation
@@ -73,7 +74,7 @@ class PointProblem:
         )
         self._owner = np.repeat(np.arange(len(self._list.count)), self._list.count)
         self.n_terms, self.degrees = len(self._owner), np.zeros(len(self._list.count), int)
-        np.maximum.at(self.degrees, self._owner, np.count_nonzero(self._list.words, axis=1))
+        np.maximum.at(self.degrees, self._owner, lengths(self._list.words))
         areas = np.array(list(map(len, matrices)), np.int64)
         starts = offsets(areas)[:-1] + 1 + len(zeros)
         self.stacks = [starts[areas == n, None] + np.arange(n) for n in np.unique(areas)]

@@ -7,6 +7,7 @@ with no relations too. Finding nothing proves nothing.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -60,9 +61,9 @@ def _spread(built: MomentProgram) -> float:
     return max((max(own) - min(own) for own in logs if own), default=0.0)
 
 
-def _linearized(problem: PointProblem, x: Array) -> tuple[Array, Array]:
+def _linearized(problem: PointProblem, x: Array, survey: Iterable[Array]) -> tuple[Array, Array]:
     """The equations' relative residuals, and their derivatives by relative changes of x."""
-    values, sizes, slopes = (a[:, 1 : 1 + problem.n_zeros].real for a in problem.survey(x))
+    values, sizes, slopes = (a[:, 1 : 1 + problem.n_zeros].real for a in survey)
     sizes = np.where(sizes > 0, sizes, 1)
     return values / sizes, slopes * x[:, None] / sizes[..., None]
 
@@ -83,7 +84,7 @@ def _roots(problem: PointProblem, spread: float) -> Array:
     degrees = problem.degrees[1 : 1 + problem.n_zeros]
     x, found = generator.choice([-1, 1], shape) * np.exp2(logs) / units, []
     for _ in range(_STEPS):
-        residuals, slopes = _linearized(problem, x)
+        residuals, slopes = _linearized(problem, x, problem.survey(x))
         worst = np.abs(residuals).max(axis=1)
         found.append(x[worst <= _SOLVED])
         slopes = np.dstack([slopes, degrees * residuals - slopes.sum(axis=2)])
@@ -99,8 +100,9 @@ def _least_value(problem: PointProblem, roots: Array) -> tuple[float, float]:
     """The least objective at a root that surely meets the inequalities, and its error."""
     if not len(roots):
         return math.inf, 0.0
-    moves = _DOUBT * np.abs(roots) * np.abs(_inverse(_linearized(problem, roots)[1])).sum(axis=2)
-    values, sizes, slopes = problem.survey(roots)
+    values, sizes, slopes = survey = problem.survey(roots)
+    inverses = _inverse(_linearized(problem, roots, survey)[1])
+    moves = _DOUBT * np.abs(roots) * np.abs(inverses).sum(axis=2)
     errors = _DOUBT * sizes + np.einsum("kij,kj->ki", np.abs(slopes), moves)
     is_feasible = np.isfinite(errors).all(axis=1)
     for stack in problem.stacks:

@@ -18,6 +18,7 @@ from ncpop.algebra.coefficients import Coefficient
 from ncpop.algebra.constraints import Cut, MomentConstraint, is_equation, polynomials_in
 from ncpop.algebra.letters import Kind, Letter, Word
 from ncpop.algebra.quotient import PolynomialList
+from ncpop.algebra.word_table import lengths
 from ncpop.algebra.words import Terms
 from ncpop.graphs._automorphisms import ColouredGraph, automorphisms
 from ncpop.relaxation.formulation import Formulation
@@ -58,7 +59,7 @@ def _may_permute(formulation: Formulation) -> bool:
     variable = alphabet.variable
     terms, sizes = variable[listed.words], np.abs(listed.factor).astype(np.float32).view(np.uint32)
     weight = _mixed(_mixed(sizes) + np.repeat(listed.count, listed.count).astype(np.uint64))
-    weight = _mixed(weight + np.count_nonzero(terms, axis=1).astype(np.uint64))
+    weight = _mixed(weight + lengths(terms).astype(np.uint64))
     colour = np.where(variable == np.arange(width), 0, np.arange(width)).astype(np.uint64)
     np.add.at(colour, terms, np.broadcast_to(weight[:, None], terms.shape))
     counts = np.unique(colour[variable == np.arange(width)], return_counts=True)[1]
