@@ -11,16 +11,6 @@
 import importlib as _importlib
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ncpop._certificate import Certificate, load_certificate
-from ncpop._errors import NcpopError, NcpopWarning
-from ncpop._model import Model
-from ncpop._problem import Problem, maximize, minimize
-from ncpop._relaxation import Relaxation
-from ncpop._result import Result
-from ncpop._sonc import sonc
-from ncpop._squares import SumOfSquares
-from ncpop._support import ChristoffelDarboux
-from ncpop._sweep import sweep
 from ncpop.algebra.conversion import from_sympy
 from ncpop.algebra.expectation import Expectation, annihilates, expect, psd, tr
 from ncpop.algebra.polynomial import Polynomial
@@ -38,6 +28,16 @@ from ncpop.algebra.variables import (
     real_variables,
     unitaries,
 )
+from ncpop.api.certificate import Certificate, load_certificate
+from ncpop.api.christoffel_darboux import ChristoffelDarboux
+from ncpop.api.model import Model
+from ncpop.api.problem import Problem, maximize, minimize
+from ncpop.api.relaxation import Relaxation
+from ncpop.api.result import Result
+from ncpop.api.sonc import sonc
+from ncpop.api.squares import SumOfSquares
+from ncpop.api.sweep import sweep
+from ncpop.util.errors import NcpopError, NcpopWarning
 
 __version__ = "0.1.0"
 

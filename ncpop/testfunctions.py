@@ -15,7 +15,7 @@ from fractions import Fraction
 from typing import Any
 
 import ncpop as nc
-from ncpop._errors import InputError
+from ncpop.util.errors import InputError
 
 __all__ = [
     "box",

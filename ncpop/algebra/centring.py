@@ -3,15 +3,16 @@
 from collections.abc import Iterable
 from fractions import Fraction
 
-from ncpop.algebra import words
+from ncpop.algebra import kinds
 from ncpop.algebra.constraints import Constraint, mapped
-from ncpop.algebra.letters import Kind, Letter, letter
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.letters import Letter, letter
+from ncpop.algebra.exact.words import Terms
 
 
 def centred(a: Letter) -> Letter:
     """The D for a projector. It has the same place in the order of letters."""
-    return letter(a.name, a.index, Kind.DICHOTOMIC, a.party)
+    return letter(a.name, a.index, kinds.DICHOTOMIC, a.party)
 
 
 def centring(projectors: Iterable[Letter]) -> dict[Letter, Terms]:

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NoReturn, TypeAlias
 
-from ncpop._checks import refusal
-from ncpop._errors import InputTypeError
-from ncpop.algebra.letters import Word
+from ncpop.algebra.exact.letters import Word
+from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.printing import text
-from ncpop.algebra.words import Terms
+from ncpop.util.checks import refusal
+from ncpop.util.errors import InputTypeError
 
 _MOST_TERMS_SHOWN = 12
 

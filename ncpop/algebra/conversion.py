@@ -6,9 +6,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ncpop._errors import InputError, InputTypeError
-from ncpop.algebra.letters import Kind, Letter, letter
+from ncpop.algebra import kinds
+from ncpop.algebra.exact.kind import Kind
+from ncpop.algebra.exact.letters import Letter, letter
 from ncpop.algebra.polynomial import Polynomial, from_terms, from_word, terms_of
+from ncpop.util.errors import InputError, InputTypeError
 
 
 def from_sympy(expression: Any, variables: Mapping[Any, Polynomial] | None = None) -> Polynomial:
@@ -78,17 +80,17 @@ def _letter_for(symbol: Any) -> Letter:
 
     if isinstance(symbol, LetterSymbol):
         return symbol.letter
-    kinds = {
-        quantum.HermitianOperator: Kind.HERMITIAN,
-        quantum.UnitaryOperator: Kind.UNITARY,
-        quantum.Operator: Kind.OPERATOR,
+    by_class: dict[type, Kind] = {
+        quantum.HermitianOperator: kinds.HERMITIAN,
+        quantum.UnitaryOperator: kinds.UNITARY,
+        quantum.Operator: kinds.OPERATOR,
     }
-    kind = kinds.get(type(symbol))
+    kind = by_class.get(type(symbol))
     if isinstance(symbol, sympy.Symbol):
         if not symbol.is_commutative:
-            kind = Kind.HERMITIAN if symbol.is_hermitian else Kind.OPERATOR
+            kind = kinds.HERMITIAN if symbol.is_hermitian else kinds.OPERATOR
         elif symbol.is_complex:
-            kind = Kind.REAL if symbol.is_real else Kind.COMPLEX
+            kind = kinds.REAL if symbol.is_real else kinds.COMPLEX
     if kind is None:
         raise InputError(
             f"It is not clear what kind of variable {symbol} is. Declare it with real=True, "

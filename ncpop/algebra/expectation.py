@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ncpop._errors import InputError, InputTypeError
-from ncpop.algebra import printing, words
+from ncpop.algebra import printing
 from ncpop.algebra.constraints import (
     Annihilation,
     MatrixInequality,
@@ -17,9 +16,11 @@ from ncpop.algebra.constraints import (
     refuse_absolute,
     refuse_strict,
 )
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.polynomial import Polynomial, as_polynomial, from_terms, terms_of
 from ncpop.algebra.values import as_values, has_values
-from ncpop.algebra.words import Terms
+from ncpop.util.errors import InputError, InputTypeError
 
 
 @dataclass(frozen=True, eq=False)

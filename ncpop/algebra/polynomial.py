@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from ncpop._checks import missing_attribute, refusal
-from ncpop._errors import DivisionByZeroError, InputError, InputTypeError
-from ncpop.algebra import printing, words
-from ncpop.algebra.coefficients import IMAGINARY_UNIT, as_coefficient, as_plain_number
+from ncpop.algebra import printing
 from ncpop.algebra.constraints import Identity, MatrixInequality, refuse_absolute, refuse_strict
-from ncpop.algebra.letters import Letter, Word
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, as_coefficient, as_plain_number
+from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.exact.words import Terms
+from ncpop.util.checks import missing_attribute, refusal
+from ncpop.util.errors import DivisionByZeroError, InputError, InputTypeError
 
 _MOST_TERMS_RENDERED = 200
 

@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable
 from fractions import Fraction
 
-from ncpop.algebra.coefficients import Coefficient, Irrational, inexact, to_sympy_number
-from ncpop.algebra.letters import Kind, Letter, Word
-from ncpop.algebra.words import Terms, word_order
+from ncpop.algebra.exact.coefficients import Coefficient, Irrational, inexact, to_sympy_number
+from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.exact.words import Terms, word_order
 
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|"
@@ -106,7 +106,7 @@ def _power_latex(a: Letter, power: int) -> str:
         stem = "\\" + stem
     elif len(stem) > 1:
         stem = r"\mathrm{" + re.sub(r"([_#$%&{}])", r"\\\1", stem) + "}"
-    conjugate = a.dagger and a.kind is Kind.COMPLEX
+    conjugate = a.dagger and a.central
     base = (rf"\bar{{{stem}}}" if conjugate else stem) + f"_{{{subscript}}}"
     marks = [r"\dagger"] * (a.dagger and not conjugate) + [str(power)] * (power > 1)
     return f"{base}^{{{' '.join(marks)}}}" if marks else base

@@ -5,9 +5,10 @@ from typing import Any
 import sympy
 from sympy.physics.quantum import Dagger
 
-from ncpop.algebra.coefficients import to_sympy_number
-from ncpop.algebra.letters import Kind, Letter
-from ncpop.algebra.words import Terms
+from ncpop.algebra import kinds
+from ncpop.algebra.exact.coefficients import to_sympy_number
+from ncpop.algebra.exact.letters import Letter
+from ncpop.algebra.exact.words import Terms
 
 
 class LetterSymbol(sympy.Symbol):  # type: ignore[misc]
@@ -18,7 +19,7 @@ class LetterSymbol(sympy.Symbol):  # type: ignore[misc]
 
     def __new__(cls, letter: Letter) -> Any:
         assumptions = {"commutative": letter.central}
-        if letter.kind is Kind.REAL:
+        if letter.kind is kinds.REAL:
             assumptions["real"] = True
         symbol = sympy.Symbol.__xnew__(cls, f"{letter.name}_{letter.index}", **assumptions)
         symbol.letter = letter

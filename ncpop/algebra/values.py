@@ -2,17 +2,11 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
-from ncpop._arrays import Array, ranges
-from ncpop.algebra import kernels, printing, words
-from ncpop.algebra.alphabet import Alphabet, TermArrays
-from ncpop.algebra.coefficients import IMAGINARY_UNIT, Coefficient
-from ncpop.algebra.letters import Letter, Word, value_letter
-from ncpop.algebra.quotient import PolynomialList, Quotient
-from ncpop.algebra.rewriting import Rules
-from ncpop.algebra.word_table import WordTable, stacked
-from ncpop.algebra.words import Terms
+from ncpop.algebra import kinds, printing
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, Coefficient
+from ncpop.algebra.exact.letters import Letter, Word, value_letter
+from ncpop.algebra.exact.words import Terms
 
 
 def has_values(terms: Terms) -> bool:
@@ -27,8 +21,8 @@ def _parts(word: Word, tracial: bool, reduce: Callable[[Terms], Terms]) -> Terms
         return words.scaled(words.adjoint(_parts(other, tracial, reduce)), phase.conjugate())
     name = f"{'tr' if tracial else 'expect'}({printing.word_text(word)})"
     is_real, is_imaginary = (other == word and phase == sign for sign in (1, -1))
-    real: Terms = {(value_letter(name + ".real" * (not is_real), word, False),): 1}
-    imaginary: Terms = {(value_letter(f"{name}.imag", word, True),): IMAGINARY_UNIT}
+    real: Terms = {(value_letter(name + ".real" * (not is_real), kinds.VALUE, word, False),): 1}
+    imaginary: Terms = {(value_letter(f"{name}.imag", kinds.VALUE, word, True),): IMAGINARY_UNIT}
     return real if is_real else imaginary if is_imaginary else {**real, **imaginary}
 
 
@@ -61,32 +55,3 @@ def _renamed(a: Letter, tracial: bool, reduce: Callable[[Terms], Terms]) -> Term
     return words.hermitian_part(
         words.scaled(whole, -IMAGINARY_UNIT) if a.is_imaginary_part else whole
     )
-
-
-class ValueQuotient(Quotient):
-    """A quotient in which L(s·w) = L(s·⟨w⟩) for a product s of values, wherever ⟨w⟩ has letters."""
-
-    def __init__(self, alphabet: Alphabet, rules: Rules, tracial: bool, values: dict[Word, Terms]):
-        super().__init__(alphabet, rules, tracial)
-        self._known = WordTable()
-        self._known.add(alphabet.encode(list(values)))
-        self._values = PolynomialList(alphabet, list(values.values()))
-
-    def moment_words(self, words: Array) -> TermArrays:
-        source, factor, listed = super().moment_words(words)
-        is_scalar = self.alphabet.info[listed, kernels.CENTRAL] != 0
-        operators = np.take_along_axis(
-            listed * ~is_scalar, np.argsort(is_scalar, axis=1, kind="stable"), 1
-        )
-        place = self._known.find(operators)
-        known, other = np.flatnonzero(place >= 0), place < 0
-        k, term = ranges(self._values.start[place[known]], self._values.count[place[known]])
-        k = known[k]
-        moved = self.alphabet.normal_forms(
-            np.hstack([(listed * is_scalar)[k], self._values.words[term]])
-        )
-        return TermArrays(
-            np.append(source[other], source[k]),
-            np.append(factor[other], factor[k] * self._values.factor[term]),
-            stacked([listed[other], moved.words]),
-        )

@@ -3,10 +3,13 @@
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
-from ncpop._checks import refusal, whole_number
-from ncpop._errors import InputError, InputTypeError
-from ncpop.algebra.letters import Kind, letter
+from ncpop.algebra import kinds
+from ncpop.algebra.exact.kind import Kind
+from ncpop.algebra.exact.letters import letter
+from ncpop.algebra.kinds.pauli import AXES
 from ncpop.algebra.polynomial import Polynomial, from_word
+from ncpop.util.checks import refusal, whole_number
+from ncpop.util.errors import InputError, InputTypeError
 
 Variables: TypeAlias = tuple[Polynomial, ...]
 
@@ -46,7 +49,7 @@ def hermitian(name: str, n: int, party: str | None = None) -> Variables:
     >>> (X[0] * X[1]).adjoint()
     X[1]*X[0]
     """
-    return _variables(Kind.HERMITIAN, name, n, party)
+    return _variables(kinds.HERMITIAN, name, n, party)
 
 
 def operators(name: str, n: int, party: str | None = None) -> Variables:
@@ -56,7 +59,7 @@ def operators(name: str, n: int, party: str | None = None) -> Variables:
     >>> Z.adjoint() * Z
     Z[0].adjoint()*Z[0]
     """
-    return _variables(Kind.OPERATOR, name, n, party)
+    return _variables(kinds.OPERATOR, name, n, party)
 
 
 def dichotomic(name: str, n: int, party: str | None = None) -> Variables:
@@ -67,7 +70,7 @@ def dichotomic(name: str, n: int, party: str | None = None) -> Variables:
     >>> A[0] * B[1] * A[0]
     B[1]
     """
-    return _variables(Kind.DICHOTOMIC, name, n, party)
+    return _variables(kinds.DICHOTOMIC, name, n, party)
 
 
 def projectors(name: str, n: int, party: str | None = None) -> Variables:
@@ -77,7 +80,7 @@ def projectors(name: str, n: int, party: str | None = None) -> Variables:
     >>> P[0] * P[0] * P[1]
     P[0]*P[1]
     """
-    return _variables(Kind.PROJECTOR, name, n, party)
+    return _variables(kinds.PROJECTOR, name, n, party)
 
 
 def measurement(name: str, outcomes: int, party: str | None = None) -> Variables:
@@ -95,7 +98,7 @@ def measurement(name: str, outcomes: int, party: str | None = None) -> Variables
             "nc.measurement makes one measurement. For several, use nc.measurements."
         )
     count = whole_number(outcomes, "The number of outcomes", 1)
-    first = _variables(Kind.MEASUREMENT, name, count - 1, party)
+    first = _variables(kinds.MEASUREMENT, name, count - 1, party)
     return _Tuple((*first, 1 - sum(first, Polynomial())))
 
 
@@ -108,7 +111,7 @@ def measurements(
     >>> A[0], A[1][1]
     ((A0[0], 1 - A0[0]), A1[1])
     """
-    _variables(Kind.MEASUREMENT, name, 0, party)
+    _variables(kinds.MEASUREMENT, name, 0, party)
     if not isinstance(outcomes, Iterable):
         raise InputTypeError(
             f"outcomes needs a number for each setting, as [2, 2], not {outcomes!r}."
@@ -123,7 +126,7 @@ def unitaries(name: str, n: int, party: str | None = None) -> Variables:
     >>> U[0] * U[1] * U[1].adjoint()
     U[0]
     """
-    return _variables(Kind.UNITARY, name, n, party)
+    return _variables(kinds.UNITARY, name, n, party)
 
 
 def pauli(n: int) -> tuple[Variables, Variables, Variables]:
@@ -136,7 +139,7 @@ def pauli(n: int) -> tuple[Variables, Variables, Variables]:
     >>> X[1] * X[0] * Y[0]
     1j*Z[0]*X[1]
     """
-    x, y, z = (_variables(Kind.PAULI, axis, n) for axis in "XYZ")
+    x, y, z = (_variables(kinds.PAULI, axis, n) for axis in AXES)
     return x, y, z
 
 
@@ -150,7 +153,7 @@ def fermions(name: str, n: int) -> Variables:
     >>> c[0] * c[0].adjoint()
     1 - c[0].adjoint()*c[0]
     """
-    return _variables(Kind.FERMION, name, n)
+    return _variables(kinds.FERMION, name, n)
 
 
 def bosons(name: str, n: int) -> Variables:
@@ -163,7 +166,7 @@ def bosons(name: str, n: int) -> Variables:
     >>> b[0] * b[0].adjoint()
     1 + b[0].adjoint()*b[0]
     """
-    return _variables(Kind.BOSON, name, n)
+    return _variables(kinds.BOSON, name, n)
 
 
 def real_variables(name: str, n: int) -> Variables:
@@ -173,7 +176,7 @@ def real_variables(name: str, n: int) -> Variables:
     >>> x[1] * x[0] * x[1]
     x[0]*x[1]**2
     """
-    return _variables(Kind.REAL, name, n)
+    return _variables(kinds.REAL, name, n)
 
 
 def complex_variables(name: str, n: int) -> Variables:
@@ -183,4 +186,4 @@ def complex_variables(name: str, n: int) -> Variables:
     >>> z.adjoint() * z
     z[0]*z[0].adjoint()
     """
-    return _variables(Kind.COMPLEX, name, n)
+    return _variables(kinds.COMPLEX, name, n)

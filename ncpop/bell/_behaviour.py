@@ -6,17 +6,22 @@ import functools
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 import ncpop as nc
-from ncpop._arrays import Array
-from ncpop._errors import InputError, InputTypeError, SolverError
+from ncpop.api.options import (
+    EntropyOptions,
+    Options,
+    lists_options,
+)
 from ncpop.bell import _polytopes
 from ncpop.bell._inequality import Inequality
-from ncpop.bell._randomness import Adversary, EntropyBound
+from ncpop.bell._randomness import ENTROPY_TOLERANCE, Adversary, EntropyBound
 from ncpop.bell._scenario import Outcomes, Scenario, axes, transformed
+from ncpop.util.arrays import Array
+from ncpop.util.errors import InputError, InputTypeError, SolverError
 
 _ROUNDING, _EDGE = 1e-9, 1e-6
 
@@ -176,7 +181,8 @@ class Behaviour:
         inequality = self._violated(table)
         return Membership(visibility, inequality, inequality.local_bound(), self.value(inequality))
 
-    def quantum_test(self, level: Any = None, **options: Any) -> Membership:
+    @lists_options(Options)
+    def quantum_test(self, level: Any = None, **options: Unpack[Options]) -> Membership:
         """Whether they lie in the NPA set of a level. If they do not, they are not quantum.
 
         `level` and `options` are as for `nc.maximize`.
@@ -217,7 +223,10 @@ class Behaviour:
         constraints = [nc.expect(p) == value for p, value in values]
         return Adversary(self._scenario.measurements(), constraints, setting, level)
 
-    def guessing_probability(self, setting: Any = 0, level: Any = 2, **options: Any) -> nc.Result:
+    @lists_options(Options)
+    def guessing_probability(
+        self, setting: Any = 0, level: Any = 2, **options: Unpack[Options]
+    ) -> nc.Result:
         """As `Inequality.guessing_probability`, given all these probabilities.
 
         >>> wins = np.fromfunction(lambda a, b, x, y: (a + b) % 2 == x * y, (2, 2, 2, 2))
@@ -226,8 +235,9 @@ class Behaviour:
         """
         return self._adversary(setting, level).guessing_probability(options)
 
+    @lists_options(EntropyOptions, tolerance=ENTROPY_TOLERANCE)
     def entropy(
-        self, setting: Any = 0, level: Any = 2, *, nodes: int = 8, **options: Any
+        self, setting: Any = 0, level: Any = 2, *, nodes: int = 8, **options: Unpack[EntropyOptions]
     ) -> EntropyBound:
         """As `Inequality.entropy`, given all these probabilities.
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ncpop._arrays import Array
-from ncpop._checks import is_real_number, whole_number
-from ncpop._errors import InputError, InputTypeError
 from ncpop.bell._tables import as_table, per_party, per_setting
+from ncpop.util.arrays import Array
+from ncpop.util.checks import is_real_number, whole_number
+from ncpop.util.errors import InputError, InputTypeError
 
 
 def game_table(

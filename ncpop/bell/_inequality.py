@@ -7,19 +7,21 @@ import itertools
 import string
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 import ncpop as nc
-from ncpop._arrays import Array
-from ncpop._checks import real_number, whole_number
-from ncpop._errors import InputError, InputTypeError, warn
-from ncpop._sites import checked
+from ncpop.api.applications import checked
+from ncpop.api.options import (
+    EntropyOptions,
+    Options,
+    lists_options,
+)
 from ncpop.bell import _polytopes
 from ncpop.bell._games import game_table
 from ncpop.bell._polynomials import collins_gisin, measurements_in
-from ncpop.bell._randomness import Adversary, EntropyBound
+from ncpop.bell._randomness import ENTROPY_TOLERANCE, Adversary, EntropyBound
 from ncpop.bell._scenario import (
     Measurements,
     Outcomes,
@@ -31,6 +33,9 @@ from ncpop.bell._scenario import (
 )
 from ncpop.bell._seesaw import Seesaw
 from ncpop.bell._tables import as_table, per_party, per_setting, plain
+from ncpop.util.arrays import Array
+from ncpop.util.checks import real_number, whole_number
+from ncpop.util.errors import InputError, InputTypeError, warn
 
 
 def _observables(settings: int, inverse: bool = False) -> Array:
@@ -250,7 +255,8 @@ class Inequality:
         """
         return self._measurements
 
-    def quantum_bound(self, level: Any = None, **options: Any) -> nc.Result:
+    @lists_options(Options)
+    def quantum_bound(self, level: Any = None, **options: Unpack[Options]) -> nc.Result:
         """An upper bound on the quantum value, from the NPA hierarchy.
 
         `level` and `options` are as for `nc.maximize`.
@@ -313,8 +319,9 @@ class Inequality:
         real_number(value, "The Bell value")
         return Adversary(self._measurements, [nc.expect(self._polynomial) >= value], setting, level)
 
+    @lists_options(Options)
     def guessing_probability(
-        self, value: float, setting: Any = 0, level: Any = 2, **options: Any
+        self, value: float, setting: Any = 0, level: Any = 2, **options: Unpack[Options]
     ) -> nc.Result:
         """An upper bound on Eve's chance to guess an outcome, at a Bell value of `value` or more.
 
@@ -329,8 +336,15 @@ class Inequality:
         """
         return self._adversary(value, setting, level).guessing_probability(options)
 
+    @lists_options(EntropyOptions, tolerance=ENTROPY_TOLERANCE)
     def entropy(
-        self, value: float, setting: Any = 0, level: Any = 2, *, nodes: int = 8, **options: Any
+        self,
+        value: float,
+        setting: Any = 0,
+        level: Any = 2,
+        *,
+        nodes: int = 8,
+        **options: Unpack[EntropyOptions],
     ) -> EntropyBound:
         """A lower bound on H(outcome | Eve) in bits, by the method of Brown, Fawzi and Fawzi.
 

@@ -4,9 +4,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ncpop._checks import whole_number
-from ncpop._machine import require_memory
 from ncpop.bell._inequality import Inequality
+from ncpop.util.checks import whole_number
+from ncpop.util.memory import require_memory
 
 
 def chsh() -> Inequality:

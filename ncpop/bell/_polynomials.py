@@ -6,11 +6,11 @@ from collections import defaultdict
 import numpy as np
 
 import ncpop as nc
-from ncpop._arrays import Array
-from ncpop._errors import InputError
-from ncpop._machine import require_memory
-from ncpop._sites import describe
+from ncpop.api.applications import describe
 from ncpop.bell._scenario import Measurements, axes
+from ncpop.util.arrays import Array
+from ncpop.util.errors import InputError
+from ncpop.util.memory import require_memory
 
 _KINDS = "dichotomic", "projector", "measurement"
 

@@ -8,9 +8,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ncpop._arrays import Array, offsets
-from ncpop._errors import SolverError, TooLargeError
 from ncpop.bell._scenario import Scenario
+from ncpop.util.arrays import Array, offsets
+from ncpop.util.errors import SolverError, TooLargeError
 
 Strategy: TypeAlias = tuple[tuple[int, ...], ...]
 

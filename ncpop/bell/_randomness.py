@@ -2,17 +2,19 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 import ncpop as nc
-from ncpop._checks import whole_number
-from ncpop._errors import InputError
 from ncpop.bell._scenario import Measurements
+from ncpop.util.checks import whole_number
+from ncpop.util.errors import InputError
 
+# Eve's operators are unbounded, which costs a digit. The error is subtracted from the bound.
+ENTROPY_TOLERANCE = 1e-7
 _WORST_FIRST = "infeasible", "unbounded", "stopped", "inaccurate", "optimal"
 
 
@@ -73,13 +75,13 @@ class Adversary:
             )
         return result
 
-    def guessing_probability(self, options: dict[str, Any]) -> nc.Result:
+    def guessing_probability(self, options: Mapping[str, Any]) -> nc.Result:
         guesses = nc.measurement("guess", len(self._events), party="Eve")
         right = sum(event * guess for event, guess in zip(self._events, guesses, strict=True))
         level = self._words(guesses[:-1])
         return self._possible(nc.maximize(right, self._constraints, level=level, **options))
 
-    def entropy(self, nodes: int, options: dict[str, Any]) -> EntropyBound:
+    def entropy(self, nodes: int, options: Mapping[str, Any]) -> EntropyBound:
         """Σ w/(t·ln 2)·(1 + inf Σₐ ⟨Mₐ(Zₐ + Zₐ* + (1 − t)Zₐ*Zₐ) + t·ZₐZₐ*⟩) over the nodes (t, w).
 
         The infima are taken node by node, which can only lower the sum. The node t = 1 of the
@@ -93,8 +95,7 @@ class Adversary:
         eve = nc.operators("eve", len(self._events), party="Eve")
         level = self._words([*eve, *(z.adjoint() for z in eve)])
         cliques = [[*self._variables, z] for z in eve]  # the Zₐ never meet, so this loses nothing
-        # The Zₐ are unbounded, which costs a digit. The error is subtracted from the bound.
-        options, results = {"tolerance": 1e-7, **options}, []
+        results = []
         for t in places.tolist():
             f = 1 + sum(
                 m * (z + z.adjoint() + (1 - t) * z.adjoint() * z) + t * z * z.adjoint()

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ncpop._checks import one_of
-from ncpop._errors import InputError, InputTypeError
-from ncpop._files import as_path, read_bytes, write_atomically
 from ncpop.bell import _text_tables
 from ncpop.bell._inequality import Inequality
 from ncpop.bell._scenario import Outcomes, Scenario
 from ncpop.bell._tables import per_party, per_setting, plain
+from ncpop.util.checks import one_of
+from ncpop.util.errors import InputError, InputTypeError
+from ncpop.util.files import as_path, read_bytes, write_atomically
 
 NOTATIONS = "collins-gisin", "correlator", "probability"
 _VERSION = 1

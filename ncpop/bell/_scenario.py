@@ -18,10 +18,10 @@ import numpy as np
 from scipy import sparse
 
 import ncpop as nc
-from ncpop._arrays import Array, Sparse, offsets
-from ncpop._errors import InputError
-from ncpop._machine import require_memory
 from ncpop.bell._tables import as_table, per_party, per_setting
+from ncpop.util.arrays import Array, Sparse, offsets
+from ncpop.util.errors import InputError
+from ncpop.util.memory import require_memory
 
 Outcomes: TypeAlias = int | Sequence[int | Sequence[int]]
 # For each party, for each setting, the projector on each outcome.

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ncpop._arrays import Array, dagger, offsets
-from ncpop._machine import require_memory
 from ncpop.bell._scenario import Scenario
+from ncpop.util.arrays import Array, dagger, offsets
+from ncpop.util.memory import require_memory
 
 # The share of the starts that goes on, and for how many rounds at most.
 _STAGES = (1, 25), (1 / 4, 60), (1 / 16, 250), (1 / 64, 3000)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ncpop._arrays import Array
-from ncpop._checks import is_real_number, whole_number
-from ncpop._errors import InputError, InputTypeError
+from ncpop.util.arrays import Array
+from ncpop.util.checks import is_real_number, whole_number
+from ncpop.util.errors import InputError, InputTypeError
 
 MOST_PARTIES = 26
 

@@ -11,7 +11,7 @@ import unicodedata
 from fractions import Fraction
 from typing import NamedTuple
 
-from ncpop._errors import InputError
+from ncpop.util.errors import InputError
 
 _SEPARATORS = ";", "\t", ",", "|", "&", " "
 _MARKS = [

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ncpop._arrays import Array
+from ncpop.util.arrays import Array
 
 _CORE = "igraph._igraph"
 

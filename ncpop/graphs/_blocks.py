@@ -7,8 +7,8 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, offsets
 from ncpop.graphs import _elimination
+from ncpop.util.arrays import Array, offsets
 
 
 def chordal_blocks(count: int, i: Array, j: Array, maximal: bool) -> list[list[int]]:

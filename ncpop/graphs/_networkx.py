@@ -3,9 +3,9 @@
 import itertools
 from typing import Any
 
-from ncpop._checks import one_of
-from ncpop._errors import InputError, InputTypeError
 from ncpop.graphs import _elimination
+from ncpop.util.checks import one_of
+from ncpop.util.errors import InputError, InputTypeError
 
 
 def _numbered(graph: Any) -> tuple[list[Any], _elimination.Adjacency]:

@@ -1,17 +1,19 @@
 """Choosing and solving the relaxation for a ground state."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import ncpop as nc
-from ncpop._checks import whole_number
-from ncpop._errors import InputError, TooLargeError
-from ncpop._options import split_options
-from ncpop._sites import solved_silently, with_warning
+from ncpop.api.applications import solved_silently, with_warning
+from ncpop.api.options import (
+    split_options,
+)
 from ncpop.manybody import _lattices, _system
 from ncpop.manybody._conditions import Conditions
 from ncpop.manybody._lattices import Graph
+from ncpop.util.checks import whole_number
+from ncpop.util.errors import InputError, TooLargeError
 
 # The default climbs these: the length of strings, the distance of pairs, and a cluster's modes.
 _STEPS = [(1, 0, 2), (2, 1, 3), (2, 3, 4), (3, 4, 6), (3, 99, 6), (3, 99, 8)]
@@ -40,10 +42,10 @@ class Bounds:
         level: Any,
         rdm: int | None,
         optimality: bool,
-        options: dict[str, Any],
+        options: Mapping[str, Any],
     ) -> None:
         self._conditions, self._graph, self._more = conditions, graph, more
-        self._choices, self._solving = split_options(options, ["symmetry"])
+        self._choices, self._solving = split_options(options)
         counts = Counter(m.site for m in conditions.modes if m.kind != "boson")
         self._per_site = max(counts.values(), default=1)
         most = _MOST_MODES // self._per_site

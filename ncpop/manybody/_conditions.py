@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import ncpop as nc
-from ncpop._checks import real_number, whole_number
-from ncpop._errors import InputError
-from ncpop._sites import commutes_with, describe, ground_state_of
+from ncpop.api.applications import commutes_with, describe, ground_state_of
 from ncpop.manybody._system import Mode, density_matrix
+from ncpop.util.checks import real_number, whole_number
+from ncpop.util.errors import InputError
 
 Particles = int | Mapping[str, int] | None
 

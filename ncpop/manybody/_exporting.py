@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import ncpop as nc
-from ncpop._checks import import_extra, whole_number
-from ncpop._errors import InputError
 from ncpop.manybody._system import Mode
+from ncpop.util.checks import import_extra, whole_number
+from ncpop.util.errors import InputError
 
 
 def as_qobj(p: nc.Polynomial, modes: Sequence[Mode], cutoff: int | None) -> Any:

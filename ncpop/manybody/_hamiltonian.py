@@ -2,19 +2,23 @@
 
 import itertools
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Unpack
 
 import networkx as nx
 
 import ncpop as nc
-from ncpop._checks import whole_number
-from ncpop._errors import InputError
-from ncpop._sites import checked, describe
+from ncpop.api.applications import checked, describe
+from ncpop.api.options import (
+    GroundStateOptions,
+    lists_options,
+)
 from ncpop.manybody import _lattices, _system
 from ncpop.manybody._bounds import Bounds, local_basis
 from ncpop.manybody._conditions import Conditions, Particles
 from ncpop.manybody._exporting import as_qobj
 from ncpop.manybody._lattices import Graph
+from ncpop.util.checks import whole_number
+from ncpop.util.errors import InputError
 
 
 class Hamiltonian:
@@ -76,6 +80,7 @@ class Hamiltonian:
         sizes = whole_number(strings, "strings", 1), whole_number(pairs, "pairs", 0)
         return local_basis(self._modes, self._graph, *sizes)
 
+    @lists_options(GroundStateOptions)
     def ground_state(
         self,
         level: Any = None,
@@ -84,7 +89,7 @@ class Hamiltonian:
         magnetization: float | None = None,
         optimality: bool = True,
         rdm: int | None = None,
-        **options: Any,
+        **options: Unpack[GroundStateOptions],
     ) -> nc.Result:
         """A lower bound on the ground-state energy.
 
@@ -108,6 +113,7 @@ class Hamiltonian:
             "minimize"
         )
 
+    @lists_options(GroundStateOptions)
     def observable_bounds(
         self,
         observable: nc.Polynomial,
@@ -118,7 +124,7 @@ class Hamiltonian:
         magnetization: float | None = None,
         optimality: bool = True,
         rdm: int | None = None,
-        **options: Any,
+        **options: Unpack[GroundStateOptions],
     ) -> tuple[nc.Result, nc.Result]:
         """A lower and an upper bound on ⟨observable⟩ that hold in every ground state.
 

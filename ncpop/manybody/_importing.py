@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 import ncpop as nc
-from ncpop._errors import InputError, InputTypeError
 from ncpop.manybody._hamiltonian import Hamiltonian
 from ncpop.manybody._lattices import Graph
 from ncpop.manybody._system import ONE
+from ncpop.util.errors import InputError, InputTypeError
 
 _PHASES = {"": 1, "+": 1, "-": -1, "i": 1j, "+i": 1j, "-i": -1j}
 

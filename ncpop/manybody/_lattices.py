@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
-from ncpop._checks import whole_number
-from ncpop._errors import InputError, InputTypeError
+from ncpop.util.checks import whole_number
+from ncpop.util.errors import InputError, InputTypeError
 
 Graph: TypeAlias = Any
 

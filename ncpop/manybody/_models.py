@@ -5,9 +5,9 @@ from fractions import Fraction
 from typing import Any
 
 import ncpop as nc
-from ncpop._checks import real_number
 from ncpop.manybody._hamiltonian import Hamiltonian
 from ncpop.manybody._lattices import Graph, numbered, pairs_within
+from ncpop.util.checks import real_number
 
 _ZERO = nc.Polynomial()
 

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import ncpop as nc
-from ncpop._errors import InputError
-from ncpop._sites import describe, positive_on
+from ncpop.api.applications import describe, positive_on
+from ncpop.util.errors import InputError
 
 ONE = nc.Polynomial() + 1
 _KINDS = "pauli", "fermion", "boson"

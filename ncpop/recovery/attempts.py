@@ -9,8 +9,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ncpop._arrays import Array, offsets
-from ncpop._errors import TooLargeError
 from ncpop.graphs import _elimination
 from ncpop.recovery.gns import CliqueMoments, RankRule
 from ncpop.relaxation import pipeline, reading
@@ -20,6 +18,8 @@ from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solution import Settings, Solution
 from ncpop.sdp.solve import solve
+from ncpop.util.arrays import Array, offsets
+from ncpop.util.errors import TooLargeError
 
 # Further solves may be as large as the user's own, or have this many rows and moments.
 _ROWS, _MOMENTS = 300, 2500

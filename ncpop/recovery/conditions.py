@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, dagger
-from ncpop.algebra import words
 from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
@@ -18,9 +16,11 @@ from ncpop.algebra.constraints import (
     is_equation,
     polynomials_in,
 )
-from ncpop.algebra.letters import Kind, Letter, stays
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.letters import Letter, stays
+from ncpop.algebra.exact.words import Terms
 from ncpop.recovery.representation import Representation, real_if_possible
+from ncpop.util.arrays import Array, dagger
 
 _LARGEST_JACOBIAN = 1e7
 _MOST_STEPS = 8
@@ -90,22 +90,8 @@ def worst_violation(model: Representation, constraints: Sequence[Constraint]) ->
 
 def snapped(model: Representation) -> Representation:
     """The nearest matrices that each have the spectrum of their kind."""
-
-    def snap(a: Letter, m: Array) -> Array:
-        if a.kind is Kind.UNITARY:
-            u, _, v = np.linalg.svd(m)
-            return np.asarray(u @ v)
-        if a is not a.adjoint:
-            return m
-        m = (m + dagger(m)) / 2
-        if a.kind in (Kind.HERMITIAN, Kind.REAL):
-            return np.asarray(m)
-        values, vectors = np.linalg.eigh(m)
-        if a.kind in (Kind.PROJECTOR, Kind.MEASUREMENT):
-            return np.asarray(vectors * (values > 0.5) @ dagger(vectors))
-        return np.asarray(vectors * np.where(values > -1e-6, 1, -1) @ dagger(vectors))
-
-    return replace(model, operators={a: snap(a, m) for a, m in model.operators.items()})
+    nearest = {a: a.kind.nearest_matrix(m) for a, m in model.operators.items()}
+    return replace(model, operators=nearest)
 
 
 def polished(model: Representation, constraints: Sequence[Constraint]) -> Representation:

@@ -13,8 +13,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ncpop._arrays import Array, dagger
-from ncpop.algebra.letters import Kind
 from ncpop.recovery.representation import (
     Mixture,
     Operators,
@@ -24,7 +22,7 @@ from ncpop.recovery.representation import (
     on_factor,
     real_if_possible,
 )
-from ncpop.recovery.standard import PAULI
+from ncpop.util.arrays import Array, dagger
 
 # Matrices from moments err by about the square root of the solver's tolerance.
 NOISE = 2e-3
@@ -153,6 +151,12 @@ def split(whole: Representation, tracial: bool) -> Mixture:
     return [(weight / total, part) for weight, part in mixture]
 
 
+def _irreducible_factor(group: Operators, dimension: int) -> Operators:
+    """The matrices of one party or site on its own tensor factor."""
+    standard = {a: m for a in group if (m := a.kind.standard_matrix(a)) is not None and not a.odd}
+    return standard or isotypes(group, dimension)[0].operators
+
+
 def factored(part: Representation) -> Representation:
     """An irreducible representation as Kronecker products over its parties and sites.
 
@@ -164,12 +168,7 @@ def factored(part: Representation) -> Representation:
             groups["fermions" if a.odd else a.slot][a] = part.operators[a]
     if not groups or any(a.free for a in part.operators):
         return part
-    factors = [
-        {a: np.array(PAULI[a.name]) for a in group}
-        if next(iter(group)).kind is Kind.PAULI
-        else isotypes(group, part.dimension)[0].operators
-        for group in groups.values()
-    ]
+    factors = [_irreducible_factor(group, part.dimension) for group in groups.values()]
     dims = [len(next(iter(factor.values()))) for factor in factors]
     if math.prod(dims) != part.dimension:
         return part

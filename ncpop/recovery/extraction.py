@@ -5,9 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ncpop._arrays import Array
-from ncpop._errors import ExtractionError
-from ncpop.algebra import words
 from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
@@ -16,8 +13,9 @@ from ncpop.algebra.constraints import (
     Stationarity,
     polynomials_in,
 )
-from ncpop.algebra.letters import Kind, Letter
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.letters import Letter
+from ncpop.algebra.exact.words import Terms
 from ncpop.graphs._blocks import Cover
 from ncpop.recovery.attempts import Target, attempts, clique_order
 from ncpop.recovery.conditions import polished, snapped, worst_violation
@@ -28,6 +26,8 @@ from ncpop.recovery.representation import Mixture, Representation, direct_sum, r
 from ncpop.recovery.standard import standard
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.util.arrays import Array
+from ncpop.util.errors import ExtractionError
 
 # A candidate with a larger error than this is not worth polishing.
 _ROUGH = 0.05
@@ -49,11 +49,11 @@ class Extraction:
         self.formulation = formulation = target.built.stated
         given = formulation.given_constraints
         self.constraints = [c for c in given if not isinstance(c, Cut | Stationarity)]
-        self.wants_one = irreducible and not formulation.tracial
+        self.wants_one = irreducible and not formulation.is_trace
         self.nearest: tuple[float, str] = (np.inf, "")
 
     def run(self, search: bool) -> Mixture | CliqueModels:
-        if any(a.kind is Kind.BOSON for a in self.formulation.alphabet.letters):
+        if not all(a.kind.has_matrices for a in self.formulation.alphabet.letters):
             raise ExtractionError(
                 "No matrices satisfy [b, b*] = 1, so bosons have no finite model. Read values "
                 "with result.expect."
@@ -95,8 +95,8 @@ class Extraction:
             if size > _ROUGH:
                 self._miss(size, f"The nearest candidate violates {name} by {size:.1e}.")
                 continue
-            yield (mixture := split(candidate, self.formulation.tracial))
-            if len(mixture) > 1 and not self.formulation.tracial:
+            yield (mixture := split(candidate, self.formulation.is_trace))
+            if len(mixture) > 1 and not self.formulation.is_trace:
                 yield [(1.0, candidate)]
 
     def _finished(self, mixture: Mixture) -> Mixture | None:
@@ -155,7 +155,7 @@ class Extraction:
                     break
             else:
                 return None
-        mixtures = [split(whole, self.formulation.tracial) for whole in wholes]
+        mixtures = [split(whole, self.formulation.is_trace) for whole in wholes]
         found: Mixture = []
         try:
             for weight, root in mixtures[0]:
@@ -163,7 +163,7 @@ class Extraction:
                     found.append((weight, model))
                     if self.wants_one and (one := self._finished(found[-1:])):
                         return one
-            if not found and not self.formulation.tracial:
+            if not found and not self.formulation.is_trace:
                 model = self._glue(wholes[0], [[(1.0, whole)] for whole in wholes[1:]])
                 found = split(model, False) if model else []
         except TooLargeToGlue as error:

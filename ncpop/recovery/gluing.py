@@ -10,7 +10,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from ncpop._arrays import Array, dagger
 from ncpop.recovery.decomposition import NOISE, intertwiner, isotypes
 from ncpop.recovery.representation import (
     Operators,
@@ -18,6 +17,7 @@ from ncpop.recovery.representation import (
     normalised_trace,
     real_if_possible,
 )
+from ncpop.util.arrays import Array, dagger
 
 
 class TooLargeToGlue(Exception):

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ncpop._arrays import Array, dagger
-from ncpop.algebra.letters import Letter
-from ncpop.algebra.word_table import lengths
+from ncpop.algebra.exact.letters import Letter
+from ncpop.algebra.packed.word_table import lengths
 from ncpop.recovery.representation import Representation, real_if_possible
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.util.arrays import Array, dagger
 
 _LARGEST_NOISE, _LEAST_NOISE = 1e-3, 1e-10
 

@@ -6,15 +6,15 @@ import warnings
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, offsets
-from ncpop.algebra import words
 from ncpop.algebra.constraints import is_equation, polynomials_in
-from ncpop.algebra.letters import Letter
-from ncpop.algebra.quotient import PolynomialList
-from ncpop.algebra.word_table import lengths
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.letters import Letter
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed.polynomials import PolynomialList
+from ncpop.algebra.packed.word_table import lengths
 from ncpop.recovery.units import letter_units
 from ncpop.relaxation.formulation import Formulation
+from ncpop.util.arrays import Array, Sparse, offsets
 
 _MOST_FOR_SQP = 200
 

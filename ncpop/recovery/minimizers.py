@@ -10,13 +10,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import linalg
 
-from ncpop._arrays import Array, dagger
-from ncpop._errors import ExtractionError, InputError, warn
 from ncpop.recovery.attempts import Target, attempts
 from ncpop.recovery.gns import CliqueMoments, RankRule
 from ncpop.recovery.local_search import PointProblem
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.util.arrays import Array, dagger
+from ncpop.util.errors import ExtractionError, InputError, warn
 
 _LARGEST_RANK, _SAME = 256, 1e-2
 

@@ -12,14 +12,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ncpop._arrays import Array
 from ncpop.algebra.constraints import is_equation, polynomials_in
-from ncpop.algebra.letters import UNBOUNDED, Kind
 from ncpop.recovery.local_search import PointProblem
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.sdp.solution import Evidence, Solution
+from ncpop.util.arrays import Array
 
-_SCALAR = UNBOUNDED - {Kind.BOSON}
 _MOST_LETTERS, _MOST_TERMS = 12, 400
 _STARTS, _STEPS = 256, 40
 # Relative to a polynomial's terms. The slack between the two covers roots of high multiplicity.
@@ -31,7 +29,7 @@ def unless_refuted(
 ) -> Solution:
     """The solution, unless a feasible point is better. A miss within the tolerance is charged."""
     letters = built.stated.alphabet.letters
-    applies = len(letters) <= _MOST_LETTERS and all(a.kind in _SCALAR for a in letters)
+    applies = len(letters) <= _MOST_LETTERS and not any(a.kind.has_relations for a in letters)
     if not (solution.status in ("optimal", "infeasible") and len(built.equations) and applies):
         return solution
     problem, evidence = PointProblem(built.stated), solution.evidence

@@ -11,9 +11,9 @@ from typing import TypeAlias
 import numpy as np
 from scipy import linalg
 
-from ncpop._arrays import Array, dagger
-from ncpop.algebra.letters import Letter, Word
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.exact.words import Terms
+from ncpop.util.arrays import Array, dagger
 
 # A matrix for each variable. The adjoint letters have none of their own.
 Operators: TypeAlias = dict[Letter, Array]

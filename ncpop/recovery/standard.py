@@ -1,30 +1,39 @@
 """The usual matrices of qubits and fermions, which are their only irreducible ones."""
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ncpop.algebra.letters import Kind, Letter
+from ncpop.algebra.exact.letters import Letter
 from ncpop.recovery.representation import Representation
+from ncpop.util.arrays import Array
 
-PAULI = {"X": [[0.0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1.0, 0], [0, -1]]}
-_ANNIHILATOR = [[0.0, 1], [0, 0]]
+_PARITY = np.diag([1.0, -1])
 
 
 def standard(letters: Sequence[Letter], largest: int) -> Representation | None:
-    """With Jordan-Wigner strings and any state. None for other letters, or if it is too large."""
-    place = {family: k for k, family in enumerate(dict.fromkeys(a.family for a in letters))}
-    if (
-        not all(a.odd or a.kind is Kind.PAULI for a in letters)
-        or not 1 < 2 ** len(place) <= largest
-    ):
+    """The tensor product of the kinds' own matrices, with any state.
+
+    Each family has one factor. A fermion has the parity (−1)ⁿ on the modes before its own (Jordan
+    and Wigner). None if a letter has no standard matrix, or the dimension would exceed `largest`.
+    """
+    local = {a: m for a in letters if (m := a.kind.standard_matrix(a)) is not None}
+    sides = {a.family: len(m) for a, m in local.items()}
+    dimension = math.prod(sides.values())
+    if len(local) < len(letters) or not 1 < dimension <= largest:
         return None
-    qubits, operators = len({a.family for a in letters if not a.odd}), {}
+    place = {family: k for k, family in enumerate(sides)}
+    n_sites = len({a.family for a in letters if not a.odd})  # sites sort before fermions
+    operators = {}
     for a in (a for a in letters if not a.dagger):
-        k = place[a.family]
-        factors = [np.array(PAULI["Z"]) if qubits <= j < k else np.eye(2) for j in place.values()]
-        factors[k] = np.array(_ANNIHILATOR if a.odd else PAULI[a.name])
+        factors: list[Array] = [np.eye(side) for side in sides.values()]
+        for earlier_mode in range(n_sites, place[a.family]):
+            factors[earlier_mode] = _PARITY
+        factors[place[a.family]] = local[a]
         operators[a] = functools.reduce(np.kron, factors)
-    dims = (2,) * qubits + (2 ** (len(place) - qubits),) * (qubits < len(place))
-    return Representation(operators, np.eye(2 ** len(place))[0], dims)
+    dims = list(sides.values())[:n_sites]
+    if n_sites < len(sides):  # the fermions together are one factor
+        dims.append(dimension // math.prod(dims))
+    return Representation(operators, np.eye(dimension)[0], tuple(dims))

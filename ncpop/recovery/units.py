@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array
 from ncpop.algebra.constraints import polynomials_in
-from ncpop.algebra.quotient import PolynomialList
+from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.relaxation.formulation import Formulation
+from ncpop.util.arrays import Array
 
 _NEGLIGIBLE = 4  # powers of two
 

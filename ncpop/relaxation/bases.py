@@ -5,17 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, offsets
-from ncpop.algebra.letters import Kind
-from ncpop.algebra.newton import in_newton_polytope, newton_chip
-from ncpop.algebra.quotient import Quotient
-from ncpop.algebra.rewriting import Rules
-from ncpop.algebra.word_table import EMPTY_WORD, distinct, lengths, stacked
+from ncpop.algebra.exact.rewriting import Rules
+from ncpop.algebra.packed.newton import in_newton_polytope, newton_chip
+from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, lengths, stacked
 from ncpop.relaxation import levels
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.options import Options
-
-_WITHOUT_RELATIONS = {Kind.HERMITIAN, Kind.OPERATOR, Kind.REAL, Kind.COMPLEX}
+from ncpop.relaxation.quotient import Quotient
+from ncpop.util.arrays import Array, offsets
 
 
 def uses_newton(formulation: Formulation, options: Options) -> bool:
@@ -24,7 +21,7 @@ def uses_newton(formulation: Formulation, options: Options) -> bool:
         options.newton
         and options.level.is_integer
         and not formulation.constraints
-        and all(a.kind in _WITHOUT_RELATIONS for a in formulation.alphabet.letters)
+        and not any(a.kind.has_relations for a in formulation.alphabet.letters)
     )
 
 
@@ -34,9 +31,7 @@ def _holomorphic(
     """The monomials without conjugates, or what the rules make of them."""
     alphabet = formulation.alphabet
     own = np.array([a for a in letters if not alphabet.letters[a - 1].dagger], np.int32)
-    found = levels.reduced_words(
-        Quotient(alphabet, Rules(alphabet.letters), False), own, degree, check
-    )
+    found = levels.reduced_words(Quotient(alphabet, Rules(alphabet.letters)), own, degree, check)
     found = distinct(formulation.quotient.normal_forms(found).words)[0]
     return found[np.argsort(lengths(found), kind="stable")]
 
@@ -50,7 +45,7 @@ def clique_bases(
 ) -> list[Array]:
     """For each clique, the words of the level, shortest first."""
     alphabet, newton = formulation.alphabet, uses_newton(formulation, options)
-    if newton and not formulation.tracial and all(a.inert for a in alphabet.letters):
+    if newton and not formulation.identifications and all(a.inert for a in alphabet.letters):
         bases = _within(alphabet.encode(newton_chip(formulation.objective)), cliques)
         check(max(map(len, bases)))
         return bases

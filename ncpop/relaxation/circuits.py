@@ -13,15 +13,14 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array
-from ncpop._errors import InputError
-from ncpop.algebra import printing
-from ncpop.algebra.letters import Kind
+from ncpop.algebra import kinds, printing
 from ncpop.relaxation.formulation import Formulation
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.scaling import equilibrate
+from ncpop.sdp.reductions.scaling import equilibrate
 from ncpop.sdp.solution import Settings
 from ncpop.sdp.solve import solve
+from ncpop.util.arrays import Array
+from ncpop.util.errors import InputError
 
 # The inner term, and the whole-number weight of each outer one.
 _Circuit = tuple[int, tuple[tuple[int, int], ...]]
@@ -80,7 +79,7 @@ def _program(prices: Array, circuits: list[_Circuit], radius: float | None) -> B
 
 def circuit_program(formulation: Formulation) -> BlockSDP:
     alphabet, f = formulation.alphabet, {(): 0, **formulation.objective}
-    if any(a.kind is not Kind.REAL for a in alphabet.letters):
+    if any(a.kind is not kinds.REAL for a in alphabet.letters):
         raise InputError("SONC bounds are for polynomials in nc.real_variables.")
     words, width = alphabet.encode(list(f)), len(alphabet.letters) + 1
     exponents = np.array([np.bincount(word, minlength=width)[1:] for word in words])

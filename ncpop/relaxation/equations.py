@@ -5,10 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ncpop._arrays import Array, Sparse, ranges
-from ncpop._machine import require_memory
-from ncpop.algebra import kernels, words
-from ncpop.algebra.alphabet import TermArrays
 from ncpop.algebra.constraints import (
     Annihilation,
     Identity,
@@ -16,14 +12,19 @@ from ncpop.algebra.constraints import (
     Stationarity,
     polynomials_in,
 )
-from ncpop.algebra.quotient import PolynomialList
-from ncpop.algebra.word_table import EMPTY_WORD, distinct, lengths, stacked
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed import kernels
+from ncpop.algebra.packed.alphabet import TermArrays
+from ncpop.algebra.packed.polynomials import PolynomialList
+from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, lengths, stacked
 from ncpop.relaxation import levels
-from ncpop.relaxation.correlative import NOWHERE
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.moments import MomentTable
+from ncpop.relaxation.sparsity.correlative import NOWHERE
 from ncpop.relaxation.stationarity import commutators, testable
+from ncpop.util.arrays import Array, Sparse, ranges
+from ncpop.util.memory import require_memory
 
 _LONGEST_PROJECTOR = 64
 
@@ -166,7 +167,7 @@ def linear_equations(
                 left = alphabet.mirrored(bases[home])
             groups.append((k, left, np.zeros((len(left), 1), np.int32)))
 
-    if formulation.tracial and (quotient.rules or not alphabet.cyclic_forms_suffice):
+    if formulation.is_trace and (quotient.rules or not alphabet.cyclic_forms_suffice):
         for clique, own in enumerate(cliques):
             letters = own[alphabet.info[own, kernels.CENTRAL] == 0]
             others = multipliers(clique, 2 * degrees[clique] - 1)

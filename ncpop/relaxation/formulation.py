@@ -5,11 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ncpop._errors import InputError
-from ncpop.algebra import printing, words
-from ncpop.algebra.alphabet import Alphabet, sorted_letters
-from ncpop.algebra.coefficients import is_exact
-from ncpop.algebra.completion import complete
+from ncpop.algebra import printing
 from ncpop.algebra.constraints import (
     Constraint,
     Cut,
@@ -21,11 +17,17 @@ from ncpop.algebra.constraints import (
     mapped,
     polynomials_in,
 )
-from ncpop.algebra.letters import Kind, Letter, Word
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.coefficients import is_exact
+from ncpop.algebra.exact.completion import complete
+from ncpop.algebra.exact.letters import Letter, Word, sorted_letters
+from ncpop.algebra.exact.rewriting import Rules
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed.alphabet import Alphabet
 from ncpop.algebra.polynomial import from_terms, terms_of
-from ncpop.algebra.quotient import Quotient
-from ncpop.algebra.rewriting import Rules
-from ncpop.algebra.words import Terms
+from ncpop.relaxation.identifications import Cyclic, Identification
+from ncpop.relaxation.quotient import Quotient
+from ncpop.util.errors import InputError
 
 # Floats may miss being Hermitian by this much of the largest coefficient.
 _ROUNDING = 1e-13
@@ -37,6 +39,7 @@ class Formulation:
     Attributes:
         objective: Hermitian, and reduced by the rules.
         constraints: Those given, in their order; all but the identities reduced by the rules.
+        identifications: Those that the problem states, such as that of a trace.
         real: Whether complex conjugation maps the problem to itself. The mean of a solution
             and its conjugate is then a solution, so real moments give the same bound.
     """
@@ -47,26 +50,23 @@ class Formulation:
         self,
         objective: Terms,
         constraints: Sequence[Constraint],
-        tracial: bool,
+        identifications: Sequence[Identification] = (),
         degree: int = 0,
         more_letters: Sequence[Letter] = (),
     ) -> None:
         self.given_objective, self.given_constraints = objective, tuple(constraints)
-        self.tracial = tracial
+        self.identifications = tuple(identifications)
         polynomials = [objective, *(p for c in constraints for p in polynomials_in(c))]
         letters = sorted_letters(words.letters_in(polynomials) | {*more_letters})
-        if tracial and any(a.kind is Kind.BOSON for a in letters):
-            raise InputError(
-                "Bosons have no normalised trace, since tr[b, b*] would be both 0 and 1. "
-                "Use nc.expect in place of nc.tr."
-            )
+        for identification in identifications:
+            identification.require_letters(letters)
         self.alphabet = Alphabet(letters)
         self.identities = [c.terms for c in constraints if isinstance(c, Identity)]
         overlaps = [2 * words.degree(h) - 1 for h in self.identities]
         self.degree = max(degree, 2, *map(words.degree, polynomials), *overlaps)
         self.completion = complete(self.identities, letters, self.degree)
         self.rules = self.completion.rules
-        self.quotient = Quotient(self.alphabet, self.rules, tracial)
+        self.quotient = Quotient(self.alphabet, self.rules, self.identifications)
         self.objective = self.rules.reduce(objective)
         self.constraints = [self._reduced(c) for c in constraints]
         self._require_finite()
@@ -81,7 +81,7 @@ class Formulation:
         known = all(a in self.alphabet.number for a in letters)
         if known and (degree <= self.degree or not self.identities):
             return self
-        data = self.given_objective, self.given_constraints, self.tracial
+        data = self.given_objective, self.given_constraints, self.identifications
         return Formulation(*data, max(degree, self.degree), [*self.alphabet.letters, *letters])
 
     def _reduced(self, constraint: Constraint) -> Constraint:
@@ -109,7 +109,7 @@ class Formulation:
         if mirrored == p:
             return {}
         difference = self.rules.reduce(terms_of(from_terms(p) - from_terms(mirrored)))
-        if as_values and self.tracial and difference:
+        if as_values and self.identifications and difference:
             difference = self.quotient.moment_terms(difference)
         if not difference:
             return difference
@@ -147,6 +147,10 @@ class Formulation:
             )
 
     @property
+    def is_trace(self) -> bool:
+        return Cyclic() in self.identifications
+
+    @property
     def is_commutative(self) -> bool:
         return all(a.central for a in self.alphabet.letters)
 
@@ -172,7 +176,7 @@ class Formulation:
 
     def valued(self, terms: Terms) -> Terms:
         """A reduced polynomial in the words that name moments."""
-        return self.quotient.moment_terms(terms) if self.tracial else terms
+        return self.quotient.moment_terms(terms) if self.identifications else terms
 
     def moment_polynomials(self) -> list[tuple[str, Terms]]:
         """Each polynomial whose words the relaxation must hold, with a name for messages."""

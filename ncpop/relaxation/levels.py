@@ -8,15 +8,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ncpop._arrays import Array
-from ncpop._checks import whole_number
-from ncpop._errors import InputError, InputTypeError
 from ncpop.algebra import printing
-from ncpop.algebra.letters import Letter, Word
+from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, lengths, stacked, trimmed
 from ncpop.algebra.polynomial import Polynomial, terms_of
-from ncpop.algebra.quotient import Quotient
-from ncpop.algebra.word_table import EMPTY_WORD, distinct, lengths, stacked, trimmed
 from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.quotient import Quotient
+from ncpop.util.arrays import Array
+from ncpop.util.checks import whole_number
+from ncpop.util.errors import InputError, InputTypeError
 
 LevelOption: TypeAlias = int | str | Iterable[Polynomial | int] | None
 # Is told how many words are about to be listed, and raises if they are too many.

@@ -12,9 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncpop._arrays import Array, offsets, upper_triangles
-from ncpop._machine import require_memory
-from ncpop.algebra.alphabet import TermArrays
 from ncpop.algebra.constraints import (
     Cut,
     MatrixInequality,
@@ -22,12 +19,15 @@ from ncpop.algebra.constraints import (
     Stationarity,
     polynomials_in,
 )
-from ncpop.algebra.quotient import PolynomialList
-from ncpop.algebra.word_table import EMPTY_WORD, stacked
-from ncpop.algebra.words import Terms
-from ncpop.relaxation.correlative import NOWHERE
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed.alphabet import TermArrays
+from ncpop.algebra.packed.polynomials import PolynomialList
+from ncpop.algebra.packed.word_table import EMPTY_WORD, stacked
 from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.sparsity.correlative import NOWHERE
 from ncpop.relaxation.stationarity import commutators, excitations
+from ncpop.util.arrays import Array, offsets, upper_triangles
+from ncpop.util.memory import require_memory
 
 BYTES_PER_TERM = 200
 

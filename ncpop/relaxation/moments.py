@@ -5,14 +5,17 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, offsets
-from ncpop._sparse import clean_product, summed, without_noise
-from ncpop.algebra.alphabet import TermArrays
-from ncpop.algebra.quotient import PolynomialList, Quotient
-from ncpop.algebra.word_table import EMPTY_WORD, WordTable
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed.alphabet import TermArrays
+from ncpop.algebra.packed.polynomials import PolynomialList
+from ncpop.algebra.packed.word_table import EMPTY_WORD, WordTable
+from ncpop.relaxation.identifications import Classes, Identification
+from ncpop.relaxation.quotient import Quotient
+from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.group import Group
-from ncpop.relaxation.symmetry.orbits import WordOrbits
+from ncpop.relaxation.symmetry.orbits import ByOrbit
+from ncpop.sdp.cancellation import clean_product, summed, without_noise
+from ncpop.util.arrays import Array, Sparse, offsets
 
 
 class MomentTable:
@@ -22,12 +25,17 @@ class MomentTable:
         self.quotient, self.real, self.group = quotient, real, group
         self.table = WordTable()
         self.table.add(EMPTY_WORD)
-        self._orbits = WordOrbits(group, self.table) if group and group.generators else None
+        self.identifications: list[Identification] = [*quotient.identifications]
+        if group is not None:
+            self.identifications.append(ByOrbit(group))
         self._closed = 0
 
     def vanishes(self, words: Array) -> Array:
-        """Which words a sign symmetry negates. They are left out of the table."""
-        return self.group.grading.is_odd(words) if self.group else np.zeros(len(words), bool)
+        """Which words have the moment 0 by an identification. They are left out of the table."""
+        found = np.zeros(len(words), bool)
+        for identification in self.identifications:
+            found |= identification.vanishes(words)
+        return found
 
     def holds(self, words: Array) -> Array:
         return np.asarray((self.table.find(words) >= 0) | self.vanishes(words))
@@ -58,15 +66,25 @@ class MomentTable:
         shape = forms.shape[0], len(self.table)
         return sparse.csr_array((forms.data, forms.indices, forms.indptr), shape=shape)
 
-    def close(self) -> Array:
-        """Close the table under the adjoint and the group. Return a word of each nonzero orbit."""
+    def _classes(self) -> Classes | None:
+        """The classes of all identifications together. The table gets the words that they need."""
         while True:
-            if self._orbits:
-                self._orbits.close()
-            roots = np.arange(len(self.table))
-            roots = roots[self._orbits.root == roots] if self._orbits else roots
+            listed = (each.classes(self.table) for each in self.identifications)
+            found = [classes for classes in listed if classes is not None]
+            if all(len(classes.root) == len(self.table) for classes in found):
+                return _joined(found) if found else None
+
+    def close(self) -> Array:
+        """Close the table under the adjoint and the identifications.
+
+        Return one word of each class whose moment need not be 0.
+        """
+        while True:
+            classes, roots = self._classes(), np.arange(len(self.table))
+            if classes is not None:
+                roots = roots[classes.root == roots]
             if self._closed == len(self.table):
-                return roots[self._orbits.sign[roots] != 0] if self._orbits else roots
+                return roots if classes is None else roots[classes.sign[roots] != 0]
             new, self._closed = roots[roots >= self._closed], len(self.table)
             self.table.add(self._adjoints(new).words)
 
@@ -80,19 +98,20 @@ class MomentTable:
 
         L(w*) must be the conjugate of L(w). Where w* is a multiple of one word, the two share
         their unknowns. Where rules make w* a sum, that condition is an equation, in row w. The
-        further equations are those of the group that do not just merge two words.
+        further equations are those of identifications that do not just merge two words.
         """
         roots = self.close()
         adjoints = self.forms([self._adjoints(roots)], len(roots))
-        if self._orbits is None:
+        classes = self._classes()
+        if classes is None:
             return *self._conjugate_pairs(adjoints, self.table.words), []
-        live = np.flatnonzero(self._orbits.sign)
-        places = live, np.searchsorted(roots, self._orbits.root[live])
-        merge = sparse.csr_array((self._orbits.sign[live], places), (len(self.table), len(roots)))
+        live = np.flatnonzero(classes.sign)
+        places = live, np.searchsorted(roots, classes.root[live])
+        merge = sparse.csr_array((classes.sign[live], places), (len(self.table), len(roots)))
         pairs, rest = self._conjugate_pairs(clean_product(adjoints, merge), self.table.words[roots])
         embedding, rest = sparse.csr_array(merge @ pairs), rest.tocoo()
         conjugacy = sparse.csr_array((rest.data, (roots[rest.row], rest.col)), embedding.shape)
-        return embedding, conjugacy, [clean_product(e, embedding) for e in self._orbits.equations()]
+        return embedding, conjugacy, [clean_product(e, embedding) for e in classes.equations]
 
     def _conjugate_pairs(self, adjoints: Sparse, words: Array) -> tuple[Sparse, Sparse]:
         every = np.arange(len(words))
@@ -125,3 +144,15 @@ class MomentTable:
         loose = sparse.diags_array(1.0 * ~paired)
         image, conjugate = clean_product(loose @ adjoints, embedding), loose @ embedding.conj()
         return embedding, without_noise(image - conjugate, abs(image) + abs(conjugate))
+
+
+def _joined(listed: list[Classes]) -> Classes:
+    """The finest classes that hold those of each identification."""
+    if len(listed) == 1:
+        return listed[0]
+    count = len(listed[0].root)
+    words = permutations.identity(count)
+    # A word with the sign 0 is equal to its own negative.
+    images = [np.where(c.sign == 0, words + 1, 2 * c.root + (c.sign < 0)) for c in listed]
+    root, sign = permutations.orbits(images, count)
+    return Classes(root, sign, [rows for classes in listed for rows in classes.equations])

@@ -8,8 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ncpop._machine import require_memory
-from ncpop.algebra import words
 from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
@@ -18,11 +16,15 @@ from ncpop.algebra.constraints import (
     MomentConstraint,
     polynomials_in,
 )
-from ncpop.algebra.letters import Letter
-from ncpop.algebra.values import ValueQuotient, as_values, has_values
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.letters import Letter
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.values import as_values, has_values
 from ncpop.relaxation import levels
 from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.identifications import ByValue, Identification
+from ncpop.relaxation.quotient import Quotient
+from ncpop.util.memory import require_memory
 
 
 def _check(count: float) -> None:
@@ -38,16 +40,18 @@ class NonlinearFormulation(Formulation):
         self,
         objective: Terms,
         constraints: Sequence[Constraint],
-        tracial: bool,
+        identifications: Sequence[Identification],
         degree: int = 0,
         more_letters: Sequence[Letter] = (),
     ) -> None:
-        self._data = objective, constraints, tracial
+        self._data = objective, constraints, identifications
         given = [objective, *(p for c in constraints for p in polynomials_in(c))]
         letters = {b for a in words.letters_in(given) | {*more_letters} for b in a.inner or (a,)}
         longest = max(degree, *map(words.degree, given))
         identities = [c for c in constraints if isinstance(c, Identity)]
-        self._operators = operators = Formulation({}, identities, tracial, longest, list(letters))
+        self._operators = operators = Formulation(
+            {}, identities, identifications, longest, list(letters)
+        )
         self._keeps_imaginary = True
         stated = [self._on_letters(c) for c in constraints]
         objective = words.hermitian_part(self.in_values(objective))
@@ -73,8 +77,10 @@ class NonlinearFormulation(Formulation):
         named = (w for u in inner for p in ({u: 1}, words.adjoint({u: 1})) for w in self._reduce(p))
         values = {w: self.in_values({w: 1}) for w in named if w and not w[0].central}
         letters |= words.letters_in(values.values())
-        super().__init__(objective, stated, tracial, longest, list(letters))
-        self.quotient = ValueQuotient(self.alphabet, self.rules, tracial, values)
+        super().__init__(objective, stated, identifications, longest, list(letters))
+        self.quotient = Quotient(
+            self.alphabet, self.rules, [*identifications, ByValue(self.alphabet, values)]
+        )
         self.real = not self._keeps_imaginary
         self._half = degree // 2
 
@@ -82,7 +88,7 @@ class NonlinearFormulation(Formulation):
         return self._operators.valued(self._operators.rules.reduce(terms))
 
     def in_values(self, terms: Terms) -> Terms:
-        found = as_values(terms, self._operators.tracial, self._reduce)
+        found = as_values(terms, self._operators.is_trace, self._reduce)
         if self._keeps_imaginary:
             return found
         return {w: c for w, c in found.items() if not any(a.is_imaginary_part for a in w)}
@@ -99,7 +105,9 @@ class NonlinearFormulation(Formulation):
         return NonlinearFormulation(*self._data, degree, letters)
 
 
-def formulate(objective: Terms, constraints: Sequence[Constraint], tracial: bool) -> Formulation:
+def formulate(
+    objective: Terms, constraints: Sequence[Constraint], identifications: Sequence[Identification]
+) -> Formulation:
     values = [objective, *(c.terms for c in constraints if isinstance(c, MomentConstraint))]
     kind = NonlinearFormulation if any(map(has_values, values)) else Formulation
-    return kind(objective, constraints, tracial)
+    return kind(objective, constraints, identifications)

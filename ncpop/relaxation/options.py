@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from ncpop.algebra.letters import Letter
-from ncpop.algebra.words import Terms, letters_in
+from ncpop.algebra.exact.letters import Letter
+from ncpop.algebra.exact.words import Terms, letters_in
 from ncpop.relaxation.levels import Level
 
 Substitution: TypeAlias = tuple[tuple[Letter, Terms], ...]

@@ -5,37 +5,30 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, upper_triangles
-from ncpop._errors import TooLargeError
-from ncpop._machine import SMALLER_LEVEL, require_memory
-from ncpop._sparse import (
-    COMPUTED_NOISE,
-    ROUNDING,
-    clean_product,
-    complex_parts,
-    from_parts,
-    row_sizes,
-    tracked_product,
-)
-from ncpop.algebra.letters import Letter
+from ncpop.algebra.exact.letters import Letter
 from ncpop.relaxation import levels
 from ncpop.relaxation.bases import clique_bases, uses_newton
-from ncpop.relaxation.basis_reduction import reduced_matrices
-from ncpop.relaxation.correlative import variable_cliques
 from ncpop.relaxation.equations import Equations, linear_equations, with_stationarity
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Matrix, Rows, localizing_matrices
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.options import Options
 from ncpop.relaxation.ranges import moment_powers, moment_ranges
+from ncpop.relaxation.sparsity.basis_reduction import reduced_matrices
+from ncpop.relaxation.sparsity.correlative import variable_cliques
+from ncpop.relaxation.sparsity.term import TermSparsity
 from ncpop.relaxation.symmetry.group import centred_letters, find_group, spans_alike
 from ncpop.relaxation.symmetry.layout import Layout, arrange, fitted
-from ncpop.relaxation.term_sparsity import TermSparsity
 from ncpop.relaxation.units import moment_units
-from ncpop.sdp.presolve import impose
+from ncpop.sdp.cancellation import COMPUTED_NOISE, ROUNDING, clean_product, tracked_product
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.scaling import Ranges
-from ncpop.sdp.schur import require_dense_memory
+from ncpop.sdp.reductions.presolve import impose
+from ncpop.sdp.reductions.scaling import Ranges
+from ncpop.sdp.solvers.interior_point.schur import require_dense_memory
+from ncpop.util.arrays import Array, Sparse, upper_triangles
+from ncpop.util.errors import TooLargeError
+from ncpop.util.memory import SMALLER_LEVEL, require_memory
+from ncpop.util.sparse import complex_parts, from_parts, row_sizes
 
 _TERMS_PER_SPARSE_ROW = 1000
 # Symmetry saves no more memory than this, since the table holds whole orbits of words.
@@ -176,7 +169,7 @@ def _has_every_moment(formulation: Formulation, options: Options) -> bool:
     reduced = (
         sparse
         or formulation.constraints
-        or formulation.tracial
+        or formulation.identifications
         or formulation.is_holomorphic
         or formulation.is_nonlinear
     )

@@ -5,17 +5,17 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ncpop._arrays import Array, Sparse
 from ncpop.algebra.constraints import polynomials_in
-from ncpop.algebra.letters import UNBOUNDED, Letter
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact.letters import Letter
+from ncpop.algebra.exact.words import Terms
 from ncpop.relaxation.formulation import Formulation
-from ncpop.sdp.scaling import Ranges
+from ncpop.sdp.reductions.scaling import Ranges
+from ncpop.util.arrays import Array, Sparse
 
 
 def _letter_powers(formulation: Formulation) -> dict[Letter, int]:
     letters = formulation.alphabet.letters
-    return {a: sum(b.kind in UNBOUNDED for b in a.inner or (a,)) for a in letters}
+    return {a: sum(b.kind.norm is None for b in a.inner or (a,)) for a in letters}
 
 
 def moment_powers(formulation: Formulation, words: Array, embedding: Sparse) -> Array:

@@ -3,18 +3,19 @@
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse
-from ncpop._checks import whole_number
-from ncpop._errors import InputError
-from ncpop._machine import require_memory
-from ncpop.algebra import printing, words
+from ncpop.algebra import printing
 from ncpop.algebra.centring import centring
-from ncpop.algebra.quotient import PolynomialList
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed.polynomials import PolynomialList
+from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, lengths
 from ncpop.algebra.values import has_values
-from ncpop.algebra.word_table import EMPTY_WORD, distinct, lengths
-from ncpop.algebra.words import Terms
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.action import substitution
+from ncpop.util.arrays import Array, Sparse
+from ncpop.util.checks import whole_number
+from ncpop.util.errors import InputError
+from ncpop.util.memory import require_memory
 
 
 def clique_words(built: MomentProgram, clique: int) -> Array:

@@ -3,13 +3,14 @@
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, batches
-from ncpop._sparse import summed
-from ncpop.algebra import kernels
-from ncpop.algebra.alphabet import TermArrays
-from ncpop.algebra.quotient import PolynomialList, Quotient
-from ncpop.algebra.word_table import WordTable, lengths
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed import kernels
+from ncpop.algebra.packed.alphabet import TermArrays
+from ncpop.algebra.packed.polynomials import PolynomialList
+from ncpop.algebra.packed.word_table import WordTable, lengths
+from ncpop.relaxation.quotient import Quotient
+from ncpop.sdp.cancellation import summed
+from ncpop.util.arrays import Array, batches
 
 
 def commutators(quotient: Quotient, p: Terms, words: Array) -> TermArrays:

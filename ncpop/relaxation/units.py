@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse
 from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
@@ -14,9 +13,10 @@ from ncpop.algebra.constraints import (
     Stationarity,
     polynomials_in,
 )
-from ncpop.algebra.letters import UNBOUNDED, Letter, Word
+from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.ranges import sized_polynomials, sums_by_unknown
+from ncpop.util.arrays import Array, Sparse
 
 _LARGEST_UNIT = 400
 _OUTLIER, _REFITS = 3, 6  # a term this many powers of two from the others loses weight in the fit
@@ -36,7 +36,7 @@ def moment_units(formulation: Formulation, words: Array, embedding: Sparse) -> A
 
 
 def _unbounded_factors(a: Letter) -> list[Letter]:
-    return [b.variable for b in a.inner or (a,) if b.kind in UNBOUNDED]
+    return [b.variable for b in a.inner or (a,) if b.kind.norm is None]
 
 
 def _is_equation(constraint: Constraint) -> bool:

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ncpop._sparse import clean_objective
-from ncpop.algebra import words
 from ncpop.algebra.constraints import Constraint, MomentConstraint, is_equation, polynomials_in
+from ncpop.algebra.exact import words
 from ncpop.relaxation import levels, pipeline
 from ncpop.relaxation.bases import uses_newton
 from ncpop.relaxation.equations import projector_scale
@@ -17,6 +16,7 @@ from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.action import Invariance, substitution
 from ncpop.relaxation.symmetry.group import centred_formulation
 from ncpop.relaxation.symmetry.signs import Grading
+from ncpop.sdp.cancellation import clean_objective
 
 
 def _shift(old: Constraint, new: Constraint, formulation: Formulation) -> complex | None:
@@ -34,7 +34,11 @@ def _shift(old: Constraint, new: Constraint, formulation: Formulation) -> comple
 
 def _keeps_structure(built: MomentProgram, new: Formulation) -> bool:
     old, options, group = built.formulation, built.options, built.moments.group
-    if (old.real and not new.real) or uses_newton(old, options) or old.tracial != new.tracial:
+    if (
+        (old.real and not new.real)
+        or uses_newton(old, options)
+        or old.identifications != new.identifications
+    ):
         return False
     is_sparse = options.term or options.correlative or options.is_pruned
     if is_sparse and set(old.objective) - {()} != set(new.objective) - {()}:

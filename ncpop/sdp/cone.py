@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, dagger, offsets
-from ncpop.sdp import block_kernels
+from ncpop.sdp import cone_kernels as block_kernels
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.threads import Threads
+from ncpop.util.arrays import Array, Sparse, dagger, offsets
+from ncpop.util.threads import Threads
 
 # With fewer real blocks, NumPy is as fast as the compiled loops, and has nothing to compile.
 _MANY = 12

@@ -8,9 +8,9 @@ import picos
 from picos.expressions import AffineExpression, ComplexAffineExpression
 from scipy import sparse
 
-from ncpop._arrays import Sparse
-from ncpop._sparse import complex_parts
 from ncpop.sdp.program import BlockSDP, unpack
+from ncpop.util.arrays import Sparse
+from ncpop.util.sparse import complex_parts
 
 
 def affine(name: str, side: int, forms: Sparse, y: Any) -> Any:

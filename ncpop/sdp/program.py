@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ncpop._arrays import Array, Sparse, offsets, upper_triangles
+from ncpop.util.arrays import Array, Sparse, offsets, upper_triangles
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ncpop._files import write_atomically
 from ncpop.sdp.program import BlockSDP
+from ncpop.util.files import write_atomically
 
 
 def write_sdpa(program: BlockSDP, path: str | os.PathLike[str], comment: str) -> None:

@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from ncpop._arrays import Array
+from ncpop.util.arrays import Array
 
 Status: TypeAlias = Literal["optimal", "inaccurate", "stopped", "infeasible", "unbounded"]
 
@@ -20,6 +20,7 @@ class Settings:
     max_iterations: int = 200
     time_limit: float = math.inf
     progress: bool | None = None
+    verbose: bool = False
 
 
 @dataclass(frozen=True)

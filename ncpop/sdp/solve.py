@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ncpop._sparse import COMPUTED_NOISE, clean_product
+from ncpop.sdp.cancellation import COMPUTED_NOISE, clean_product
 from ncpop.sdp.cone import Cone
-from ncpop.sdp.presolve import null_directions, useful_rows
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.scaling import Ranges
+from ncpop.sdp.reductions.presolve import null_directions, useful_rows
+from ncpop.sdp.reductions.scaling import Ranges
+from ncpop.sdp.reductions.widening import solve_in_ranges
 from ncpop.sdp.solution import Evidence, Settings, Solution
-from ncpop.sdp.widening import solve_in_ranges
 
 SOLVERS = ("builtin", "cvxopt", "qics", "mosek")
 

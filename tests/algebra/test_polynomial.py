@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ncpop as nc
-from ncpop.algebra import words
+from ncpop.algebra.exact import words
 from tests.matrices import SYSTEMS, as_polynomial, spellings
 
 X = nc.hermitian("X", 3)

@@ -5,10 +5,6 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ncpop._arrays import Array
-from ncpop.algebra import words
-from ncpop.algebra.alphabet import Alphabet, TermArrays
-from ncpop.algebra.coefficients import Coefficient
 from ncpop.algebra.constraints import (
     Constraint,
     Cut,
@@ -18,10 +14,14 @@ from ncpop.algebra.constraints import (
     is_equation,
     polynomials_in,
 )
-from ncpop.algebra.letters import Letter
-from ncpop.algebra.quotient import Quotient
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.coefficients import Coefficient
+from ncpop.algebra.exact.letters import Letter
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
 from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.quotient import Quotient
+from ncpop.util.arrays import Array
 
 
 def images(quotient: Quotient, g: Array, listed: Array, as_moments: bool) -> TermArrays:

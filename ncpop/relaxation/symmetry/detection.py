@@ -12,18 +12,17 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ncpop._arrays import Array
-from ncpop.algebra import words
-from ncpop.algebra.coefficients import Coefficient
 from ncpop.algebra.constraints import Cut, MomentConstraint, is_equation, polynomials_in
-from ncpop.algebra.letters import Kind, Letter, Word
-from ncpop.algebra.quotient import PolynomialList
-from ncpop.algebra.word_table import lengths
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.coefficients import Coefficient
+from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed.polynomials import PolynomialList
+from ncpop.algebra.packed.word_table import lengths
 from ncpop.graphs._automorphisms import ColouredGraph, automorphisms
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.symmetry.action import rounded
-from ncpop.relaxation.symmetry.signs import has_sign
+from ncpop.util.arrays import Array
 
 _SMALL, _MOST_VERTICES, _MANY_LETTERS = 1_000, 600_000, 200
 # Sets of words that a symmetry must permute, each with the number of its constraint, or None.
@@ -89,7 +88,9 @@ class _ProblemGraph(ColouredGraph):
         letters, number = self.alphabet.letters, self.alphabet.number
         self.add("+1"), self.add("-1")
         for a, negated in itertools.product(letters, (False, True)):
-            self.add((a.kind, a.free, a.ladder and a.dagger, negated and not self._may_flip(a)))
+            self.add(
+                (a.kind.name, a.free, a.ladder and a.dagger, negated and not self._may_flip(a))
+            )
         self.unsigned = {a: self.add("letter", 2 * number[a], 2 * number[a] + 1) for a in letters}
         parties: dict[str, list[int]] = {}
         for a in letters:
@@ -100,13 +101,13 @@ class _ProblemGraph(ColouredGraph):
             self.add(("party", not party), *members)
         for family in self.alphabet.families:
             self.add("family", *(self.unsigned[a] for a in family))
-            if family[0].kind is Kind.PAULI:  # XYZ = i fixes an orientation
-                for flips in itertools.product((0, 1), repeat=3):
-                    signed = [2 * number[a] + k for a, k in zip(family, flips, strict=True)]
+            if axes := family[0].kind.oriented_word(family):  # such as XYZ = i
+                for flips in itertools.product((0, 1), repeat=len(axes)):
+                    signed = [2 * number[a] + k for a, k in zip(axes, flips, strict=True)]
                     self._path(self.add("axes"), signed[:: (-1) ** sum(flips)], closed=True)
 
         self._polynomial(
-            "objective", formulation.valued(formulation.objective), formulation.tracial
+            "objective", formulation.valued(formulation.objective), formulation.is_trace
         )
         self.constraints = []
         for c in formulation.constraints:
@@ -114,14 +115,14 @@ class _ProblemGraph(ColouredGraph):
                 used = {a.family for a in words.letters_in([c.terms])}
                 parts = [self.unsigned[a] for a in letters if a.family in used]
             else:
-                cyclic = formulation.tracial and isinstance(c, MomentConstraint)
+                cyclic = formulation.is_trace and isinstance(c, MomentConstraint)
                 listed = [formulation.valued(p) if cyclic else p for p in polynomials_in(c)]
                 both = [[words.scaled(p, s) for p in listed] for s in (1, -1)[: 1 + is_equation(c)]]
                 parts = [self._polynomial(k, p, cyclic) for own in both for k, p in enumerate(own)]
             self.constraints.append(self.add((type(c).__name__, is_equation(c)), *parts))
 
     def _may_flip(self, a: Letter) -> bool:
-        return self.with_signs and has_sign(a)
+        return self.with_signs and not a.kind.projector
 
     def _path(self, term: int, targets: list[int], closed: bool) -> None:
         places = [self.add("place", target) for target in targets]

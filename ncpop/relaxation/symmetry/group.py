@@ -5,19 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ncpop._arrays import Array
-from ncpop._errors import InputError, warn
-from ncpop.algebra import words
 from ncpop.algebra.centring import centred, centred_constraint, centring, uncentring
-from ncpop.algebra.letters import Kind, Letter
-from ncpop.algebra.word_table import WordTable
-from ncpop.algebra.words import Terms
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.letters import Letter
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.options import Options, Substitution
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.action import Invariance, substitution
 from ncpop.relaxation.symmetry.detection import WordSets, detect, size_of
 from ncpop.relaxation.symmetry.signs import Grading
+from ncpop.util.arrays import Array
+from ncpop.util.errors import InputError, warn
 
 _LARGEST_TO_CENTRE = 200_000
 
@@ -86,7 +86,7 @@ def spans_alike(stated: Formulation, working: Formulation, listed: Array) -> boo
 def _centrable(formulation: Formulation) -> set[Letter]:
     """The projectors of two-outcome measurements, but for those in identities."""
     alone = {own[0] for own in formulation.alphabet.families if len(own) == 1}
-    found = {a for a in alone if a.kind in (Kind.PROJECTOR, Kind.MEASUREMENT)}
+    found = {a for a in alone if a.kind.projector}
     return found - words.letters_in(formulation.identities)
 
 
@@ -95,7 +95,7 @@ def centred_formulation(stated: Formulation, projectors: set[Letter]) -> Formula
     return Formulation(
         words.substituted(stated.given_objective, change),
         [centred_constraint(c, change) for c in stated.given_constraints],
-        stated.tracial,
+        stated.identifications,
         stated.degree,
         [centred(a) if a in projectors else a for a in stated.alphabet.letters],
     )

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, dagger, offsets, ranges
 from ncpop.relaxation.symmetry import permutations
+from ncpop.util.arrays import Array, Sparse, dagger, offsets, ranges
 
 _LARGEST_ORBIT = 5000
 _GAP, _NOISE = 1e-3, 1e-10

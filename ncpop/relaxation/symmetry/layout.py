@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse, offsets, ranges
 from ncpop.algebra.constraints import Cut, is_equation
-from ncpop.algebra.word_table import WordTable
+from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.matrices import Blocks, Rows
 from ncpop.relaxation.options import Options
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.action import images, single_images
 from ncpop.relaxation.symmetry.group import Group, stabiliser
 from ncpop.relaxation.symmetry.irreducibles import Decomposition, decompose
+from ncpop.util.arrays import Array, Sparse, offsets, ranges
 
 
 @dataclass(frozen=True, eq=False)

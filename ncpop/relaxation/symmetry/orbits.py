@@ -3,30 +3,42 @@
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse
-from ncpop._machine import require_memory
-from ncpop.algebra.word_table import WordTable
+from ncpop.algebra.packed.word_table import WordTable
+from ncpop.relaxation.identifications import Classes, Identification
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.action import images, single_images
 from ncpop.relaxation.symmetry.group import Group
+from ncpop.util.arrays import Array, Sparse
+from ncpop.util.memory import require_memory
 
 _CHUNK = 1 << 17
 
 
-class WordOrbits:
-    """Keeps a table closed under a group's generators, by breadth-first search.
+class ByOrbit(Identification):
+    """L(g·w) = L(w) for each symmetry g. One instance serves one table, as that grows.
 
     Attributes:
-        root, sign: L(w) = sign[w]·L(root[w]).
+        root, sign: L(w) = sign[w]·L(root[w]), for the words of the table so far.
     """
 
-    def __init__(self, group: Group, table: WordTable) -> None:
-        self._group, self._table = group, table
+    def __init__(self, group: Group) -> None:
+        self._group = group
         self.root, self.sign = np.zeros(0, np.int64), np.zeros(0)
         self._links: list[tuple[Array, Array, Array]] = []
 
-    def close(self) -> None:
-        table, done = self._table, len(self.root)
+    def vanishes(self, words: Array) -> Array:
+        """The words that a sign symmetry negates."""
+        return self._group.grading.is_odd(words)
+
+    def classes(self, table: WordTable) -> Classes | None:
+        if not self._group.generators:
+            return None
+        self._close(table)
+        return Classes(self.root, self.sign, self._equations(len(table)))
+
+    def _close(self, table: WordTable) -> None:
+        """Add the images of the new words under the generators, by breadth-first search."""
+        done = len(self.root)
         if done == len(table):
             return
         quotient = self._group.formulation.quotient
@@ -56,9 +68,8 @@ class WordOrbits:
         label = label[:done]
         self.root, self.sign = root[label >> 1], sign[label >> 1] * permutations.signs(label)
 
-    def equations(self) -> list[Sparse]:
+    def _equations(self, width: int) -> list[Sparse]:
         """L(g·w) = L(w) where g·w is not a single word."""
-        width = len(self._table)
         return [
             sparse.csr_array((v, (i, j)), shape=(i.max() + 1, width)) for v, i, j in self._links
         ]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array
+from ncpop.util.arrays import Array
 
 _MOST_GENERATORS = 8
 

@@ -10,14 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ncpop._arrays import Array, Sparse
 from ncpop.algebra.constraints import Cut, is_equation, polynomials_in
-from ncpop.algebra.letters import Kind, Letter, Word
+from ncpop.algebra.exact.letters import Word
 from ncpop.relaxation.formulation import Formulation
-
-
-def has_sign(a: Letter) -> bool:
-    return a.kind not in (Kind.PROJECTOR, Kind.MEASUREMENT)
+from ncpop.util.arrays import Array, Sparse
 
 
 def _even_words(formulation: Formulation) -> Iterator[Word]:
@@ -26,8 +22,8 @@ def _even_words(formulation: Formulation) -> Iterator[Word]:
         for p in [] if isinstance(c, Cut) else polynomials_in(c):
             first = next(iter(p), ())
             yield from (word + first for word in p) if is_equation(c) else p
-    yield from (tuple(own) for own in formulation.alphabet.families if own[0].kind is Kind.PAULI)
-    yield from ((a,) for a in formulation.alphabet.letters if not has_sign(a))
+    yield from (own[0].kind.oriented_word(own) for own in formulation.alphabet.families)
+    yield from ((a,) for a in formulation.alphabet.letters if a.kind.projector)
     yield from ((a, *a.inner) for a in formulation.alphabet.letters if a.inner)
 
 

@@ -1,0 +1,208 @@
+"""Bounded Knuth-Bendix completion: from operator identities to confluent rewrite rules.
+
+Words are ordered by length and then letter by letter, and the built-in relations count as
+rules on two letters. By Bergman's diamond lemma, once every overlap of two leading words up
+to some degree reduces to zero, each polynomial up to that degree has one normal form. Every
+rule is a consequence of the identities, so stopping early loses tightness and never validity.
+"""
+
+import heapq
+import itertools
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+from ncpop.algebra.constraints import Identity
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.coefficients import (
+    Coefficient,
+    GaussianRational,
+    inexact,
+    rational,
+    reciprocal,
+)
+from ncpop.algebra.exact.letters import Letter, Word, stays
+from ncpop.algebra.exact.rewriting import Rule, Rules, Step, cancelling_sum
+from ncpop.algebra.exact.words import Terms
+from ncpop.util.errors import InputError
+
+# Completion gives up after this many word operations, plus a share for each identity.
+# A count, unlike a clock, gives the same rules in every run.
+_BUDGET, _BUDGET_PER_IDENTITY = 300_000, 200
+
+
+@dataclass(frozen=True)
+class Relation:
+    """A polynomial that is zero, and why.
+
+    It is one of the given identities (no `steps`), or the sum of its `steps` over earlier
+    relations, or the adjoint of that sum.
+    """
+
+    terms: Terms
+    steps: tuple[Step, ...] = ()
+    adjoint: bool = False
+
+
+@dataclass(frozen=True)
+class Completion:
+    """Rules, the relations behind them, and the numbers of the relations that they miss."""
+
+    rules: Rules
+    relations: list[Relation]
+    leftover: list[int]
+
+
+def complete(identities: Sequence[Terms], letters: Sequence[Letter], degree: int) -> Completion:
+    """Turn identities into rules, closed under the adjoint and confluent up to `degree`."""
+    return _Completer(identities, letters, degree).run()
+
+
+def tidy(value: Coefficient) -> Coefficient:
+    """Floats such as 2.0 and 0.5 are meant exactly. Irrational numbers become floats."""
+    if _is_rational(value):
+        return value
+    number = complex(value)
+    short = all(abs(x) < 2**30 and (x * 2**12).is_integer() for x in (number.real, number.imag))
+    return rational(number) if short else inexact(number)
+
+
+def _is_rational(value: Coefficient) -> bool:
+    return isinstance(value, int | Fraction | GaussianRational)
+
+
+def _can_be_rule(terms: Terms) -> bool:
+    """Completion amplifies rounding errors, except between rules that map a word to a word."""
+    return len(terms) <= 2 or all(map(_is_rational, terms.values()))
+
+
+class _Completer:
+    def __init__(self, identities: Sequence[Terms], letters: Sequence[Letter], degree: int):
+        self.degree = degree
+        self.given = len(identities)
+        self.relations = [Relation({w: tidy(c) for w, c in h.items()}) for h in identities]
+        self.rules = Rules(letters)
+        self.letters = letters
+        self.leftover: list[int] = []
+        self.budget = _BUDGET + _BUDGET_PER_IDENTITY * self.given
+        self.queue: list[tuple[int, int, list[Step]]] = []
+        self.ticket = itertools.count()
+        self.containing: defaultdict[Letter, dict[Word, None]] = defaultdict(dict)
+        self.position = {a: i for i, a in enumerate(letters)}
+        self.by_slot: defaultdict[object, list[Letter]] = defaultdict(list)
+        self.by_family: defaultdict[object, list[Letter]] = defaultdict(list)
+        for a in letters:
+            self.by_slot[a.slot].append(a)
+            self.by_family[a.family].append(a)
+
+    def run(self) -> Completion:
+        for source in range(self.given):
+            terms = self.relations[source].terms
+            if _can_be_rule(terms):
+                self._push(words.degree(terms), Step(1, (), source, ()))
+            else:
+                self.leftover.append(source)
+        finished = True
+        while self.queue and self.budget > 0:
+            finished &= self._resolve(heapq.heappop(self.queue)[2])
+        if self.queue or not finished:
+            self.leftover = list(range(self.given))
+        return Completion(self.rules, self.relations, self.leftover)
+
+    def _push(self, degree: int, *steps: Step) -> None:
+        self.budget -= 1
+        heapq.heappush(self.queue, (degree, next(self.ticket), list(steps)))
+
+    def _resolve(self, steps: list[Step]) -> bool:
+        """Reduce one consequence, and keep it as a rule. Return False if it cannot be one."""
+        total: dict[Word, Coefficient] = {}
+        for c, left, source, right in steps:
+            for word, value in words.sandwich(left, self.relations[source].terms, right).items():
+                total[word] = cancelling_sum(total.get(word, 0), c * value)
+        removed: list[Step] = []
+        terms = self.rules.reduce(words.collect(total.items()), removed)
+        self.budget -= len(total) + sum(len(self.relations[s.source].terms) for s in removed)
+        if not terms:
+            return True
+        steps += [step._replace(coefficient=-step.coefficient) for step in removed]
+        if not words.degree(terms):
+            raise self._contradiction(steps)
+        if not _can_be_rule(terms):
+            return False
+        leading = max(terms, key=words.word_order)
+        scale = reciprocal(terms[leading])
+        monic = words.scaled(terms, scale) | {leading: 1}
+        proof = tuple(step._replace(coefficient=step.coefficient * scale) for step in steps)
+        self._add_rule(leading, Relation(monic, proof))
+        return True
+
+    def _add_rule(self, leading: Word, relation: Relation) -> None:
+        source = len(self.relations)
+        itself = Step(1, (), source, ())
+        self.relations += [relation, Relation(words.adjoint(relation.terms), (itself,), True)]
+        self._push(len(leading), Step(1, (), source + 1, ()))
+        for word in list(self.containing[leading[0]]):
+            if any(word[i : i + len(leading)] == leading for i in range(len(word))):
+                self._push(len(word), Step(1, (), self.rules.remove(word).source, ()))
+                for a in word:
+                    self.containing[a].pop(word, None)
+        replacement = {word: -c for word, c in relation.terms.items() if word != leading}
+        self.rules.add(leading, Rule(replacement, source))
+        for a in leading:
+            self.containing[a][leading] = None
+
+        for other in self.containing[leading[-1]]:
+            self._push_overlaps(leading, other)
+        for other in self.containing[leading[0]]:
+            if other != leading:
+                self._push_overlaps(other, leading)
+        if len(leading) < self.degree:
+            for a in self._interfering(leading, relation.terms):
+                if not stays(a, leading[0]):
+                    self._push(len(leading) + 1, Step(1, (a,), source, ()))
+                if not stays(leading[-1], a):
+                    self._push(len(leading) + 1, Step(1, (), source, (a,)))
+
+    def _push_overlaps(self, first: Word, second: Word) -> None:
+        """Queue the two ways to rewrite each word that starts with one and ends with the other."""
+        for shared in range(1, min(len(first), len(second))):
+            length = len(first) + len(second) - shared
+            if length <= self.degree and first[-shared:] == second[:shared]:
+                self._push(
+                    length,
+                    Step(1, (), self.rules.by_word[first].source, second[shared:]),
+                    Step(-1, first[:-shared], self.rules.by_word[second].source, ()),
+                )
+
+    def _interfering(self, leading: Word, terms: Terms) -> list[Letter]:
+        """The letters that need not slide past a rule unchanged; the others resolve trivially."""
+        used = {a for word in terms for a in word}
+        if all(a.free for a in used):
+            found = {b for a in (leading[0], leading[-1]) for b in self.by_family[a.family]}
+        elif any(a.free or a.ladder for a in used) or (
+            self.letters[-1].free and not all(a.central for a in used)
+        ):
+            found = set(self.letters)
+        else:
+            found = set(self.letters[self.position[leading[0]] : self.position[leading[-1]]])
+            found.update(b for a in used for b in self.by_slot[a.slot])
+        return sorted(found, key=self.position.__getitem__)
+
+    def _contradiction(self, steps: list[Step]) -> InputError:
+        seen, pending = set(), [step.source for step in steps]
+        while pending:
+            source = pending.pop()
+            if source not in seen:
+                seen.add(source)
+                pending += [step.source for step in self.relations[source].steps]
+        culprits = [repr(Identity(self.relations[i].terms)) for i in sorted(seen) if i < self.given]
+        listed = "; ".join(culprits[:6]) + ("; ..." if len(culprits) > 6 else "")
+        given = (self.relations[i].terms.values() for i in seen if i < self.given)
+        if not all(map(_is_rational, itertools.chain(*given))):
+            listed += ". Their floats must fit together to 12 digits"
+        return InputError(
+            f"The operator identities are contradictory: they imply 1 = 0. The ones involved are "
+            f"{listed}. An identity `h == 0` must hold for the operators themselves; for a "
+            "condition on the state, use nc.annihilates(h) or nc.expect(h) == 0."
+        )

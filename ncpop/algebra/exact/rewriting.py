@@ -1,0 +1,91 @@
+"""Rewrite rules: reducing polynomials modulo the user's operator identities."""
+
+import heapq
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ncpop.algebra.exact.coefficients import Coefficient, is_exact
+from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.exact.words import Terms, sandwich
+
+# A sum of floats this far below its summands is rounding noise, and counts as zero.
+_CANCELLATION = 1e-12
+
+
+class Step(NamedTuple):
+    """The polynomial coefficient·left·r·right, where r is relation number `source`."""
+
+    coefficient: Coefficient
+    left: Word
+    source: int
+    right: Word
+
+
+class Rule(NamedTuple):
+    """A leading word equals `replacement`, whose words are all smaller.
+
+    The relation numbered `source` is the leading word minus the replacement.
+    """
+
+    replacement: Terms
+    source: int
+
+
+class Rules:
+    """A set of rules over sorted `letters`, applied on top of the built-in normal forms."""
+
+    def __init__(self, letters: Sequence[Letter]) -> None:
+        self.by_word: dict[Word, Rule] = {}
+        self._lengths: Counter[int] = Counter()
+        self._rank = {a: -i for i, a in enumerate(letters)}
+
+    def __bool__(self) -> bool:
+        return bool(self.by_word)
+
+    def add(self, word: Word, rule: Rule) -> None:
+        self.by_word[word] = rule
+        self._lengths[len(word)] += 1
+
+    def remove(self, word: Word) -> Rule:
+        self._lengths -= Counter([len(word)])
+        return self.by_word.pop(word)
+
+    def find(self, word: Word) -> tuple[int, int] | None:
+        """The start and end of a leading word inside `word`, if there is one."""
+        for length in self._lengths:
+            for start in range(len(word) - length + 1):
+                if word[start : start + length] in self.by_word:
+                    return start, start + length
+        return None
+
+    def _largest_first(self, word: Word) -> tuple[int, list[int], Word]:
+        return -len(word), [self._rank[a] for a in word], word
+
+    def reduce(self, terms: Terms, steps: list[Step] | None = None) -> Terms:
+        """Rewrite until no rule applies. What was subtracted is appended to `steps`."""
+        if not self.by_word:
+            return terms
+        result = dict(terms)
+        pending = [self._largest_first(word) for word in terms if self.find(word)]
+        heapq.heapify(pending)
+        while pending:
+            word = heapq.heappop(pending)[2]
+            coefficient, span = result.pop(word), self.find(word)
+            if not coefficient or span is None:
+                continue
+            left, right = word[: span[0]], word[span[1] :]
+            rule = self.by_word[word[span[0] : span[1]]]
+            if steps is not None:
+                steps.append(Step(coefficient, left, rule.source, right))
+            for smaller, factor in sandwich(left, rule.replacement, right).items():
+                if smaller not in result and self.find(smaller):
+                    heapq.heappush(pending, self._largest_first(smaller))
+                result[smaller] = cancelling_sum(result.get(smaller, 0), coefficient * factor)
+        return {word: coefficient for word, coefficient in result.items() if coefficient}
+
+
+def cancelling_sum(a: Coefficient, b: Coefficient) -> Coefficient:
+    """a + b, or exactly 0 if they are floats that cancel to within rounding."""
+    total = a + b
+    return total if is_exact(total) or abs(total) > _CANCELLATION * abs(b) else 0

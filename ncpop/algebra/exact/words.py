@@ -1,0 +1,154 @@
+"""Exact arithmetic on linear combinations of words in normal form."""
+
+import functools
+import itertools
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Any, TypeAlias, TypeVar
+
+from ncpop.algebra.exact.coefficients import Coefficient
+from ncpop.algebra.exact.letters import Letter, Word, out_of_order, pair_product, stays
+
+Terms: TypeAlias = Mapping[Word, Coefficient]
+_Key = TypeVar("_Key")
+
+
+def word_order(word: Word) -> tuple[int, list[Any]]:
+    """Sort key: by length, then letter by letter. Every relation lowers a word in this order."""
+    return len(word), [a.key for a in word]
+
+
+def collect(terms: Iterable[tuple[_Key, Coefficient]]) -> dict[_Key, Coefficient]:
+    """Add the coefficients of equal words, and drop the zeros.
+
+    Floats that cancel but for their last two bits give zero, or the noise would be a constraint.
+    """
+    total: dict[_Key, Coefficient] = {}
+    for word, coefficient in terms:
+        if word in total:
+            c = total[word] + coefficient
+            is_noise = type(c) in (float, complex) and abs(c) <= 2.0**-51 * abs(coefficient)
+            total[word] = 0 if is_noise else c
+        else:
+            total[word] = coefficient
+    return {word: coefficient for word, coefficient in total.items() if coefficient}
+
+
+def word_product(left: Word, right: Word) -> Terms:
+    """The normal form of left·right, where `left` is in normal form and `right` is any word."""
+    states: list[tuple[Word, Coefficient]] = [(left, 1)]
+    for b in right:
+        following = []
+        for word, factor in states:
+            at = len(word)
+            while at and out_of_order(word[at - 1], b):
+                at -= 1
+                if b.ladder and word[at] is b.adjoint:  # a a† = 1 ± a† a
+                    following.append((word[:at] + word[at + 1 :], factor))
+                if b.odd and word[at].odd:
+                    factor = -factor
+            merged = pair_product(word[at - 1], b) if at else None
+            if merged is None:
+                following.append(((*word[:at], b, *word[at:]), factor))
+            elif merged[0]:
+                following.append((word[: at - 1] + merged[1] + word[at:], factor * merged[0]))
+        states = following if len(following) < 2 else list(collect(following).items())
+    return dict(states)
+
+
+def product(left: Terms, right: Terms) -> dict[Word, Coefficient]:
+    """The normal form of the product of two normal forms."""
+    terms = []
+    scalar_first = any(v[0].central for v in right if v)
+    for u, a in left.items():
+        if not u or (u[-1].inert and not scalar_first):
+            terms += [(u + v, a * b) for v, b in right.items()]
+            continue
+        for v, b in right.items():
+            if not v or stays(u[-1], v[0]):
+                terms.append((u + v, a * b))
+            else:
+                terms.extend((w, a * b * c) for w, c in word_product(u, v).items())
+    return collect(terms)
+
+
+def sandwich(
+    left: Word, middle: Terms, right: Word, factor: Coefficient = 1
+) -> dict[Word, Coefficient]:
+    """The normal form of factor·left·middle·right, for words `left` and `right` in normal form."""
+    return product(product({left: factor}, middle), {right: 1})
+
+
+def minus(terms: Terms, others: Iterable[Terms]) -> dict[Word, Coefficient]:
+    """The terms, less the sum of the others."""
+    negated = ((word, -c) for other in others for word, c in other.items())
+    return collect(itertools.chain(terms.items(), negated))
+
+
+def hermitian_part(terms: Terms, mirror: Terms | None = None) -> dict[Word, Coefficient]:
+    """(p + q*)/2, where q is `mirror` or else p."""
+    other = adjoint(terms if mirror is None else mirror)
+    if other == terms:
+        return dict(terms)
+    return scaled(collect([*terms.items(), *other.items()]), Fraction(1, 2))
+
+
+def adjoint(terms: Terms) -> dict[Word, Coefficient]:
+    """The normal form of (Σ c·w)* = Σ conj(c)·w*."""
+    letters = letters_in([terms])
+    if all(a.free and a.adjoint is a for a in letters):
+        return {word[::-1]: c.conjugate() for word, c in terms.items()}
+    if all(a.central and a.adjoint is a for a in letters):
+        return {word: c.conjugate() for word, c in terms.items()}
+    return collect(
+        (w, coefficient.conjugate() * c)
+        for word, coefficient in terms.items()
+        for w, c in word_product((), tuple([a.adjoint for a in reversed(word)])).items()
+    )
+
+
+def substituted(terms: Terms, change: Mapping[Letter, Terms]) -> Terms:
+    """Replace letters by polynomials. The others stay."""
+
+    def image(word: Word, c: Coefficient) -> Terms:
+        return functools.reduce(product, (change.get(a, {(a,): 1}) for a in word), {(): c})
+
+    if not change:
+        return terms
+    return collect(item for word, c in terms.items() for item in image(word, c).items())
+
+
+def broken_relation(change: Mapping[Letter, Terms], letters: Iterable[Letter]) -> str | None:
+    """A product of letters whose built-in relation fails after a substitution, if there is one."""
+    every = list(letters)
+    for a in change:
+        if adjoint(change[a]) != change.get(a.adjoint):
+            return f"{a}.adjoint()"
+        for b in every:
+            for pair in (a, b), (b, a):
+                if not stays(*pair):
+                    normal = word_product(pair[:1], pair[1:])
+                    if substituted({pair: 1}, change) != substituted(normal, change):
+                        return "{}*{}".format(*pair)
+    return None
+
+
+def letters_in(polynomials: Iterable[Terms]) -> set[Letter]:
+    return set(itertools.chain.from_iterable(itertools.chain.from_iterable(polynomials)))
+
+
+def scaled(terms: Terms, factor: Coefficient) -> dict[Word, Coefficient]:
+    return {word: value for word, c in terms.items() if (value := c * factor)}
+
+
+def degree(terms: Terms) -> int:
+    """A letter that stands for a value counts as the word inside it."""
+    if not any(a.inner for a in letters_in([terms])):
+        return max(map(len, terms), default=0)
+    return max(sum(len(a.inner) or 1 for a in word) for word in terms)
+
+
+def single_letter(terms: Terms) -> Letter | None:
+    """The letter, if the polynomial is just one."""
+    word = next(iter(terms), ())
+    return word[0] if len(word) == 1 and terms == {word: 1} else None

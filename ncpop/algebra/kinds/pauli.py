@@ -1,0 +1,61 @@
+"""The Pauli operators of a qubit: X² = Y² = Z² = 1 and XY = iZ, cyclically."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, Coefficient
+from ncpop.algebra.exact.kind import Kind
+from ncpop.algebra.exact.letters import Letter, Word, letter
+from ncpop.algebra.kinds.dichotomic import matrix_sign
+from ncpop.util.arrays import Array
+
+AXES = ("X", "Y", "Z")
+_MATRICES = {"X": [[0.0, 1], [1, 0]], "Y": [[0, -1j], [1j, 0]], "Z": [[1.0, 0], [0, -1]]}
+
+
+class Pauli(Kind):
+    name = "pauli"
+    norm = 1
+    takes_party = False
+    on_site = True
+    traceless = True
+    invertible = True
+
+    def family(self, a: Letter) -> tuple[Any, ...]:
+        """The name is the axis, and the index the site."""
+        return (a.index,)
+
+    def product(self, a: Letter, b: Letter) -> tuple[Coefficient, Word] | None:
+        if a is b:
+            return 1, ()
+        i, j = AXES.index(a.name), AXES.index(b.name)
+        is_cyclic = (j - i) % 3 == 1
+        third = letter(AXES[3 - i - j], a.index, self)
+        return IMAGINARY_UNIT if is_cyclic else IMAGINARY_UNIT.conjugate(), (third,)
+
+    def companions(self, a: Letter) -> set[Letter]:
+        return {letter(axis, a.index, self) for axis in AXES}
+
+    def oriented_word(self, family: Sequence[Letter]) -> Word:
+        """XYZ = i and ZYX = −i."""
+        return tuple(family)
+
+    def is_imaginary(self, a: Letter) -> bool:
+        return a.name == "Y"
+
+    def standard_matrix(self, a: Letter) -> Array:
+        return np.array(_MATRICES[a.name])
+
+    def nearest_matrix(self, matrix: Array) -> Array:
+        return matrix_sign(matrix)
+
+    def family_latex(self, a: Letter) -> str:
+        return rf"\sigma_{{{a.index}}}"
+
+    def may_be_stored(self, a: Letter) -> bool:
+        return a.name in AXES and a.party is None
+
+
+PAULI = Pauli()

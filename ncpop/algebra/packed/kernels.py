@@ -1,0 +1,190 @@
+"""Compiled loops over arrays of words.
+
+A word is a row of int32 letters numbered from 1, and zeros are skipped. The loops know no
+algebra: they read each letter's properties from `info`, and the products of letters of one
+family from `pair_letter` (-1 if the pair stays) and `pair_factor`.
+"""
+
+import numpy as np
+
+from ncpop.util.arrays import Array
+from ncpop.util.compilation import compiled
+
+SLOT, FAMILY, PAIR_ROW, PAIR_COLUMN, ADJOINT, FREE, CENTRAL, ODD, LADDER, TRACELESS = range(10)
+
+
+@compiled
+def normal_forms(
+    words: Array,
+    info: Array,
+    pair_letter: Array,
+    pair_factor: Array,
+    out: Array,
+    source: Array,
+    factors: Array,
+) -> int:
+    """Write each word's normal form as terms. Return their number, even if `out` is too short."""
+    width = words.shape[1]
+    stack = np.zeros((width + 2, width), np.int32)
+    stack_factor = np.zeros(width + 2, np.complex128)
+    todo = np.zeros(width, np.int32)
+    word = np.zeros(width, np.int32)
+    count = 0
+    for row in range(words.shape[0]):
+        for k in range(width):
+            stack[0, k] = words[row, k]
+        stack_factor[0] = 1.0
+        depth = 1
+        while depth:
+            depth -= 1
+            factor = stack_factor[depth]
+            for k in range(width):
+                todo[k] = stack[depth, k]
+            length = 0
+            for k in range(width):
+                b = todo[k]
+                if b == 0:
+                    continue
+                at = length
+                contracted = False
+                while at:
+                    a = word[at - 1]
+                    if info[a, SLOT] <= info[b, SLOT] or (info[a, FREE] and not info[b, CENTRAL]):
+                        break
+                    at -= 1
+                    if info[b, LADDER] and a == info[b, ADJOINT]:  # a a† = 1 ± a† a
+                        if contracted:
+                            stack_factor[depth - 1] += factor
+                        else:
+                            for j in range(width):
+                                kept = word[j] if j < length and j != at else 0
+                                stack[depth, j] = todo[j] if j > k else kept
+                            stack_factor[depth] = factor
+                            depth += 1
+                            contracted = True
+                    if info[a, ODD] and info[b, ODD]:
+                        factor = -factor
+                merged, pair = -1, 0
+                if at and info[word[at - 1], FAMILY] == info[b, FAMILY]:
+                    pair = info[word[at - 1], PAIR_ROW] + info[b, PAIR_COLUMN]
+                    merged = pair_letter[pair]
+                if merged < 0:
+                    for j in range(length, at, -1):
+                        word[j] = word[j - 1]
+                    word[at] = b
+                    length += 1
+                    continue
+                factor *= pair_factor[pair]
+                if factor == 0:
+                    break
+                word[at - 1] = merged
+                if merged == 0:
+                    for j in range(at, length):
+                        word[j - 1] = word[j]
+                    length -= 1
+            if factor != 0:
+                if count < out.shape[0]:
+                    for j in range(width):
+                        out[count, j] = word[j] if j < length else 0
+                    source[count] = row
+                    factors[count] = factor
+                count += 1
+    return count
+
+
+@compiled
+def cyclic_forms(words: Array, info: Array, pair_letter: Array, pair_factor: Array) -> Array:
+    """Replace normal words by canonical ones of equal trace. Return which traces can be nonzero.
+
+    Tensor factors rotate one by one. Words that mix free letters with several parties, and
+    fermions and bosons, are left as they are.
+    """
+    width = words.shape[1]
+    alive = np.ones(words.shape[0], np.bool_)
+    word = np.zeros(width + 1, np.int32)
+    for row in range(words.shape[0]):
+        length, free, mixed, party = 0, False, False, -1
+        while length < width and words[row, length]:
+            a = words[row, length]
+            word[length] = a
+            length += 1
+            if info[a, FREE]:
+                free = True
+            elif not info[a, CENTRAL]:
+                if info[a, LADDER] or info[a, TRACELESS] or (party >= 0 and party != info[a, SLOT]):
+                    mixed = True
+                party = info[a, SLOT]
+        if free and mixed:
+            continue
+        start, written = 0, 0
+        while start < length:
+            a = word[start]
+            end = start + 1
+            while end < length and info[word[end], SLOT] == info[a, SLOT]:
+                end += 1
+            if free and not info[a, CENTRAL]:
+                end = length
+            if info[a, TRACELESS]:
+                alive[row] = False
+            low, high = start, end
+            while high - low > 1 and info[word[high - 1], FAMILY] == info[word[low], FAMILY]:
+                pair = info[word[high - 1], PAIR_ROW] + info[word[low], PAIR_COLUMN]
+                if pair_letter[pair] < 0:
+                    break
+                if pair_factor[pair] == 0:
+                    alive[row] = False
+                high -= 1
+                if pair_letter[pair] == 0:
+                    low += 1
+            size, best = high - low, 0
+            for shift in range(1, size):
+                for k in range(size):
+                    i, j = shift + k, best + k
+                    x = word[low + (i if i < size else i - size)]
+                    y = word[low + (j if j < size else j - size)]
+                    if x != y:
+                        if x < y:
+                            best = shift
+                        break
+            for k in range(best, best + size):
+                words[row, written] = word[low + (k if k < size else k - size)]
+                written += 1
+            start = end
+        for k in range(written, length):
+            words[row, k] = 0
+    return alive
+
+
+@compiled
+def intern(words: Array, keys: Array, slots: Array, count: int, add: bool, ids: Array) -> int:
+    """Look words up by open addressing, adding new ones if `add`. Return the new count.
+
+    The hash only chooses where to look: words are compared letter by letter.
+    """
+    mask = len(slots) - 1
+    width, key_width = words.shape[1], keys.shape[1]
+    for row in range(words.shape[0]):
+        length, code = 0, 0
+        while length < width and words[row, length]:
+            code = (code + words[row, length]) * 6364136223846793005
+            code ^= code >> 29
+            length += 1
+        at = code & mask
+        while True:
+            found = slots[at]
+            if found < 0:
+                if add:
+                    for k in range(length):
+                        keys[count, k] = words[row, k]
+                    slots[at] = count
+                    found = slots[at]
+                    count += 1
+                break
+            k = 0
+            while k < length and keys[found, k] == words[row, k]:
+                k += 1
+            if k == length and (k == key_width or keys[found, k] == 0):
+                break
+            at = (at + 1) & mask
+        ids[row] = found
+    return count

@@ -1,0 +1,176 @@
+"""Explicit matrices and a state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.expectation import Expectation, entrywise, operator_terms
+from ncpop.algebra.polynomial import Polynomial, from_word, terms_of
+from ncpop.api.validation.matrices import checked_representation
+from ncpop.recovery.decomposition import factored, split
+from ncpop.recovery.representation import Mixture, direct_sum, on_one_factor
+from ncpop.util.arrays import Array
+from ncpop.util.checks import import_extra
+from ncpop.util.errors import InputError
+
+
+class Model:
+    """A matrix for each variable and a state: one feasible point of a problem.
+
+    `Result.extract` makes one. To evaluate matrices of your own, pass them here; they are checked
+    against the relations of their variables.
+
+    Args:
+        operators: The matrix of each variable.
+        state: A unit vector or a density matrix.
+        objective: The polynomial whose expectation is `value`.
+        dims: The dimensions of the tensor factors, for QuTiP.
+
+    >>> A = nc.dichotomic("A", 2)
+    >>> model = nc.Model({A[0]: [[1, 0], [0, -1]], A[1]: [[0, 1], [1, 0]]}, [1, 0], A[0] + A[1])
+    >>> model.dimension, model.value
+    (2, 1.0)
+    """
+
+    def __init__(
+        self,
+        operators: Mapping[Polynomial, Any],
+        state: Any,
+        objective: Polynomial | Expectation | float = 0,
+        dims: Sequence[int] | None = None,
+    ) -> None:
+        self._whole = checked_representation(operators, state, dims)
+        self._mixture: Mixture | None = None
+        self._objective = self._terms(objective)
+
+    @classmethod
+    def _of(cls, mixture: Mixture, objective: Terms) -> Model:
+        model = cls.__new__(cls)
+        model._whole, model._objective = direct_sum(mixture), objective
+        model._mixture = mixture if len(mixture) > 1 else None
+        return model
+
+    def _terms(self, p: Any) -> Terms:
+        terms, numbers = operator_terms(p), {}
+        for a in words.letters_in([terms]):
+            if a.inner:
+                value = self._whole.value(self._terms(from_word(a.inner)))
+                numbers[a] = terms_of(value.imag if a.is_imaginary_part else value.real)
+        terms = words.substituted(terms, numbers)
+        for a in words.letters_in([terms]):
+            if a not in self._whole.operators and a.adjoint not in self._whole.operators:
+                raise InputError(f"The model has no matrix for {a} (of kind {a.kind}).")
+        return terms
+
+    @property
+    def dimension(self) -> int:
+        """The side of the matrices."""
+        return self._whole.dimension
+
+    @property
+    def dims(self) -> list[int]:
+        """The dimensions of the parties, sorted by name, and of the sites; else [dimension]."""
+        return list(self._whole.dims) or [self.dimension]
+
+    @property
+    def state(self) -> Array:
+        """A unit vector; for a trace problem, the density matrix that weighs the components."""
+        return self._whole.state.copy()
+
+    @property
+    def value(self) -> float:
+        """The objective's value in this model."""
+        return self._whole.value(self._objective).real
+
+    @property
+    def operators(self) -> dict[Polynomial, Array]:
+        """The matrix of each variable."""
+        listed = sorted(self._whole.operators.items(), key=lambda item: item[0].key)
+        return {from_word((a,)): m.copy() for a, m in listed}
+
+    @property
+    def local_operators(self) -> dict[Polynomial, Array]:
+        """The matrix of each variable on the one tensor factor of `dims` on which it acts.
+
+        >>> model = bell.chsh().quantum_bound().extract()
+        >>> {matrix.shape for matrix in model.local_operators.values()}
+        {(2, 2)}
+        """
+        found = {}
+        for v, matrix in self.operators.items():
+            if (local := on_one_factor(matrix, self.dims)) is None:
+                raise InputError(f"{v} acts on several of the factors {self.dims}. Use .operators.")
+            found[v] = local
+        return found
+
+    @property
+    def components(self) -> list[tuple[float, Model]]:
+        """Irreducible models with weights λⱼ, such that each value here is Σ λⱼ·(value in j).
+
+        >>> (X,) = nc.hermitian("X", 1)
+        >>> model = nc.minimize(nc.tr(-X * X), [X * X <= 1, nc.tr(X) == 0.5]).extract()
+        >>> [(round(weight, 4), round(part.expect(X), 4)) for weight, part in model.components]
+        [(0.75, 1.0), (0.25, -1.0)]
+        """
+        whole, mixture = self._whole, self._mixture
+        if mixture is None:
+            tracial = whole.is_mixed and all(
+                np.allclose(m @ whole.state, whole.state @ m, atol=1e-4)
+                for m in whole.operators.values()
+            )
+            mixture = split(whole, tracial)
+            if len(mixture) == 1 and mixture[0][1].dimension == self.dimension:
+                return [(1.0, self)]
+            mixture = [(weight, factored(part)) for weight, part in mixture]
+        return [(weight, Model._of([(1.0, part)], self._objective)) for weight, part in mixture]
+
+    def evaluate(self, p: Polynomial | complex) -> Array:
+        """The matrix of a polynomial.
+
+        >>> X, Y = nc.dichotomic("X", 2)
+        >>> model = nc.minimize(1j * (X * Y - Y * X)).extract()
+        >>> np.allclose(model.evaluate(X * Y + Y * X), 0, atol=1e-4)
+        True
+        """
+        return self._whole.matrix(self._terms(p))
+
+    def expect(self, p: Polynomial | Expectation | complex | Iterable[Any]) -> Any:
+        """The value of a polynomial in the state: a float if p is Hermitian or the value real.
+
+        A list or an array of polynomials gives an array.
+
+        >>> X, Y, Z = nc.pauli(1)
+        >>> round(nc.minimize(3 * X[0] + 4 * Z[0]).extract().expect(X[0]), 6)
+        -0.6
+        """
+        return entrywise(self._value_of, p)
+
+    def _value_of(self, p: object) -> float | complex:
+        terms = self._terms(p)
+        value = self._whole.value(terms)
+        return value.real if not value.imag or words.adjoint(terms) == terms else value
+
+    def to_qutip(self) -> tuple[dict[Polynomial, Any], Any]:
+        """The operators, by variable, and the state as `qutip.Qobj`, with `dims` set.
+
+        >>> import qutip
+        >>> A, B = nc.dichotomic("A", 2, "Alice"), nc.dichotomic("B", 2, "Bob")
+        >>> model = nc.maximize(A[0] * (B[0] + B[1]) + A[1] * (B[0] - B[1])).extract()
+        >>> operators, state = model.to_qutip()
+        >>> round(float(qutip.entropy_vn(state.ptrace(0), base=2)), 4)
+        1.0
+        """
+        qutip, dims = import_extra("qutip", "Model.to_qutip"), self.dims
+        operators = {v: qutip.Qobj(m, dims=[dims, dims]) for v, m in self.operators.items()}
+        if self._whole.is_mixed:
+            return operators, qutip.Qobj(self.state, dims=[dims, dims])
+        return operators, qutip.Qobj(self.state[:, None], dims=[dims, [1] * len(dims)])
+
+    def __repr__(self) -> str:
+        shape = "×".join(map(str, self.dims))
+        return f"<Model of dimension {shape} with the value {self.value:.10g}>"

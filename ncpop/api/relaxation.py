@@ -1,0 +1,238 @@
+"""A relaxation: the semidefinite program of one problem at one level."""
+
+import os
+import time
+from typing import Any
+
+from ncpop.algebra.constraints import Stationarity
+from ncpop.algebra.polynomial import Polynomial, from_word
+from ncpop.api.display import plots
+from ncpop.api.display import text as display
+from ncpop.api.result import Result
+from ncpop.api.validation.options import solver_settings
+from ncpop.api.validation.statement import Constraints, Objective, Statement
+from ncpop.recovery.refutation import unless_refuted
+from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.reading import clique_words
+from ncpop.relaxation.updating import updated
+from ncpop.sdp import sdpa_file
+from ncpop.sdp.reductions.widening import charged
+from ncpop.sdp.solve import solve
+from ncpop.util.errors import InputError
+
+
+class Relaxation:
+    """The semidefinite program that `Problem.relax` builds.
+
+    Its unknowns are the moments L(w) of words w, with L(1) = 1. It optimises L(f) such that the
+    moment matrix [L(u*v)] and each localizing matrix [L(u*gv)] are positive semidefinite.
+    Every state and tuple of operators gives such an L, so the optimum bounds the problem's.
+
+    >>> A = nc.dichotomic("A", 2)
+    >>> relaxation = nc.Problem(maximize=A[0] + A[1] + A[0] * A[1] * A[0]).relax(level=2)
+    >>> relaxation.block_sizes, relaxation.n_moments
+    ([5], 6)
+    """
+
+    def __init__(self, built: MomentProgram, statement: Statement, seconds: float) -> None:
+        self._built, self._statement, self._seconds = built, statement, seconds
+        self._sign = statement.sign
+
+    @property
+    def block_sizes(self) -> list[int]:
+        """The sides of the positive semidefinite blocks, largest first."""
+        return sorted(self._built.program.sizes.tolist(), reverse=True)
+
+    @property
+    def n_moments(self) -> int:
+        """The number of free real unknowns, after all equations are eliminated."""
+        return self._built.program.n_variables
+
+    @property
+    def cliques(self) -> list[list[Polynomial]]:
+        """The variables of each clique. Without correlative sparsity there is one.
+
+        >>> X = nc.dichotomic("X", 3)
+        >>> f = nc.expect(X[0] * X[1] + X[1] * X[2])
+        >>> nc.Problem(minimize=f).relax(sparsity="correlative").cliques
+        [[X[0], X[1]], [X[1], X[2]]]
+        """
+        letters = self._built.stated.alphabet.letters
+        own = ([letters[a - 1] for a in clique] for clique in self._built.cliques)
+        return [[from_word((a,)) for a in clique if not (a.dagger or a.inner)] for clique in own]
+
+    @property
+    def stabilized(self) -> bool:
+        """Whether a higher `sparse_order` would give the same blocks."""
+        return self._built.terms is None or self._built.terms.is_stable
+
+    def basis(self, clique: int = 0) -> list[Polynomial]:
+        """The words that label the rows of `Result.moment_matrix`.
+
+        >>> A = nc.dichotomic("A", 2)
+        >>> nc.Problem(maximize=A[0] + A[1]).relax(level=2).basis()
+        [1, A[0], A[1], A[0]*A[1], A[1]*A[0]]
+        """
+        words = clique_words(self._built, clique)
+        return [from_word(word) for word in self._built.stated.alphabet.decode(words)]
+
+    def solve(
+        self,
+        solver: str = "builtin",
+        *,
+        tolerance: float = 1e-8,
+        max_iterations: int = 200,
+        time_limit: float | None = None,
+        progress: bool | None = None,
+    ) -> Result:
+        """Solve the program. Ctrl-C ends the run and returns the best point so far as "stopped".
+
+        Args:
+            solver: "builtin", or "cvxopt", "qics" or "mosek" through PICOS.
+            tolerance: The relative error and residuals below which the status is "optimal".
+            max_iterations: The most interior-point iterations.
+            time_limit: Seconds after which no further iteration starts.
+            progress: Whether to show progress. By default, long solves show it in a terminal
+                or a notebook.
+
+        >>> (X,) = nc.dichotomic("X", 1)
+        >>> nc.Problem(minimize=X).relax().solve("cvxopt").status
+        'optimal'
+        """
+        result = self._solve_silently(
+            solver,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            time_limit=time_limit,
+            progress=progress,
+        )
+        return result._with_warning()
+
+    def _solve_silently(self, solver: str = "builtin", **options: Any) -> Result:
+        started, settings = time.perf_counter(), solver_settings(solver, **options)
+        program, ranges = self._built.program, self._built.ranges
+        solution = solve(program, solver, settings, ranges)
+        if ranges.radii:
+            solution = charged(solution, program, self._built.errors, settings.tolerance)
+            solution = unless_refuted(self._built, solution, self._sign, settings.tolerance)
+        timings = {"build": self._seconds, "solve": time.perf_counter() - started}
+        return Result(self, solution, settings.tolerance, timings)
+
+    def updated(
+        self,
+        *,
+        minimize: Objective | None = None,
+        maximize: Objective | None = None,
+        constraints: Constraints | None = None,
+    ) -> "Relaxation":
+        """A relaxation with the same options and a new objective or a new list of constraints.
+
+        This one stays as it is. The two share their words and blocks if only the objective and the
+        values c in constraints such as `nc.expect(g) >= c` differ. Where the change breaks a
+        symmetry or a sparsity pattern, or goes further, the new one is built from the start.
+
+        >>> X, Y = nc.dichotomic("X", 2)
+        >>> first = nc.Problem(maximize=X + Y, constraints=[nc.expect(X) <= 0.5]).relax()
+        >>> round(first.updated(constraints=[nc.expect(X) <= 0.25]).solve().bound, 6)
+        1.25
+        """
+        started, old = time.perf_counter(), self._statement
+        if minimize is None and maximize is None:
+            minimize, maximize = (old.objective, None)[:: old.sign]
+        elif constraints is None and any(isinstance(c, Stationarity) for c in old.constraints):
+            raise InputError(
+                "This relaxation has conditions that were derived from its Hamiltonian and its "
+                "objective, so it takes no other. Call ground_state or observable_bounds again."
+            )
+        new = Statement.of(
+            minimize, maximize, old.constraints if constraints is None else constraints
+        )
+        return Relaxation(
+            updated(self._built, new.formulated()), new, time.perf_counter() - started
+        )
+
+    def to_picos(self) -> Any:
+        """The program as a `picos.Problem`, to extend or to solve with any solver of PICOS.
+
+        It has the user's direction and constant, and CVXOPT as its solver. Its method
+        `expect(p)` gives the moment L(p) as a PICOS expression. A constraint that breaks the
+        problem's symmetry needs a relaxation with `symmetry=None`.
+
+        >>> X, Y = nc.dichotomic("X", 2)
+        >>> problem = nc.Problem(maximize=X + Y).relax(symmetry=None).to_picos()
+        >>> _ = problem.add_constraint(problem.expect(X) ** 2 <= 0.25)
+        >>> _ = problem.solve()
+        >>> round(problem.value, 5)
+        1.5
+        """
+        from ncpop.api.picos_problem import MomentProblem
+
+        return MomentProblem(self._built, self._sign)
+
+    def write_sdpa(self, path: str | os.PathLike[str]) -> None:
+        """Write the program in the sparse SDPA format (.dat-s), constant included.
+
+        That format always minimises. For a `maximize` problem, the file's optimal value is
+        minus the bound; its first line says which holds.
+
+        >>> import pathlib, tempfile
+        >>> (X,) = nc.dichotomic("X", 1)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "example.dat-s")
+        ...     nc.Problem(maximize=X).relax().write_sdpa(path)
+        ...     print(path.read_text().splitlines()[0])
+        * ncpop: the upper bound is minus the optimal value
+        """
+        meaning = "lower bound is" if self._sign > 0 else "upper bound is minus"
+        sdpa_file.write_sdpa(self._built.program, path, f"ncpop: the {meaning} the optimal value")
+
+    def plot_blocks(self, ax: Any = None) -> Any:
+        """Draw the blocks along the diagonal; if they are many, one of each size.
+
+        Like the other plots, it draws on the Matplotlib axes `ax` or on new ones, and returns them.
+
+        >>> nc.Problem(maximize=bell.i3322().polynomial).relax(3).plot_blocks().get_title()
+        '5 blocks'
+        """
+        return plots.blocks(self.block_sizes, ax)
+
+    def plot_variable_graph(self, ax: Any = None) -> Any:
+        """Draw the graph of correlative sparsity: variables that share a term or a constraint.
+
+        The edges that complete the cliques have a colour of their own. A graph of more than 30
+        nodes is drawn as its adjacency matrix.
+
+        >>> ring = manybody.heisenberg(manybody.chain(8)).polynomial
+        >>> ax = nc.Problem(minimize=ring).relax(sparsity="correlative").plot_variable_graph()
+        """
+        return plots.variable_graph(self._built, ax)
+
+    def plot_term_graph(self, clique: int = 0, ax: Any = None) -> Any:
+        """Draw the graph of term sparsity: the words u, v of `basis(clique)` whose u*v is kept.
+
+        >>> X, Y = nc.hermitian("X", 2)
+        >>> problem = nc.Problem(minimize=X**4 + Y**4 + X * Y + Y * X)
+        >>> ax = problem.relax(sparsity="term").plot_term_graph()
+        """
+        return plots.term_graph(self._built, clique, ax)
+
+    def _facts(self) -> dict[str, str]:
+        built, sizes = self._built, self.block_sizes
+        has_symmetry = built.moments.group is not None
+        return {
+            "variables": display.variable_summary(built.stated.alphabet.letters),
+            "moments": f"{self.n_moments:,}",
+            "block sizes": display.block_summary(sizes),
+            "reductions": display.reductions(built.options, len(built.cliques), has_symmetry),
+        }
+
+    def _repr_html_(self) -> str:
+        rows = {**self._facts(), "time": f"build {self._seconds:.3g} s"}
+        return display.table(f"Relaxation at {self._built.options.level}", rows)
+
+    def __repr__(self) -> str:
+        sizes, counted = self.block_sizes, display.counted
+        return (
+            f"<Relaxation at {self._built.options.level}: {counted(self.n_moments, 'moment')}, "
+            f"{counted(len(sizes), 'block')}, largest {max(sizes, default=0)}>"
+        )

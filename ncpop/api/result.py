@@ -1,0 +1,368 @@
+"""The result of solving a relaxation."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+
+from ncpop.algebra import printing
+from ncpop.algebra.exact import words
+from ncpop.algebra.expectation import Expectation, entrywise, operator_terms
+from ncpop.algebra.polynomial import Polynomial
+from ncpop.algebra.values import has_values
+from ncpop.api.certificate import Certificate
+from ncpop.api.christoffel_darboux import ChristoffelDarboux, kernel, truncation
+from ncpop.api.display import plots
+from ncpop.api.display import text as display
+from ncpop.api.model import Model
+from ncpop.api.squares import SumOfSquares
+from ncpop.api.validation.options import rank_rule
+from ncpop.proofs.search.rounding import prove
+from ncpop.recovery.attempts import Target
+from ncpop.recovery.extraction import CliqueModels, Extraction
+from ncpop.recovery.minimizers import PointSearch
+from ncpop.relaxation import reading
+from ncpop.sdp.solution import Solution
+from ncpop.util.arrays import Array
+from ncpop.util.checks import fraction, missing_attribute, whole_number
+from ncpop.util.errors import InputError, SolverError, warn
+from ncpop.util.memory import without_cycle_collection
+
+if TYPE_CHECKING:
+    from ncpop.api.relaxation import Relaxation
+
+
+class Result:
+    """A bound, the evidence for it, and the moments that attain it in the relaxation.
+
+    >>> X, Y = nc.dichotomic("X", 2)
+    >>> result = nc.maximize(X + Y, [X * Y == -Y * X])
+    >>> result.status, round(result.bound, 6), round(result.expect(X), 6)
+    ('optimal', 1.414214, 0.707107)
+    """
+
+    def __init__(
+        self,
+        relaxation: Relaxation,
+        solution: Solution,
+        tolerance: float,
+        timings: dict[str, float],
+    ) -> None:
+        self._relaxation, self._solution = relaxation, solution
+        self._tolerance, self._timings = tolerance, timings
+        self._built, self._sign = relaxation._built, relaxation._sign
+
+    @property
+    def bound(self) -> float:
+        """The value on the sum-of-squares side: below the minimum, or above the maximum.
+
+        It is good to about `error`, and infinite if the status is "infeasible" or "unbounded".
+        """
+        infinite = {"infeasible": math.inf, "unbounded": -math.inf}
+        return self._sign * infinite.get(self.status, self._solution.evidence.dual) + 0.0
+
+    @property
+    def status(self) -> str:
+        """One of "optimal", "inaccurate", "stopped", "infeasible" and "unbounded".
+
+        "unbounded" is said of the relaxation: the problem itself may have a finite optimum.
+        """
+        return self._solution.status
+
+    @property
+    def gap(self) -> float:
+        """The distance between `bound` and the objective's value at the moments."""
+        return abs(self._solution.evidence.primal - self._solution.evidence.dual)
+
+    @property
+    def error(self) -> float:
+        """An estimate of the distance between `bound` and the relaxation's exact value.
+
+        It is the gap plus the effect of both residuals at the solution, and it is not a proof.
+        """
+        return self._solution.evidence.error
+
+    @property
+    def primal_residual(self) -> float:
+        """How far the moments are from meeting the constraints, relative to their size."""
+        return self._solution.evidence.primal_residual
+
+    @property
+    def dual_residual(self) -> float:
+        """The largest error in the sum-of-squares identity, relative to the objective's size."""
+        return self._solution.evidence.dual_residual
+
+    @property
+    def iterations(self) -> int:
+        """The number of interior-point iterations."""
+        return self._solution.iterations
+
+    @property
+    def timings(self) -> dict[str, float]:
+        """Seconds spent on "build" and on "solve"."""
+        return dict(self._timings)
+
+    @property
+    def relaxation(self) -> Relaxation:
+        """The relaxation that was solved."""
+        return self._relaxation
+
+    @property
+    def may_be_loosened(self) -> bool:
+        """Whether sparsity may have made the bound looser than the dense one of its level.
+
+        It is False with one clique and, under term sparsity, stable blocks that do not overlap.
+        """
+        built = self._built
+        is_split = len(built.cliques) > 1 or built.options.is_pruned
+        return is_split or not (built.terms is None or built.terms.is_lossless)
+
+    @property
+    def _y(self) -> Array:
+        if self._solution.y is None:
+            raise SolverError(f"There are no moments, because the status is {self.status!r}.")
+        return self._solution.y
+
+    @functools.cached_property
+    def _values(self) -> Array:
+        return reading.word_values(self._built, self._y)
+
+    def expect(self, p: Polynomial | Expectation | complex | Iterable[Any]) -> Any:
+        """The moment L(p) at the optimum: a float if p is Hermitian or the value is real.
+
+        Where the optimum is not unique, this is an average over optimal solutions. A list or an
+        array of polynomials gives an array.
+
+        >>> X, Y, Z = nc.pauli(1)
+        >>> round(nc.minimize(3 * X[0] + 4 * Y[0]).expect(Y[0]), 6)
+        -0.8
+        """
+        return entrywise(self._moment, p)
+
+    def _moment(self, p: object) -> float | complex:
+        terms = operator_terms(p)
+        values = self._values[:-1]
+        form = reading.word_form(self._built, terms)
+        if len(unknown := form.indices[np.isnan(values[form.indices])]):
+            formulation = self._built.formulation
+            word = formulation.alphabet.decode(self._built.moments.table.words[unknown[:1]])[0]
+            raise InputError(
+                f"The relaxation does not determine the moment of {printing.word_text(word)}: it "
+                "has no bearing on the bound. Constraints that bound the variables would fix it."
+            )
+        value = complex((form @ values)[0])
+        terms = self._built.stated.in_values(terms) if has_values(terms) else terms
+        if not value.imag or not self._built.stated.mismatch(terms, terms, as_values=True):
+            return value.real
+        return value
+
+    def moment_matrix(self, clique: int = 0) -> Array:
+        """The matrix [L(u*v)] over the words u, v of `relaxation.basis(clique)`.
+
+        An entry that the relaxation does not hold or does not determine is NaN.
+
+        >>> (X,) = nc.dichotomic("X", 1)
+        >>> nc.minimize(X).moment_matrix().round(6)
+        array([[ 1., -1.],
+               [-1.,  1.]])
+        """
+        return reading.hankel(self._built, self._values, reading.clique_words(self._built, clique))
+
+    def plot_spectrum(self, clique: int = 0, ax: Any = None) -> Any:
+        """Draw the eigenvalues of the moment matrix, over the words up to each length.
+
+        A gap shows the rank, and equal ranks for two lengths show flatness. Under term sparsity,
+        these are the eigenvalues of the blocks.
+
+        >>> bell.chsh().quantum_bound(2).plot_spectrum().get_yscale()
+        'log'
+        """
+        return plots.spectrum(self._built, self._y, clique, ax)
+
+    def _target(self, tolerance: float) -> Target:
+        if self._built.stated.is_nonlinear:
+            raise InputError(
+                "Models and certificates are not available for products of expectation values. "
+                "Read the moments with result.expect."
+            )
+        if self._solution.y is None:
+            raise SolverError(
+                f"There is nothing to recover, because the status is {self.status!r}."
+            )
+        return Target(self._built, self._solution, self._sign, fraction(tolerance, "tolerance"))
+
+    def extract(
+        self,
+        *,
+        irreducible: bool = True,
+        rank: int | None = None,
+        rank_tolerance: float | None = None,
+        tolerance: float = 1e-6,
+        max_dimension: int = 256,
+        search: bool = True,
+    ) -> Model | list[Model]:
+        """Matrices and a state that attain the bound, by the GNS construction.
+
+        The model is checked: it meets the relations and the constraints, and its value is the
+        bound. If none is found, the error gives the ranks and what to try. The models of cliques
+        are glued into one. Where that one would exceed `max_dimension`, a warning says so, and
+        a list of the cliques' models is returned, whose values add up to the bound.
+
+        Args:
+            irreducible: Return one irreducible model where one is enough. Otherwise, and for a
+                trace, return the direct sum of all that were found; see `Model.components`.
+            rank: The rank to use. By default it is read from the gaps in the eigenvalues.
+            rank_tolerance: Eigenvalues below this part of the largest count as zero.
+            tolerance: The relative error that the check allows.
+            max_dimension: The largest dimension to try.
+            search: If these moments give no model, solve again for a lower rank and at up to two
+                higher levels, as long as those programs are small.
+
+        >>> model = bell.chsh().quantum_bound().extract()
+        >>> model.dims, round(model.value, 6)
+        ([2, 2], 2.828427)
+        """
+        largest = whole_number(max_dimension, "max_dimension", 1)
+        rule = rank_rule(rank, rank_tolerance)
+        found = Extraction(self._target(tolerance), rule, largest, irreducible).run(search)
+        if not isinstance(found, CliqueModels):
+            objective = self._built.stated.given_objective
+            return Model._of(found, words.scaled(objective, self._sign))
+        warn(
+            f"Gluing needs a dimension of at least {found.dimension}, so this is a list of the "
+            f"{len(found.models)} cliques' models. Raise max_dimension to get one model."
+        )
+        return [Model._of(mixture, words.scaled(f, self._sign)) for mixture, f in found.models]
+
+    def minimizers(
+        self,
+        *,
+        rank: int | None = None,
+        rank_tolerance: float | None = None,
+        tolerance: float = 1e-6,
+        max_points: int = 100,
+        search: bool = True,
+    ) -> Array:
+        """Optimal points of a problem in commuting variables, one a row, also for `maximize`.
+
+        The columns are the variables, sorted by name and index. Each point is polished by a local
+        solver and checked: it is feasible, and its value is the bound. A flat moment matrix gives
+        all optimal points, and otherwise these may be only some. The arguments are as for
+        `extract`.
+
+        >>> (x,) = nc.real_variables("x", 1)
+        >>> nc.minimize((x * x - 4) ** 2).minimizers().round(6)
+        array([[-2.],
+               [ 2.]])
+        """
+        rule, most = rank_rule(rank, rank_tolerance), whole_number(max_points, "max_points", 1)
+        return PointSearch(self._target(tolerance), rule, most).run(search)
+
+    def kernel(
+        self, degree: int | None = None, *, rank_tolerance: float | None = None, clique: int = 0
+    ) -> list[Polynomial]:
+        """A basis of the polynomials q up to a degree with L(q*q) = 0.
+
+        They vanish on all optimal points, or annihilate all optimal states, if the bound is tight.
+
+        >>> x, y = nc.real_variables("x", 2)
+        >>> (q,) = nc.maximize(x * x + y * y, [x * x + y * y <= 1], level=2).kernel()
+        >>> [(round(c, 5), word) for c, word in q.terms()]
+        [(-1.0, ()), (1.0, (x[0], x[0])), (1.0, (x[1], x[1]))]
+        """
+        basis, matrix = truncation(self._built, self._values, degree, clique)
+        return kernel(basis, matrix, rank_rule(None, rank_tolerance))
+
+    def christoffel_darboux(
+        self, degree: int | None = None, *, beta: float = 1e-8, clique: int = 0
+    ) -> ChristoffelDarboux:
+        """The polynomial that is small near the optimal points; see `ChristoffelDarboux`.
+
+        >>> (x,) = nc.real_variables("x", 1)
+        >>> p = nc.minimize((x * x - 1) ** 2).christoffel_darboux()
+        >>> (p([-1, 0, 1]) < 10).tolist()
+        [True, False, True]
+        """
+        basis, matrix = truncation(self._built, self._values, degree, clique)
+        return ChristoffelDarboux(basis, matrix, fraction(beta, "beta"))
+
+    def certificate(self) -> SumOfSquares:
+        """The weighted sum of Hermitian squares behind the bound, in floating point.
+
+        >>> (X,) = nc.hermitian("X", 1)
+        >>> print(nc.minimize(X * X - 2 * X).certificate())
+        f + 1 =
+            1*|1 - X[0]|^2
+          + a remainder with coefficients up to ...
+        """
+        return SumOfSquares(self._target(1e-6))
+
+    @without_cycle_collection()
+    def certify(self) -> Certificate:
+        """A proof of a bound in exact rational arithmetic.
+
+        The sum of squares is rounded and expanded exactly, and what remains is charged to the
+        bound through the norms of its words. So the proved bound is slightly looser than `bound`,
+        and it is valid whatever the solver's status.
+
+        >>> proof = bell.chsh().quantum_bound().certify()
+        >>> proof.verify(), proof.bound**2 >= 8, round(float(proof.bound), 6)
+        (True, True, 2.828427)
+        """
+        return Certificate(prove(self._target(1e-6)))
+
+    @property
+    def _doubt(self) -> str:
+        """Why the bound should not be quoted as it is, if there is a reason."""
+        if self.status == "optimal" and self.error > 1e-2 * max(1, abs(self.bound)):
+            return (
+                f"The bound {self.bound:.6g} is a small difference of large terms, and may be off "
+                f"by {self.error:.1e}. Shift variables that lie far from 0, as in x = 1000 + t."
+            )
+        if self.status not in ("inaccurate", "stopped"):
+            return ""
+        steps = display.counted(self.iterations, "iteration")
+        message = f"The solve is {self.status} after {steps}, because {self._solution.reason}."
+        if self._solution.y is None:
+            return f"{message} It gave no solution."
+        return (
+            f"{message} The value {self.bound:.10g} may be off by {self.error:.1e} or more, to "
+            f"either side, so it need not be a bound. The worst of its relative error and its "
+            f"residuals is {self._solution.evidence.accuracy:.1e}, and the tolerance is "
+            f"{self._tolerance:.0e}."
+        )
+
+    def _with_warning(self) -> Result:
+        if self._doubt:
+            warn(self._doubt)
+        return self
+
+    def _repr_html_(self) -> str:
+        rows = {"status": f"{self.status}, after {display.counted(self.iterations, 'iteration')}"}
+        if math.isfinite(self.error):
+            rows["accuracy"] = (
+                f"error {self.error:.1e}, gap {self.gap:.1e}, residuals "
+                f"{self.primal_residual:.1e} and {self.dual_residual:.1e}"
+            )
+        rows["relaxation"] = str(self._built.options.level)
+        rows |= self._relaxation._facts()
+        rows["reductions"] += "; they may have loosened the bound" * self.may_be_loosened
+        rows["time"] = display.time_shares(self._timings)
+        title = display.headline(self._sign, self.status, self.bound, self.error)
+        return display.table(title, rows | ({"caution": self._doubt} if self._doubt else {}))
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            remedies = {"value primal dual objective fun": ".bound", "x": ".minimizers()"}
+            raise missing_attribute(self, name, remedies)
+
+    def __repr__(self) -> str:
+        side = "lower" if self._sign > 0 else "upper"
+        error = f" ± {self.error:.0e}" if math.isfinite(self.error) else ""
+        caveat = "; sparsity may have loosened it" if self.may_be_loosened else ""
+        return f"<Result: {side} bound {self.bound:.10g}{error}, {self.status}{caveat}>"

@@ -1,0 +1,112 @@
+"""Solving many problems, on any executor."""
+
+import functools
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, Future, as_completed
+from typing import Any, Unpack
+
+from ncpop.api.options import (
+    SweepOptions,
+    lists_options,
+    split_options,
+)
+from ncpop.api.problem import Problem
+from ncpop.api.relaxation import Relaxation
+from ncpop.api.result import Result
+from ncpop.util.errors import InputTypeError, SolverError, warn
+from ncpop.util.progress import Progress
+
+
+def _run(task: Any, choices: dict[str, Any], solving: dict[str, Any]) -> Any:
+    if isinstance(task, Problem):
+        task = task.relax(**choices)
+    if isinstance(task, Relaxation):
+        return task._solve_silently(**solving, progress=False)
+    return task()
+
+
+def _outcome(call: Callable[[], Any]) -> Any:
+    try:
+        return call()
+    except Exception as error:
+        return error
+
+
+@lists_options(SweepOptions)
+def sweep(
+    tasks: Iterable[Problem | Relaxation | Callable[[], Any]],
+    executor: Executor | None = None,
+    *,
+    progress: bool | None = None,
+    **options: Unpack[SweepOptions],
+) -> list[Any]:
+    """Solve problems or relaxations, or call functions, and return their results in order.
+
+    A task that fails has its exception in its place, and one warning lists the failures and the
+    doubtful results. Ctrl-C returns what is done.
+
+    Args:
+        tasks: A function takes no arguments; `functools.partial` makes one that pickles.
+        executor: Any `concurrent.futures.Executor`, such as a process pool or a Dask client's
+            `get_executor()`. By default the tasks run here, one after the other.
+        progress: Whether to show a bar. By default, long sweeps do in a terminal or a notebook.
+        options: Those of `nc.minimize`, for the problems and relaxations.
+
+    >>> X, Y = nc.dichotomic("X", 2)
+    >>> [round(r.bound, 6) for r in nc.sweep(nc.Problem(maximize=X + k * Y) for k in range(3))]
+    [1.0, 2.0, 3.0]
+    """
+    choices, solving = split_options(options)
+    listed = list(tasks) if isinstance(tasks, Iterable) else [tasks]
+    for k, task in enumerate(listed):
+        if not (isinstance(task, Problem | Relaxation) or callable(task)):
+            raise InputTypeError(
+                f"Task {k} is a {type(task).__name__}. Give an nc.Problem, a relaxation "
+                "or a function."
+            )
+        if choices and not isinstance(task, Problem):
+            raise InputTypeError(
+                f"The option {next(iter(choices))} is for an nc.Problem, and task {k} is none."
+            )
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputTypeError("executor must be an Executor. For Dask, pass client.get_executor().")
+
+    calls = [functools.partial(_run, task, choices, solving) for task in listed]
+    unfinished = SolverError("The sweep was interrupted before this task ended.")
+    results: list[Any] = [unfinished] * len(calls)
+    futures: dict[Future[Any], int] = {}
+    with Progress(progress, "sweep") as bar:
+        try:
+            finished: Iterable[tuple[int, Callable[[], Any]]] = enumerate(calls)
+            if executor is not None:
+                for k, call in enumerate(calls):
+                    sent = _outcome(functools.partial(executor.submit, call))
+                    if isinstance(sent, Future):
+                        futures[sent] = k
+                    else:
+                        results[k] = sent
+                finished = ((futures[future], future.result) for future in as_completed(futures))
+            for done, (k, fetch) in enumerate(finished, 1):
+                results[k] = result = _outcome(fetch)
+                bar.update(done / len(calls), f"{done} of {len(calls)}")
+                if isinstance(result, Result) and "interrupted" in result._solution.reason:
+                    raise KeyboardInterrupt
+        except KeyboardInterrupt:
+            for future in futures:
+                future.cancel()
+    _report(results)
+    return results
+
+
+def _is_doubtful(result: Any) -> bool:
+    if isinstance(result, Result):
+        return bool(result._doubt)
+    status = getattr(result, "status", None)
+    return isinstance(result, Exception) or status in ("inaccurate", "stopped")
+
+
+def _report(results: list[Any]) -> None:
+    faults = [f"task {k}: {result!r}" for k, result in enumerate(results) if _is_doubtful(result)]
+    if faults:
+        listed = "; ".join(faults[:5]) + "; ..." * (len(faults) > 5)
+        warn(f"{len(faults)} of {len(results)} tasks failed or need not be bounds. {listed}")

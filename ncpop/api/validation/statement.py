@@ -1,0 +1,83 @@
+"""Checking the objective and the constraints that users pass."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ncpop.algebra.constraints import Constraint, MomentConstraint, require_unchained
+from ncpop.algebra.exact import words
+from ncpop.algebra.expectation import Expectation
+from ncpop.algebra.polynomial import Polynomial, terms_of
+from ncpop.api.validation.cutoffs import require_no_cutoff
+from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.identifications import Cyclic
+from ncpop.relaxation.nonlinear import formulate
+from ncpop.util.errors import InputError, InputTypeError
+
+Objective: TypeAlias = Polynomial | Expectation | float
+Constraints: TypeAlias = Constraint | Iterable[Any]
+
+
+class Statement(NamedTuple):
+    """A problem as it was given. The sign is 1 for a minimum and −1 for a maximum."""
+
+    objective: Objective
+    sign: int
+    constraints: list[Constraint]
+
+    @classmethod
+    def of(
+        cls, minimize: Objective | None, maximize: Objective | None, constraints: Constraints
+    ) -> "Statement":
+        if isinstance(minimize if maximize is None else maximize, list | Constraint):
+            raise InputTypeError(
+                "The objective must be one polynomial. It comes first, and then the constraints."
+            )
+        if minimize is not None and maximize is None:
+            return cls(minimize, 1, list(_flatten(constraints)))
+        if maximize is not None and minimize is None:
+            return cls(maximize, -1, list(_flatten(constraints)))
+        raise InputError("Give exactly one of minimize= and maximize=.")
+
+    def formulated(self) -> Formulation:
+        are_traces = {c.tracial for c in self.constraints if isinstance(c, MomentConstraint)}
+        if isinstance(self.objective, Expectation):
+            terms = terms_of(self.objective._polynomial.hermitian_part())
+            are_traces.add(self.objective._tracial)
+        else:
+            terms = terms_of(self.objective, "The objective")
+            are_traces |= {False} if words.degree(terms) else set()
+        if len(are_traces) > 1:
+            raise InputError(
+                "A trace problem has nc.tr in its objective and in each constraint on a value; "
+                "an eigenvalue problem has nc.tr nowhere. This problem mixes the two."
+            )
+        signed = terms if self.sign > 0 else words.scaled(terms, -1)
+        require_no_cutoff(self.constraints)
+        formulation = formulate(signed, self.constraints, [Cyclic()] if True in are_traces else [])
+        if formulation.is_nonlinear and not isinstance(self.objective, Expectation):
+            Formulation(
+                signed, [c for c in self.constraints if not isinstance(c, MomentConstraint)]
+            ).require_hermitian(self.sign)
+        formulation.require_hermitian(self.sign)
+        return formulation
+
+
+def _flatten(item: Any) -> Iterator[Constraint]:
+    if isinstance(item, Constraint):
+        require_unchained(item)
+        yield item
+    elif isinstance(item, Iterable) and not isinstance(item, str | dict):
+        for part in item:
+            yield from _flatten(part)
+    else:
+        hint = "Write it as a comparison, such as `g >= 0` or `h == 0`."
+        if isinstance(item, bool | np.bool_):
+            hint = (
+                "It came from comparing numbers, tuples or arrays. Compare single polynomials, as "
+                "in [p == 0 for p in A @ x - b]."
+            )
+        elif isinstance(item, int | str):
+            hint = f"If it is the level, write level={item!r}."
+        raise InputTypeError(f"{item!r} is not a constraint. {hint}")

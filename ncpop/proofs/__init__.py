@@ -1,0 +1,1 @@
+"""Exact certificates. `search` finds a proof, and `checker` checks it without trusting that."""

@@ -1,0 +1,148 @@
+"""From a solver's Gram matrices to a proof."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from ncpop.algebra.constraints import Constraint, Identity, is_equation, polynomials_in
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.coefficients import Irrational, is_exact
+from ncpop.algebra.exact.completion import tidy
+from ncpop.proofs.checker.norms import Norms, is_bounded, letter_norms, norm
+from ncpop.proofs.checker.proof import Proof
+from ncpop.proofs.checker.verification import least_value
+from ncpop.proofs.search.draft import Draft
+from ncpop.proofs.search.gram import gram_blocks, keeps_symmetry
+from ncpop.proofs.search.projection import project
+from ncpop.recovery.attempts import Target
+from ncpop.relaxation import pipeline
+from ncpop.sdp.solution import Settings
+from ncpop.sdp.solve import solve
+from ncpop.util.arrays import Array
+from ncpop.util.errors import CertificateError, TooLargeError, warn
+
+_SETTINGS = Settings(tolerance=1e-10, progress=False)
+_MARGINS = 1e-8, 1e-6, 1e-4
+_DIGITS = 14
+
+
+def _again(target: Target, faces: bool) -> Target | None:
+    """The relaxation solved without symmetry, and perhaps without what only positivity implies."""
+    own = target.built
+    try:
+        built = pipeline.build(own.stated, replace(own.options, faces=faces, symmetry=None))
+    except TooLargeError:
+        return None
+    if built.program.entries.shape == own.program.entries.shape and not faces:
+        return None
+    solution = solve(built.program, "builtin", _SETTINGS, built.ranges)
+    return None if solution.gram is None else replace(target, built=built, solution=solution)
+
+
+def without_faces(target: Target) -> Target | None:
+    """A further solve, where equations that positivity implies may have spoiled the identity."""
+    built = target.built
+    may_help = (len(built.equations) or built.formulation.rules) and not keeps_symmetry(built)
+    return _again(target, faces=False) if may_help else None
+
+
+def _draft(target: Target, gram: Array) -> Draft:
+    return Draft(target.built, target.sign, [b.squares() for b in gram_blocks(target.built, gram)])
+
+
+def _check_coefficients(k: int, constraint: Constraint) -> None:
+    listed = [(word, c) for p in polynomials_in(constraint) for word, c in p.items()]
+    if any(isinstance(c, Irrational) for _, c in listed):
+        remedy = "State a slightly weaker constraint with a Fraction or a float."
+        if is_equation(constraint):
+            remedy = "Make it a variable: for a cube root of unity q, state q*q + q + 1 == 0."
+        raise CertificateError(
+            f"Constraint {k} has an irrational coefficient, and proofs are rational. {remedy}"
+        )
+    rounded = [c for _, c in listed if not is_exact(tidy(c))]
+    is_rigid = any(c.imag for c in rounded) or any(w and is_bounded(w, {}) for w, _ in listed)
+    if isinstance(constraint, Identity) and rounded and is_rigid:
+        warn(
+            f"The proof is about constraint {k} with the exact binary value of {rounded[0]}. If "
+            "that number was rounded, no operators may meet it, and then the proof says nothing. "
+            "Use a Fraction, or a variable with an equation such as q*q + q + 1 == 0."
+        )
+
+
+def prove(target: Target) -> Proof:
+    formulation = target.built.stated
+    for k, constraint in enumerate(formulation.given_constraints):
+        _check_coefficients(k, constraint)
+    proofs = [_attempt(target)]
+    if proofs[0] is None or target.bound - target.sign * proofs[0].bound > target.slack:
+        proofs += [_attempt(other) for other in [without_faces(target)] if other]
+    if not any(proofs):
+        norms = letter_norms(Draft(target.built, target.sign, []).claim.constraints)
+        loose = [a for a in formulation.alphabet.letters if not is_bounded((a,), norms)]
+        cause = f"nothing bounds the norm of {loose[0].variable}" if loose else "a solve failed"
+        remedy = "Add a ball or box constraint, such as x*x <= 100, for each such variable."
+        if not all(a.kind.has_matrices for a in loose):
+            remedy = "Bosons cannot be bounded, but another level may leave room."
+        raise CertificateError(
+            f"The bound cannot be proved: {cause}, and the sum of squares has no room to absorb "
+            f"the rounding errors. {remedy}"
+        )
+    return max(filter(None, proofs), key=lambda proof: proof.sign * proof.bound)
+
+
+def _attempt(target: Target) -> Proof | None:
+    assert target.solution.gram is not None
+    draft = _draft(target, target.solution.gram)
+    draft.cancel()
+    norms = letter_norms(draft.claim.constraints)
+    if norm(draft.remainder, norms) is not None:
+        try:
+            return _finished(draft)
+        except CertificateError:  # the symmetry may hold only up to rounding
+            if not draft.claim.symmetries or (plain := _again(target, faces=True)) is None:
+                raise
+            return _attempt(plain)
+    plain = target if target.built.moments.group is None else _again(target, faces=True)
+    return None if plain is None else _projected(plain, norms)
+
+
+def _projected(target: Target, norms: Norms) -> Proof | None:
+    built, gram, program = target.built, target.solution.gram, target.built.program
+    assert gram is not None and target.solution.y is not None
+    row, column = program.positions
+    used = (gram[row == column].real > 0) & built.rows.is_moment_row[built.members]
+    i, j = (built.members[index[used[row] & used[column]]] for index in (row, column))
+    row_words = built.formulation.alphabet.decode(built.rows.words[built.members[used]])
+    # Each row's margin costs the bound about as much as any other's.
+    sizes = program.slack(np.nan_to_num(target.solution.y))[row == column].real
+    shares = used * np.exp2(np.round(np.log2(target.scale / np.maximum(sizes, 1))))
+    for size in _MARGINS:
+        margins = np.where(row == column, (size * shares)[row], 0)
+        pulled = replace(program, objective=program.objective - program.pairings(margins))
+        if (gram := solve(pulled, "builtin", _SETTINGS, built.ranges).gram) is None:
+            break
+        draft = _draft(target, gram)
+        room = words.collect(zip(row_words, map(Fraction, (size * shares)[used]), strict=True))
+        draft.subtract([words.product(words.adjoint({u: 1}), {u: d}) for u, d in room.items()])
+        draft.cancel()
+        if project(draft, norms, np.append(i, j), np.append(j, i), room):
+            return _finished(draft)
+    return None
+
+
+def _finished(draft: Draft) -> Proof:
+    """State the bound, rounded outwards to a short decimal."""
+    proof = draft.proof()
+    value = least_value(replace(draft.claim, remainder=proof.remainder))
+    given = draft.built.stated.given_objective
+    errors = {w: Fraction(abs(c)) / 2**50 for w, c in given.items() if isinstance(c, Irrational)}
+    if (margin := norm(errors, letter_norms(proof.constraints))) is None:
+        raise CertificateError(
+            "The objective has an irrational coefficient on a word with no bound on its norm. "
+            "Write it as a Fraction or a float, or bound the variables."
+        )
+    unit = Fraction(10) ** (math.ceil(math.log10(abs(value) or 1)) - _DIGITS)
+    bound = proof.sign * unit * math.floor((value - margin) / unit)
+    return replace(proof, bound=bound)

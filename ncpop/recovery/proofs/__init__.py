@@ -1,1 +1,0 @@
-"""Exact certificates. Only `proof`, `verification`, `norms` and `averaging` need to be trusted."""

@@ -1,0 +1,105 @@
+"""The word algebra of one problem: its letters, modulo its rules, on whole arrays of words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ncpop.algebra.exact.letters import Word
+from ncpop.algebra.exact.rewriting import Rules
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
+from ncpop.algebra.packed.polynomials import PolynomialList
+from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, stacked
+from ncpop.relaxation.identifications import Identification
+from ncpop.util.arrays import Array, batches, ranges
+
+_CHUNK = 1 << 17
+
+
+class Quotient:
+    """Reduces words to those that name moments.
+
+    The built-in relations and the rules give a word that is equal as an operator. Each of the
+    `identifications` in turn then replaces it by one with the same moment.
+    """
+
+    def __init__(
+        self, alphabet: Alphabet, rules: Rules, identifications: Sequence[Identification] = ()
+    ) -> None:
+        self.alphabet, self.rules, self.identifications = alphabet, rules, identifications
+        self._reduced: dict[Word, Terms] = {}
+        self._base = len(alphabet.letters) + 1
+        leading = stacked([alphabet.encode(list(rules.by_word)), np.zeros((0, 2), np.int32)])
+        self._openings = np.unique(leading[:, 0].astype(np.int64) * self._base + leading[:, 1])
+
+    def reducible(self, words: Array) -> Array:
+        """Which words in built-in normal form contain the leading word of a rule."""
+        found = np.zeros(len(words), bool)
+        if self.rules:
+            first = words.astype(np.int64) * self._base
+            suspect = np.isin(first, self._openings).any(axis=1)
+            suspect |= np.isin(first[:, :-1] + words[:, 1:], self._openings).any(axis=1)
+            decoded = self.alphabet.decode(words[suspect])
+            found[suspect] = [self.rules.find(word) is not None for word in decoded]
+        return found
+
+    def normal_forms(self, words: Array) -> TermArrays:
+        """Any words as combinations of reduced words, equal to them as operators."""
+        terms = self.alphabet.normal_forms(words)
+        if not self.rules:
+            return terms
+        different, place = distinct(terms.words)
+        reducible = self.reducible(different)
+        replacements = PolynomialList(
+            self.alphabet, [self._reduce(w) for w in self.alphabet.decode(different[reducible])]
+        )
+        count, start = np.ones(len(different), np.int64), np.arange(len(different))
+        count[reducible] = replacements.count
+        start[reducible] = replacements.start[:-1] + len(different)
+        term, item = ranges(start[place], count[place])
+        factor = np.concatenate([np.ones(len(different)), replacements.factor])
+        pool = stacked([different, replacements.words])
+        return TermArrays(terms.source[term], terms.factor[term] * factor[item], pool[item])
+
+    def _reduce(self, word: Word) -> Terms:
+        if word not in self._reduced:
+            self._reduced[word] = self.rules.reduce({word: 1})
+        return self._reduced[word]
+
+    def moment_words(self, words: Array) -> TermArrays:
+        """Any words as combinations of the words that name moments."""
+        terms = self.normal_forms(words)
+        for identification in self.identifications:
+            terms = identification.representatives(self.alphabet, terms)
+        return terms
+
+    def moment_terms(self, terms: Terms) -> Terms:
+        """One polynomial in the words that name moments, with floating-point coefficients."""
+        source, factor, words = self.moment_words(self.alphabet.encode(list(terms)))
+        different, place = distinct(words)
+        values = np.array([complex(c) for c in terms.values()])[source] * factor
+        total, size = np.zeros(len(different), complex), np.zeros(len(different))
+        np.add.at(total, place, values)
+        np.add.at(size, place, np.abs(values))
+        kept = np.abs(total) > 1e-14 * size
+        return dict(zip(self.alphabet.decode(different[kept]), total[kept].tolist(), strict=True))
+
+    def products(
+        self,
+        polynomials: PolynomialList,
+        which: Array,
+        left: tuple[Array, Array] | None = None,
+        right: tuple[Array, Array] | None = None,
+    ) -> Iterator[TermArrays]:
+        """The moment words of u_k·p_k·v_k, in chunks, where p_k is polynomial `which[k]`.
+
+        `left` and `right` are pairs (words, index) with u_k = words[index[k]]; 1 by default.
+        """
+        nothing = EMPTY_WORD, np.zeros(len(which), np.int64)
+        (us, u), (vs, v) = left or nothing, right or nothing
+        for part in batches(polynomials.count[which], _CHUNK):
+            k, term = ranges(polynomials.start[which[part]], polynomials.count[which[part]])
+            k += part.start
+            parts = us.take(u[k], 0), polynomials.words.take(term, 0), vs.take(v[k], 0)
+            source, factor, words = self.moment_words(np.hstack(parts))
+            yield TermArrays(k[source], factor * polynomials.factor[term[source]], words)

@@ -1,0 +1,1 @@
+"""Sparsity: smaller blocks from the variables and the terms that occur together."""

@@ -1,0 +1,70 @@
+"""Sparse arithmetic that leaves no rounding noise where terms cancel."""
+
+import numpy as np
+from scipy import sparse
+
+from ncpop.util.arrays import Array, Sparse
+from ncpop.util.sparse import row_sizes
+
+ROUNDING = 1e-16
+# A sum this far below its summands is rounding noise.
+_CANCELLATION = 1e-13
+# The same for numbers that come from a factorization. Noise that stayed could become a constraint.
+COMPUTED_NOISE = 1e-10
+
+
+def summed(data: Array, places: tuple[Array, Array], shape: tuple[int, int]) -> Sparse:
+    """The matrix in which the data at equal places is added up."""
+    sums = sparse.csr_array((data, places), shape=shape)
+    if sums.nnz == len(data):
+        return sums
+    return without_noise(sums, sparse.csr_array((np.abs(data), places), shape=shape))
+
+
+def tracked_product(
+    left: Sparse, right: Sparse, errors: Array, noise: float
+) -> tuple[Sparse, Array]:
+    """The clean product, and the error of each row, given those of the rows of `right`."""
+    product, magnitudes = sparse.csr_array(left @ right), sparse.csr_array(abs(left) @ abs(right))
+    clean = without_noise(product, magnitudes, noise)
+    inherited = np.sqrt(abs(left).power(2) @ errors**2)
+    return clean, inherited + ROUNDING * row_sizes(magnitudes) + row_sizes(product - clean)
+
+
+def clean_product(left: Sparse, right: Sparse, noise: float = _CANCELLATION) -> Sparse:
+    """The sparse product, without the entries that cancel to rounding noise."""
+    return without_noise(left @ right, abs(left) @ abs(right), noise)
+
+
+def clean_objective(form: Sparse, substitution: Sparse) -> Array:
+    """A one-row form after a substitution. Noise could make a ray, except in the constant."""
+    prices = clean_product(form, substitution, COMPUTED_NOISE).toarray()[0].real
+    prices[0] = (form @ substitution[:, :1]).sum().real
+    return np.asarray(prices)
+
+
+def without_noise(sums: Sparse, magnitudes: Sparse, noise: float = _CANCELLATION) -> Sparse:
+    """Drop real and imaginary parts that are negligible beside the summed magnitudes.
+
+    Each entry of `sums` has one in `magnitudes`.
+    """
+    result, magnitudes = sparse.csr_array(sums, copy=True), sparse.csr_array(magnitudes)
+    result.sum_duplicates()
+    data = result.data.astype(np.result_type(result.data, float), copy=False)
+    parts = [data.real, data.imag] if np.iscomplexobj(data) else [data]
+    highest = noise * magnitudes.data.max(initial=0)
+    doubtful = np.flatnonzero(np.any([(x != 0) & (abs(x) <= highest) for x in parts], axis=0))
+    if len(doubtful):
+        magnitudes = magnitudes.sorted_indices()
+        floor = noise * magnitudes.data[np.searchsorted(_keys(magnitudes), _keys(result)[doubtful])]
+        for x in parts:
+            x[doubtful[abs(x[doubtful]) <= floor]] = 0
+    result.data = data if len(parts) == 1 or parts[1].any() else parts[0].copy()
+    result.eliminate_zeros()
+    return result
+
+
+def _keys(matrix: Sparse) -> Array:
+    """The place of each stored entry in the flattened matrix."""
+    firsts = np.arange(matrix.shape[0]) * matrix.shape[1]
+    return np.asarray(np.repeat(firsts, np.diff(matrix.indptr)) + matrix.indices)

@@ -1,0 +1,123 @@
+"""Equilibration: rescaling a program so that its numbers are near 1."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.solution import Solution
+from ncpop.util.arrays import Array, Sparse
+from ncpop.util.sparse import row_sizes
+
+# Data within this many powers of two of 1 needs no scaling.
+_BALANCED = 3
+_LONG_SUM = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """Sizes that the unknowns may reach: 2^(radius·powers[j] − units[j]) for yⱼ, with any radius.
+
+    Without radii, they are known to be of size 1 at most.
+    """
+
+    powers: Array
+    units: Array
+    radii: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """A program with S' = D·S·D, y = columns·y' and the objective divided by `cost`.
+
+    All factors are powers of two, so scaling adds no rounding error.
+    """
+
+    program: BlockSDP
+    entry_factors: Array
+    columns: Array
+    cost: float
+
+    def restore(self, solution: Solution) -> Solution:
+        if solution.y is None or solution.gram is None:
+            return solution
+        evidence = solution.evidence.scaled(self.cost)
+        gram = solution.gram * self.entry_factors * self.cost
+        return replace(solution, y=solution.y * self.columns[1:], gram=gram, evidence=evidence)
+
+
+def equilibrate(program: BlockSDP, column_logs: Array | None = None) -> Scaled:
+    """`column_logs` are the binary logarithms of the unknowns' sizes. By default, guess them."""
+    row, column = program.positions
+    if column_logs is None:
+        row_logs, column_logs = _balancing_logs(program)
+    else:
+        row_logs = _row_logs(program, column_logs)
+    entry_factors = np.exp2(row_logs[row] + row_logs[column])
+    columns = np.exp2(column_logs)
+    entries = sparse.diags_array(entry_factors) @ program.entries @ sparse.diags_array(columns)
+    objective = program.objective * columns
+    cost = float(np.exp2(np.round(np.log2(np.abs(objective[1:]).max(initial=0) or 1))))
+    scaled = BlockSDP(program.sizes, sparse.csr_array(entries), objective / cost)
+    return Scaled(scaled, entry_factors, columns, cost)
+
+
+def _row_logs(program: BlockSDP, column_logs: Array) -> Array:
+    """Row factors that bring each diagonal entry near 1, unless that makes another entry large."""
+    row, column = program.positions
+    sizes = row_sizes(sparse.csr_array(program.entries @ sparse.diags_array(np.exp2(column_logs))))
+    logs = np.log2(sizes, out=np.full(len(sizes), -np.inf), where=sizes > 0)
+    found = -np.nan_to_num(logs[row == column], neginf=0) / 2
+    excess = np.zeros(len(found))
+    weaker = np.where(found[row] > found[column], row, column)
+    np.maximum.at(excess, weaker, logs + found[row] + found[column] - _BALANCED)
+    found -= excess
+    return np.asarray(np.round(found) * (2 * np.abs(found).max(initial=0) > _BALANCED))
+
+
+def _telling(entries: Sparse) -> Sparse:
+    """Of a long sum, as in a Fourier block, only the largest term says something about scale."""
+    counts, listed = np.diff(entries.indptr), entries.tocoo()
+    if counts.max(initial=0) <= _LONG_SUM:
+        return listed
+    largest = abs(entries).max(axis=1).toarray().ravel()
+    kept = (counts[listed.row] <= _LONG_SUM) | (np.abs(listed.data) == largest[listed.row])
+    return sparse.coo_array((listed.data[kept], (listed.row[kept], listed.col[kept])), listed.shape)
+
+
+def _balancing_logs(program: BlockSDP) -> tuple[Array, Array]:
+    """Binary logarithms of row and column factors that make the entries' logarithms small.
+
+    This is least squares in the logarithms (Curtis and Reid). Unlike scaling by norms it undoes
+    a change of units x → 1000x, under which moments grow by powers of 1000. But one tiny
+    coefficient can make it guess far too small a size, so its answer needs a second look.
+    """
+    n_rows, n_columns = int(program.sizes.sum()), program.n_variables + 1
+    entries = _telling(program.entries)
+    priced = np.flatnonzero(program.objective[1:]) + 1
+    logs = np.log2(np.abs(entries.data))
+    prices = np.log2(np.abs(program.objective[priced]))
+    prices -= np.median(prices) if len(prices) else 0
+    if max(np.abs(logs).max(initial=0), np.abs(prices).max(initial=0) / 3) <= _BALANCED:
+        return np.zeros(n_rows), np.zeros(n_columns)
+
+    from scipy.sparse.linalg import lsmr
+
+    # The objective is one more row, on the diagonal. The constant column is not scaled.
+    row, column = (
+        np.append(p[entries.row], np.full(len(priced), n_rows)) for p in program.positions
+    )
+    variable = np.append(entries.col, priced)
+    count = len(variable)
+    design = sparse.csr_array(
+        (
+            np.concatenate([np.ones(2 * count), variable > 0]),
+            (np.tile(np.arange(count), 3), np.concatenate([row, column, n_rows + 1 + variable])),
+        ),
+        shape=(count, n_rows + 1 + n_columns),
+    )
+    norms = np.sqrt(np.maximum(design.power(2).sum(axis=0), 1))
+    design = design @ sparse.diags_array(1 / norms)
+    found = lsmr(design, -np.append(logs, prices), atol=1e-5, btol=1e-5, maxiter=200)[0] / norms
+    return np.round(found[:n_rows]), np.round(found[n_rows + 1 :])

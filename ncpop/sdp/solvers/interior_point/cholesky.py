@@ -1,0 +1,85 @@
+"""Supernodal Cholesky factorization, in place on the panels that `ordering.Fronts` lays out."""
+
+import numpy as np
+
+from ncpop.util.arrays import Array
+from ncpop.util.compilation import compiled
+from ncpop.util.lapack import LOWER, NO, RIGHT, TRANSPOSE, dpotrf, dsyrk, dtrsm
+
+
+@compiled
+def factor(
+    first: Array, row_starts: Array, rows: Array, panel_starts: Array, values: Array
+) -> bool:
+    """Overwrite the lower triangle with its Cholesky factor. Return whether it has one."""
+    front_of, widest = np.empty(first[-1], np.int64), 1
+    for f in range(len(first) - 1):
+        for j in range(first[f], first[f + 1]):
+            front_of[j] = f
+        widest = max(widest, row_starts[f + 1] - row_starts[f] - first[f + 1] + first[f])
+    update, place = np.empty(widest * widest), np.empty(widest, np.uint32)
+    flags, sizes = np.empty(4, np.uint8), np.zeros(4, np.int32)
+    flags[0], flags[1], flags[2], flags[3] = LOWER, RIGHT, NO, TRANSPOSE
+    lower, right, no, transpose = flags.ctypes, flags[1:].ctypes, flags[2:].ctypes, flags[3:].ctypes
+    p, r, s, failed = sizes.ctypes, sizes[1:].ctypes, sizes[2:].ctypes, sizes[3:].ctypes
+    numbers = np.arange(2.0)
+    zero, one = numbers.ctypes, numbers[1:].ctypes
+
+    for f in range(len(first) - 1):
+        pivots, side = first[f + 1] - first[f], row_starts[f + 1] - row_starts[f]
+        rest = side - pivots
+        sizes[0], sizes[1], sizes[2] = pivots, rest, side
+        top, below = values[panel_starts[f] :].ctypes, values[panel_starts[f] + pivots :].ctypes
+        dpotrf(lower, p, top, s, failed)
+        if sizes[3]:
+            return False
+        if not rest:
+            continue
+        dtrsm(right, lower, transpose, no, r, p, one, top, s, below, s)
+        dsyrk(lower, no, r, p, one, below, s, zero, update.ctypes, r)
+
+        later, target = rows[row_starts[f] + pivots : row_starts[f + 1]], -1
+        for a in range(rest):
+            if front_of[later[a]] != target:
+                target = front_of[later[a]]
+                at = row_starts[target]
+                for b in range(a, rest):
+                    while rows[at] != later[b]:
+                        at += 1
+                    place[b] = at - row_starts[target]
+            height = row_starts[target + 1] - row_starts[target]
+            column = values[panel_starts[target] + (later[a] - first[target]) * height :]
+            source, where = update[a * rest + a : (a + 1) * rest], place[a:rest]
+            for b in range(rest - a):
+                column[where[b]] -= source[b]
+    return True
+
+
+@compiled
+def solve(
+    first: Array, row_starts: Array, rows: Array, panel_starts: Array, values: Array, x: Array
+) -> None:
+    """Overwrite x with the solution of L·Lᵀ·x = x."""
+    local, count = np.empty(len(x)), len(first) - 1
+    for turn in range(2 * count):
+        f = turn if turn < count else 2 * count - 1 - turn
+        own, pivots = rows[row_starts[f] : row_starts[f + 1]], first[f + 1] - first[f]
+        side = len(own)
+        for b in range(side):
+            local[b] = x[own[b]]
+        for step in range(pivots):
+            a = step if turn < count else pivots - 1 - step
+            at = panel_starts[f] + a * side + a
+            column, tail = values[at + 1 : at + side - a], local[a + 1 : side]
+            value = local[a]
+            if turn < count:
+                value /= values[at]
+                for b in range(len(tail)):
+                    tail[b] -= value * column[b]
+            else:
+                for b in range(len(tail)):
+                    value -= tail[b] * column[b]
+                value /= values[at]
+            local[a] = value
+        for b in range(side):
+            x[own[b]] = local[b]

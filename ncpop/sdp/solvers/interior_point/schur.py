@@ -1,0 +1,119 @@
+"""The Schur complement Mᵢⱼ = tr(Aᵢ·W·Aⱼ·W) of the Newton system: forming and factoring it."""
+
+import contextlib
+import functools
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import blas, lapack
+
+from ncpop.sdp.cone import Cone
+from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.solvers.interior_point import cholesky
+from ncpop.sdp.solvers.interior_point import schur_kernels as kernels
+from ncpop.sdp.solvers.interior_point.cells import Cells
+from ncpop.sdp.solvers.interior_point.full_schur import faster_method
+from ncpop.sdp.solvers.interior_point.ordering import one_front, plan
+from ncpop.sdp.solvers.interior_point.orthogonal import OrthogonalFactor
+from ncpop.util.arrays import Array, ranges
+from ncpop.util.memory import SMALLER_LEVEL, require_memory
+
+_SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)
+
+
+def require_dense_memory(n_variables: float) -> None:
+    """Refuse a program whose full Schur complement cannot be held."""
+    require_memory(8.0 * n_variables**2, f"Solving for {n_variables:,.0f} moments", SMALLER_LEVEL)
+
+
+class Schur:
+    """Forms and factors the Schur complement of one program, for one W after another."""
+
+    def __init__(self, program: BlockSDP, cone: Cone) -> None:
+        self.count = count = program.n_variables
+        self.cone, self.threads = cone, cone.threads
+        entries = program.entries
+        shape = len(program.sizes), count + 1
+        data = np.ones(entries.nnz, bool), entries.indices.copy(), entries.indptr[program.starts]
+        incidence = sparse.csr_array(data, shape)
+        incidence.sum_duplicates()
+        block, variable = incidence[:, 1:].tocoo().coords
+        widths = np.bincount(block).astype(float)
+        self.parallel = widths @ widths > 2e5
+        self.is_full = count <= 400 or widths.max() >= 0.6 * count
+        self.fronts = fronts = one_front(count) if self.is_full else plan(block, variable, count)
+        what = f"Solving for {count:,} moments"
+        require_memory(8.0 * fronts.panel_starts[-1], what, SMALLER_LEVEL)
+        self.values = np.zeros(fronts.panel_starts[-1])
+        self.parts = [
+            Cells(program, cone, bool(kind), fronts.rank) for kind in np.unique(program.is_complex)
+        ]
+        self.shift, self.is_orthogonal = 0, False
+        self._faster = faster_method(program, cone, self.parts, widths) if self.is_full else None
+
+        sides = np.diff(fronts.row_starts)
+        self.is_wide = sides.max() > 600
+        front, local = ranges(np.zeros_like(sides), np.diff(fronts.first))
+        self.diagonal = fronts.panel_starts[front] + local * (sides[front] + 1)
+        # For each column: where its diagonal entry is, where that row is listed, and its length.
+        self.columns = np.column_stack(
+            [self.diagonal, fronts.row_starts[front] + local, sides[front] - local]
+        )
+
+    def _form(self, scaling: Array) -> None:
+        if self._faster:
+            return self._faster(scaling, self._full_matrix)
+        weight = self.cone.congruence(scaling, self.cone.from_spectrum(1.0))
+
+        def fill(worker: int, workers: int) -> None:
+            variables = np.flatnonzero(np.arange(self.count) // 32 % workers == worker)
+            for k, part in enumerate(self.parts):
+                source = *part.by_variable, *part.entries, part.view(weight), part.largest
+                target = self.columns, self.fronts.rows, self.values, k > 0
+                kernels.schur_columns(variables, *source, *target)
+
+        self.threads.share(fill, self.parallel)
+
+    @property
+    def _full_matrix(self) -> Array:
+        return self.values.reshape(self.count, self.count).T
+
+    def _cholesky(self) -> bool:
+        if self.is_full:
+            return not lapack.dpotrf(self._full_matrix, lower=1, clean=0, overwrite_a=1)[1]
+        return cholesky.factor(*self.fronts[1:], self.values)
+
+    def _blas_threads(self) -> contextlib.AbstractContextManager[None]:
+        return self.threads.parallel_blas(True) if self.is_wide else contextlib.nullcontext()
+
+    @functools.cached_property
+    def _orthogonal(self) -> OrthogonalFactor:
+        return OrthogonalFactor(self.fronts, self.parts)
+
+    @property
+    def can_sharpen(self) -> bool:
+        """Whether setting `is_orthogonal` would give more accurate factors at a bearable cost."""
+        return not self.is_orthogonal and self._orthogonal.is_affordable
+
+    def factor(self, scaling: Array) -> None:
+        """Factor M for W = RR*, with the least relative shift of its diagonal that it needs."""
+        if self.is_orthogonal:
+            with self._blas_threads():
+                return self._orthogonal.factor(scaling, self.values)
+        while self.shift < len(_SHIFTS):
+            self._form(scaling)
+            self.values[self.diagonal] *= 1 + _SHIFTS[self.shift]
+            with self._blas_threads():
+                if self._cholesky():
+                    return
+            self.shift += 1
+        raise np.linalg.LinAlgError("The Schur complement is not positive definite.")
+
+    def solve(self, rhs: Array) -> Array:
+        if self.is_full:
+            half = blas.dtrsv(self._full_matrix, rhs, lower=1)
+            return np.asarray(blas.dtrsv(self._full_matrix, half, lower=1, trans=1))
+        x = np.empty(self.count)
+        x[self.fronts.rank] = rhs
+        cholesky.solve(*self.fronts[1:], self.values, x)
+        return np.asarray(x[self.fronts.rank])

@@ -1,0 +1,3 @@
+"""Tolerances."""
+
+MODEL_RELATION = 1e-6

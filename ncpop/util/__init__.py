@@ -1,0 +1,1 @@
+"""Helpers that know no optimization: errors, arrays, files, memory, threads and progress."""

@@ -1,0 +1,79 @@
+"""The errors and warnings that the library raises on purpose."""
+
+import os
+import warnings
+
+
+class NcpopError(Exception):
+    """Base of every error that ncpop raises on purpose.
+
+    Each such error also derives from the built-in exception one would expect.
+
+    >>> try:
+    ...     nc.hermitian("X", -1)
+    ... except nc.NcpopError as error:
+    ...     isinstance(error, ValueError)
+    True
+    """
+
+
+class NcpopWarning(UserWarning):
+    """Category of every warning that ncpop gives, such as that of an inaccurate solve.
+
+    To make a script fail rather than go on with a doubtful number:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", nc.NcpopWarning)
+    """
+
+
+class InputError(NcpopError, ValueError):
+    """An argument has the right type and a wrong value."""
+
+
+class InputTypeError(NcpopError, TypeError):
+    """An argument has the wrong type, or an operation has no meaning."""
+
+
+class DivisionByZeroError(NcpopError, ZeroDivisionError):
+    """A polynomial was divided by zero."""
+
+
+class TooLargeError(NcpopError, MemoryError):
+    """A computation would not fit in this machine's memory."""
+
+
+class SolverError(NcpopError, RuntimeError):
+    """A solver could not run, or its result does not hold what was asked for."""
+
+
+class ExtractionError(NcpopError, RuntimeError):
+    """No operators or points that attain the bound were found."""
+
+
+class CertificateError(NcpopError, ValueError):
+    """A bound cannot be proved, or a certificate does not prove its claim."""
+
+
+class FileError(NcpopError, OSError):
+    """A file cannot be read or written."""
+
+
+class MissingFileError(FileError, FileNotFoundError):
+    """A file or its folder does not exist."""
+
+
+class MissingExtraError(NcpopError, ImportError):
+    """An optional dependency is not installed."""
+
+
+def warn(message: str) -> None:
+    """Warn, attributing the warning to the first caller outside the package."""
+    import inspect
+
+    package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, NcpopWarning, stacklevel=level)
