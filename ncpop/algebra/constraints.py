@@ -123,7 +123,7 @@ class Stationarity:
 
 
 @dataclass(frozen=True, eq=False)
-class Cut:
+class ProjectorPositivity:
     """No condition, but more blocks: [⟨u*Πv⟩] ⪰ 0 for a projector Π, on each list of words."""
 
     terms: Terms
@@ -134,7 +134,12 @@ class Cut:
 
 
 Constraint: TypeAlias = (
-    MatrixInequality | Identity | Annihilation | MomentConstraint | Stationarity | Cut
+    MatrixInequality
+    | Identity
+    | Annihilation
+    | MomentConstraint
+    | Stationarity
+    | ProjectorPositivity
 )
 
 

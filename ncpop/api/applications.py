@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from ncpop.algebra.constraints import Cut, Stationarity
+from ncpop.algebra.constraints import ProjectorPositivity, Stationarity
 from ncpop.algebra.polynomial import Polynomial, from_terms, terms_of
 from ncpop.api.relaxation import Relaxation
 from ncpop.api.result import Result
@@ -33,9 +33,11 @@ def ground_state_of(h: Polynomial, keeping: Iterable[Polynomial]) -> Stationarit
     return Stationarity(terms_of(h), True, tuple(map(terms_of, keeping)))
 
 
-def positive_on(projector: Polynomial, sectors: Iterable[Iterable[Polynomial]]) -> Cut:
+def positive_on(
+    projector: Polynomial, sectors: Iterable[Iterable[Polynomial]]
+) -> ProjectorPositivity:
     listed = tuple(tuple(word for u in sector for word in terms_of(u)) for sector in sectors)
-    return Cut(terms_of(projector), listed)
+    return ProjectorPositivity(terms_of(projector), listed)
 
 
 def solved_silently(relaxation: Relaxation, options: dict[str, Any]) -> Result:

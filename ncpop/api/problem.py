@@ -21,6 +21,7 @@ from ncpop.api.validation.options import relaxation_options
 from ncpop.api.validation.statement import Constraints, Objective, Statement
 from ncpop.relaxation import pipeline
 from ncpop.relaxation.levels import LevelOption, parse_level
+from ncpop.sdp.solvers import DEFAULT
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import ExtractionError, SolverError, TooLargeError, warn
 from ncpop.util.memory import without_cycle_collection
@@ -116,8 +117,19 @@ class Problem:
         >>> problem.relax("1+AB", symmetry=None).n_moments, problem.relax("1+AB").n_moments
         (16, 2)
         """
-        choices = level, sparsity, sparse_order, chordal, cliques, symmetry, clique_levels
-        return self._relax(False, *choices, first_order, basis_reduction, cone)
+        return self._relax(
+            level,
+            to_solve=False,
+            sparsity=sparsity,
+            sparse_order=sparse_order,
+            chordal=chordal,
+            cliques=cliques,
+            symmetry=symmetry,
+            clique_levels=clique_levels,
+            first_order=first_order,
+            basis_reduction=basis_reduction,
+            cone=cone,
+        )
 
     @lists_options(Options)
     def solve(self, level: LevelOption = None, **options: Unpack[Options]) -> Result:
@@ -128,8 +140,8 @@ class Problem:
         [0.375, 0.25094]
         """
         choices, solving = split_options(options)
-        is_builtin = solving.get("solver", "builtin") == "builtin"
-        return self._relax(is_builtin, level, **choices).solve(**solving)
+        is_builtin = solving.get("solver", DEFAULT) == DEFAULT
+        return self._relax(level, to_solve=is_builtin, **choices).solve(**solving)
 
     @lists_options(OptionsWithLevel)
     def solve_until_attained(
@@ -160,9 +172,10 @@ class Problem:
             if result.status in ("infeasible", "stopped"):
                 return result
             with contextlib.suppress(ExtractionError, SolverError):
-                (result.minimizers if self._formulation.is_commutative else result.extract)(
-                    search=False
-                )
+                if self._formulation.is_commutative:
+                    result.minimizers(search=False)
+                else:
+                    result.extract(search=False)
                 return result
         assert result is not None
         warn(
@@ -172,9 +185,9 @@ class Problem:
         return result
 
     @without_cycle_collection()
-    def _relax(self, to_solve: bool, *choices: Any, **named: Any) -> Relaxation:
+    def _relax(self, level: LevelOption, to_solve: bool, **choices: Any) -> Relaxation:
         started = time.perf_counter()
-        options = relaxation_options(self._formulation, *choices, **named)
+        options = relaxation_options(self._formulation, level, **choices)
         built = pipeline.build(self._formulation, dataclasses.replace(options, to_solve=to_solve))
         return Relaxation(built, self._statement, self._seconds + time.perf_counter() - started)
 

@@ -2,12 +2,14 @@
 
 import os
 import time
+from dataclasses import replace
 from typing import Any
 
 from ncpop.algebra.constraints import Stationarity
 from ncpop.algebra.polynomial import Polynomial, from_word
 from ncpop.api.display import plots
 from ncpop.api.display import text as display
+from ncpop.api.display.facts import relaxation_facts
 from ncpop.api.result import Result
 from ncpop.api.validation.options import solver_settings
 from ncpop.api.validation.statement import Constraints, Objective, Statement
@@ -16,9 +18,11 @@ from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.reading import clique_words
 from ncpop.relaxation.updating import updated
 from ncpop.sdp import sdpa_file
-from ncpop.sdp.reductions.widening import charged
 from ncpop.sdp.solve import solve
+from ncpop.sdp.solvers import DEFAULT
+from ncpop.sdp.widening import charged
 from ncpop.util.errors import InputError
+from ncpop.util.log import log
 
 
 class Relaxation:
@@ -84,6 +88,7 @@ class Relaxation:
         max_iterations: int = 200,
         time_limit: float | None = None,
         progress: bool | None = None,
+        verbose: bool = False,
     ) -> Result:
         """Solve the program. Ctrl-C ends the run and returns the best point so far as "stopped".
 
@@ -94,6 +99,7 @@ class Relaxation:
             time_limit: Seconds after which no further iteration starts.
             progress: Whether to show progress. By default, long solves show it in a terminal
                 or a notebook.
+            verbose: Print the reductions and the table of iterations, through the logger "ncpop".
 
         >>> (X,) = nc.dichotomic("X", 1)
         >>> nc.Problem(minimize=X).relax().solve("cvxopt").status
@@ -105,18 +111,23 @@ class Relaxation:
             max_iterations=max_iterations,
             time_limit=time_limit,
             progress=progress,
+            verbose=verbose,
         )
         return result._with_warning()
 
-    def _solve_silently(self, solver: str = "builtin", **options: Any) -> Result:
+    def _solve_silently(self, solver: str = DEFAULT, **options: Any) -> Result:
         started, settings = time.perf_counter(), solver_settings(solver, **options)
-        program, ranges = self._built.program, self._built.ranges
-        solution = solve(program, solver, settings, ranges)
-        if ranges.radii:
-            solution = charged(solution, program, self._built.errors, settings.tolerance)
-            solution = unless_refuted(self._built, solution, self._sign, settings.tolerance)
+        built = self._built
+        program = replace(built.program, shown_factor=self._sign)
+        solution = solve(program, solver, settings)
+        if program.ranges is not None and program.ranges.radii:
+            # Where variables have no norm, rounding in the equations may have moved the bound.
+            solution = charged(solution, program, built.assembled.errors, settings.tolerance)
+            solution = unless_refuted(built, solution, self._sign, settings.tolerance)
         timings = {"build": self._seconds, "solve": time.perf_counter() - started}
-        return Result(self, solution, settings.tolerance, timings)
+        result = Result(built, self._sign, solution, settings.tolerance, timings, origin=self)
+        log(settings.verbose, repr(result))
+        return result
 
     def updated(
         self,
@@ -138,7 +149,10 @@ class Relaxation:
         """
         started, old = time.perf_counter(), self._statement
         if minimize is None and maximize is None:
-            minimize, maximize = (old.objective, None)[:: old.sign]
+            if old.sign > 0:
+                minimize = old.objective
+            else:
+                maximize = old.objective
         elif constraints is None and any(isinstance(c, Stationarity) for c in old.constraints):
             raise InputError(
                 "This relaxation has conditions that were derived from its Hamiltonian and its "
@@ -216,18 +230,8 @@ class Relaxation:
         """
         return plots.term_graph(self._built, clique, ax)
 
-    def _facts(self) -> dict[str, str]:
-        built, sizes = self._built, self.block_sizes
-        has_symmetry = built.moments.group is not None
-        return {
-            "variables": display.variable_summary(built.stated.alphabet.letters),
-            "moments": f"{self.n_moments:,}",
-            "block sizes": display.block_summary(sizes),
-            "reductions": display.reductions(built.options, len(built.cliques), has_symmetry),
-        }
-
     def _repr_html_(self) -> str:
-        rows = {**self._facts(), "time": f"build {self._seconds:.3g} s"}
+        rows = {**relaxation_facts(self._built), "time": f"build {self._seconds:.3g} s"}
         return display.table(f"Relaxation at {self._built.options.level}", rows)
 
     def __repr__(self) -> str:

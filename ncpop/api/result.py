@@ -18,6 +18,7 @@ from ncpop.api.certificate import Certificate
 from ncpop.api.christoffel_darboux import ChristoffelDarboux, kernel, truncation
 from ncpop.api.display import plots
 from ncpop.api.display import text as display
+from ncpop.api.display.facts import relaxation_facts
 from ncpop.api.model import Model
 from ncpop.api.squares import SumOfSquares
 from ncpop.api.validation.options import rank_rule
@@ -26,18 +27,17 @@ from ncpop.recovery.attempts import Target
 from ncpop.recovery.extraction import CliqueModels, Extraction
 from ncpop.recovery.minimizers import PointSearch
 from ncpop.relaxation import reading
+from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.sdp import tolerances
 from ncpop.sdp.solution import Solution
 from ncpop.util.arrays import Array
 from ncpop.util.checks import fraction, missing_attribute, whole_number
 from ncpop.util.errors import InputError, SolverError, warn
 from ncpop.util.memory import without_cycle_collection
 
-if TYPE_CHECKING:
-    from ncpop.api.relaxation import Relaxation
-
 
 class Result:
-    """A bound, the evidence for it, and the moments that attain it in the relaxation.
+    """A bound, its accuracy, and the moments that attain it in the relaxation.
 
     >>> X, Y = nc.dichotomic("X", 2)
     >>> result = nc.maximize(X + Y, [X * Y == -Y * X])
@@ -47,14 +47,16 @@ class Result:
 
     def __init__(
         self,
-        relaxation: Relaxation,
+        built: MomentProgram,
+        sign: int,
         solution: Solution,
         tolerance: float,
         timings: dict[str, float],
+        origin: object,
     ) -> None:
-        self._relaxation, self._solution = relaxation, solution
-        self._tolerance, self._timings = tolerance, timings
-        self._built, self._sign = relaxation._built, relaxation._sign
+        """`origin` is the `Relaxation`, which a result only hands back and never calls."""
+        self._built, self._sign, self._solution = built, sign, solution
+        self._tolerance, self._timings, self._origin = tolerance, timings, origin
 
     @property
     def bound(self) -> float:
@@ -62,8 +64,10 @@ class Result:
 
         It is good to about `error`, and infinite if the status is "infeasible" or "unbounded".
         """
+        # The program minimises sign·objective, and its dual value bounds that from below.
         infinite = {"infeasible": math.inf, "unbounded": -math.inf}
-        return self._sign * infinite.get(self.status, self._solution.evidence.dual) + 0.0
+        lower = infinite.get(self.status, self._solution.quality.dual)
+        return self._sign * lower + 0.0  # adding 0.0 turns −0.0 into 0.0
 
     @property
     def status(self) -> str:
@@ -76,7 +80,7 @@ class Result:
     @property
     def gap(self) -> float:
         """The distance between `bound` and the objective's value at the moments."""
-        return abs(self._solution.evidence.primal - self._solution.evidence.dual)
+        return abs(self._solution.quality.primal - self._solution.quality.dual)
 
     @property
     def error(self) -> float:
@@ -84,17 +88,17 @@ class Result:
 
         It is the gap plus the effect of both residuals at the solution, and it is not a proof.
         """
-        return self._solution.evidence.error
+        return self._solution.quality.error
 
     @property
     def primal_residual(self) -> float:
         """How far the moments are from meeting the constraints, relative to their size."""
-        return self._solution.evidence.primal_residual
+        return self._solution.quality.primal_residual
 
     @property
     def dual_residual(self) -> float:
         """The largest error in the sum-of-squares identity, relative to the objective's size."""
-        return self._solution.evidence.dual_residual
+        return self._solution.quality.dual_residual
 
     @property
     def iterations(self) -> int:
@@ -107,9 +111,9 @@ class Result:
         return dict(self._timings)
 
     @property
-    def relaxation(self) -> Relaxation:
-        """The relaxation that was solved."""
-        return self._relaxation
+    def relaxation(self) -> Any:
+        """The `Relaxation` that was solved."""
+        return self._origin
 
     @property
     def may_be_loosened(self) -> bool:
@@ -299,7 +303,7 @@ class Result:
             1*|1 - X[0]|^2
           + a remainder with coefficients up to ...
         """
-        return SumOfSquares(self._target(1e-6))
+        return SumOfSquares(self._target(tolerances.RECOVERY))
 
     @without_cycle_collection()
     def certify(self) -> Certificate:
@@ -313,12 +317,14 @@ class Result:
         >>> proof.verify(), proof.bound**2 >= 8, round(float(proof.bound), 6)
         (True, True, 2.828427)
         """
-        return Certificate(prove(self._target(1e-6)))
+        return Certificate(prove(self._target(tolerances.RECOVERY)))
 
     @property
-    def _doubt(self) -> str:
+    def _caution(self) -> str:
         """Why the bound should not be quoted as it is, if there is a reason."""
-        if self.status == "optimal" and self.error > 1e-2 * max(1, abs(self.bound)):
+        if self.status == "optimal" and self.error > tolerances.CANCELLED_BOUND * max(
+            1, abs(self.bound)
+        ):
             return (
                 f"The bound {self.bound:.6g} is a small difference of large terms, and may be off "
                 f"by {self.error:.1e}. Shift variables that lie far from 0, as in x = 1000 + t."
@@ -332,13 +338,13 @@ class Result:
         return (
             f"{message} The value {self.bound:.10g} may be off by {self.error:.1e} or more, to "
             f"either side, so it need not be a bound. The worst of its relative error and its "
-            f"residuals is {self._solution.evidence.accuracy:.1e}, and the tolerance is "
+            f"residuals is {self._solution.quality.accuracy:.1e}, and the tolerance is "
             f"{self._tolerance:.0e}."
         )
 
     def _with_warning(self) -> Result:
-        if self._doubt:
-            warn(self._doubt)
+        if self._caution:
+            warn(self._caution)
         return self
 
     def _repr_html_(self) -> str:
@@ -349,11 +355,12 @@ class Result:
                 f"{self.primal_residual:.1e} and {self.dual_residual:.1e}"
             )
         rows["relaxation"] = str(self._built.options.level)
-        rows |= self._relaxation._facts()
-        rows["reductions"] += "; they may have loosened the bound" * self.may_be_loosened
+        rows |= relaxation_facts(self._built)
+        if self.may_be_loosened:
+            rows["reductions"] += "; they may have loosened the bound"
         rows["time"] = display.time_shares(self._timings)
         title = display.headline(self._sign, self.status, self.bound, self.error)
-        return display.table(title, rows | ({"caution": self._doubt} if self._doubt else {}))
+        return display.table(title, rows | ({"caution": self._caution} if self._caution else {}))
 
     if not TYPE_CHECKING:
 

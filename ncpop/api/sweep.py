@@ -100,7 +100,7 @@ def sweep(
 
 def _is_doubtful(result: Any) -> bool:
     if isinstance(result, Result):
-        return bool(result._doubt)
+        return bool(result._caution)
     status = getattr(result, "status", None)
     return isinstance(result, Exception) or status in ("inaccurate", "stopped")
 

@@ -15,6 +15,7 @@ from ncpop.relaxation import pipeline, reading
 from ncpop.relaxation.levels import Level
 from ncpop.relaxation.options import Options
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.sdp import tolerances
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solution import Settings, Solution
 from ncpop.sdp.solve import solve
@@ -23,9 +24,9 @@ from ncpop.util.errors import TooLargeError
 
 # Further solves may be as large as the user's own, or have this many rows and moments.
 _ROWS, _MOMENTS = 300, 2500
-_SETTINGS = Settings(tolerance=1e-10, max_iterations=60, progress=False)
+_SETTINGS = Settings(tolerance=tolerances.FURTHER_SOLVE, max_iterations=60, progress=False)
+# The weights of the rank-lowering terms, relative to the objective, for one solve after another.
 _PERTURBATIONS = 1e-3, 1e-3, 1e-4
-_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Target:
 
     @property
     def bound(self) -> float:
-        return self.solution.evidence.dual
+        return self.solution.quality.dual
 
     @property
     def scale(self) -> float:
@@ -51,8 +52,8 @@ class Target:
 
     @property
     def slack(self) -> float:
-        error = self.solution.evidence.error if self.solution.status == "optimal" else 0
-        return self.tolerance * self.scale + error + _ROUNDING * abs(self.bound)
+        error = self.solution.quality.error if self.solution.status == "optimal" else 0
+        return self.tolerance * self.scale + error + tolerances.BOUND_ROUNDING * abs(self.bound)
 
 
 def _work(program: BlockSDP) -> float:
@@ -75,7 +76,8 @@ def _other_options(built: MomentProgram) -> Iterator[Options]:
     rows = max(_ROWS, *(len(matrix.words) for matrix in built.rows.matrices))
     options = replace(options, most_rows=rows, sdsos=False, basis_reduction=0, clique_levels=None)
     degree = options.level.degree
-    levels = [options.level, *(Level(degree + k) for k in range(options.level.is_integer, 3))]
+    first = degree + 1 if options.level.is_integer else degree
+    levels = [options.level, *map(Level, range(first, degree + 3))]
     yield options
     yield from (replace(options, level=level, newton=False) for level in levels[1:])
     if len(built.cliques) > 1:
@@ -90,7 +92,9 @@ def clique_order(built: MomentProgram) -> list[int] | None:
         return [0]
     tree = _elimination.junction_tree(len(built.formulation.alphabet.letters) + 1, cliques)
     number = {tuple(clique): k for k, clique in enumerate(cliques)}
-    return tree and [number[tuple(c)] for c in tree.cliques if tuple(c) in number]
+    if tree is None:
+        return None
+    return [number[tuple(c)] for c in tree.cliques if tuple(c) in number]
 
 
 def _describe_ranks(cliques: Sequence[CliqueMoments]) -> str:
@@ -107,7 +111,8 @@ def attempts(
     for built, values in _moment_sets(target, search, notes):
         order = clique_order(built) or range(len(built.cliques))
         cliques = [CliqueMoments(built, values, k, rule, units) for k in order]
-        notes[:1] = notes[:1] or [_describe_ranks(cliques)]
+        if not notes:
+            notes.append(_describe_ranks(cliques))
         yield built, values, cliques
 
 
@@ -128,9 +133,9 @@ def _moment_sets(
     for options in _other_options(own):
         if options.correlative in refused:
             continue
-        name = f"{options.level}" + " without cliques" * (
-            options.correlative < own.options.correlative
-        )
+        name = str(options.level)
+        if own.options.correlative and not options.correlative:
+            name += " without cliques"
         built = _affordable(own, options, budget)
         if built is None and own.options.symmetry == "auto" and own.moments.group is not None:
             built = _affordable(own, replace(options, symmetry="auto"), budget)
@@ -138,13 +143,16 @@ def _moment_sets(
             refused.add(options.correlative)
             notes.append(f"A solve at {name} with all moments is too large to try unasked.")
             continue
-        first = solve(built.program, "builtin", _SETTINGS, built.ranges, prune=False)
+        first = solve(built.program, settings=_SETTINGS, prune=False)
         if first.y is None:
             continue
-        if first.evidence.accuracy < 1e-6 and first.evidence.dual > target.bound + 2 * target.slack:
+        if (
+            first.quality.accuracy < tolerances.USABLE_SOLVE
+            and first.quality.dual > target.bound + 2 * target.slack
+        ):
             notes.append(
                 f"Nothing attains this bound, since {name} with all moments gives the tighter "
-                f"{target.sign * first.evidence.dual:.8g}."
+                f"{target.sign * first.quality.dual:.8g}."
             )
             return
         yield built, reading.word_values(built, first.y)
@@ -169,9 +177,9 @@ def _lower_ranks(built: MomentProgram, y: Array, scale: float) -> Iterator[Array
             weight[program.starts[block] : program.starts[block + 1]] = matrix[
                 np.triu_indices(len(values))
             ]
-        pull = size * scale / np.count_nonzero(is_moment) * program.pairings(weight)
-        perturbed = replace(program, objective=program.objective + pull)
-        found = solve(perturbed, "builtin", _SETTINGS, built.ranges, prune=False).y
+        perturbation = size * scale / np.count_nonzero(is_moment) * program.pairings(weight)
+        perturbed = replace(program, objective=program.objective + perturbation)
+        found = solve(perturbed, settings=_SETTINGS, prune=False).y
         if found is None:
             return
         y = found

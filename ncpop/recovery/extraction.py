@@ -8,8 +8,8 @@ import numpy as np
 from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
-    Cut,
     MomentConstraint,
+    ProjectorPositivity,
     Stationarity,
     polynomials_in,
 )
@@ -48,7 +48,9 @@ class Extraction:
         self.target, self.rule, self.largest = target, rule, largest
         self.formulation = formulation = target.built.stated
         given = formulation.given_constraints
-        self.constraints = [c for c in given if not isinstance(c, Cut | Stationarity)]
+        self.constraints = [
+            c for c in given if not isinstance(c, ProjectorPositivity | Stationarity)
+        ]
         self.wants_one = irreducible and not formulation.is_trace
         self.nearest: tuple[float, str] = (np.inf, "")
 

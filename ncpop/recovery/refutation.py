@@ -15,7 +15,7 @@ import numpy as np
 from ncpop.algebra.constraints import is_equation, polynomials_in
 from ncpop.recovery.local_search import PointProblem
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.sdp.solution import Evidence, Solution
+from ncpop.sdp.solution import Quality, Solution
 from ncpop.util.arrays import Array
 
 _MOST_LETTERS, _MOST_TERMS = 12, 400
@@ -32,24 +32,24 @@ def unless_refuted(
     applies = len(letters) <= _MOST_LETTERS and not any(a.kind.has_relations for a in letters)
     if not (solution.status in ("optimal", "infeasible") and len(built.equations) and applies):
         return solution
-    problem, evidence = PointProblem(built.stated), solution.evidence
+    problem, quality = PointProblem(built.stated), solution.quality
     if not (letters and problem.n_zeros) or problem.n_terms > _MOST_TERMS:
         return solution
     with np.errstate(all="ignore"):
         value, error = _least_value(problem, _roots(problem, _spread(built)))
-    if value == math.inf or value + error >= evidence.dual:
+    if value == math.inf or value + error >= quality.dual:
         return solution
     if solution.status == "optimal":
         constant = complex(built.stated.given_objective.get((), 0)).real
-        charge, scale = evidence.dual - value + error, max(evidence.scale, abs(value - constant))
-        if charge - 2 * error <= evidence.error + tolerance * scale:
-            new = replace(evidence, dual=value - error, error=evidence.error + charge, scale=scale)
-            return replace(solution, evidence=new)
+        charge, scale = quality.dual - value + error, max(quality.scale, abs(value - constant))
+        if charge - 2 * error <= quality.error + tolerance * scale:
+            new = replace(quality, dual=value - error, error=quality.error + charge, scale=scale)
+            return replace(solution, quality=new)
     reason = (
         f"rounding errors lost a feasible point, with the value {sign * value:.8g}; centre and "
         "scale the variables, or lower the level"
     )
-    return Solution("inaccurate", None, None, Evidence(dual=-np.inf), solution.iterations, reason)
+    return Solution("inaccurate", None, None, Quality(dual=-np.inf), solution.iterations, reason)
 
 
 def _spread(built: MomentProgram) -> float:

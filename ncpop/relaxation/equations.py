@@ -23,6 +23,7 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.sparsity.correlative import NOWHERE
 from ncpop.relaxation.stationarity import commutators, testable
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, ranges
 from ncpop.util.memory import require_memory
 
@@ -186,7 +187,9 @@ def projector_scale(p: Terms, reduce: Callable[[Terms], Terms]) -> float | None:
         return None
     ratios = np.array([complex(square[word]) / complex(c) for word, c in p.items()])
     scale = float(ratios[0].real)
-    return scale if np.abs(ratios - scale).max() <= 1e-15 * abs(scale) else None
+    return (
+        scale if np.abs(ratios - scale).max() <= tolerances.PROJECTOR_RATIO * abs(scale) else None
+    )
 
 
 def _forces_kernel(formulation: Formulation, constraint: MomentConstraint, basis: Array) -> bool:

@@ -8,10 +8,10 @@ import numpy as np
 from ncpop.algebra import printing
 from ncpop.algebra.constraints import (
     Constraint,
-    Cut,
     Identity,
     MatrixInequality,
     MomentConstraint,
+    ProjectorPositivity,
     Stationarity,
     is_equation,
     mapped,
@@ -27,10 +27,8 @@ from ncpop.algebra.packed.alphabet import Alphabet
 from ncpop.algebra.polynomial import from_terms, terms_of
 from ncpop.relaxation.identifications import Cyclic, Identification
 from ncpop.relaxation.quotient import Quotient
+from ncpop.sdp import tolerances
 from ncpop.util.errors import InputError
-
-# Floats may miss being Hermitian by this much of the largest coefficient.
-_ROUNDING = 1e-13
 
 
 class Formulation:
@@ -113,7 +111,7 @@ class Formulation:
             difference = self.quotient.moment_terms(difference)
         if not difference:
             return difference
-        floor = _ROUNDING * max(map(abs, [*p.values(), *q.values()]))
+        floor = tolerances.HERMITIAN * max(map(abs, [*p.values(), *q.values()]))
         return {w: c for w, c in difference.items() if is_exact(c) or abs(c) > floor}
 
     def require_hermitian(self, sign: int) -> None:
@@ -184,7 +182,7 @@ class Formulation:
         for k, c in enumerate(self.constraints):
             if isinstance(c, MomentConstraint):
                 named.append((f"constraint {k}", self.valued(c.terms)))
-            elif not isinstance(c, Identity | Cut | Stationarity):
+            elif not isinstance(c, Identity | ProjectorPositivity | Stationarity):
                 named += [(f"constraint {k}", p) for p in polynomials_in(c)]
         return named
 

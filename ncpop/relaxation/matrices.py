@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ncpop.algebra.constraints import (
-    Cut,
     MatrixInequality,
     MomentConstraint,
+    ProjectorPositivity,
     Stationarity,
     polynomials_in,
 )
@@ -56,7 +56,7 @@ def localizing_matrices(
             listed = [basis[formulation.alphabet.degrees(basis) <= max(degrees[home] - half, 0)]]
         elif isinstance(constraint, MomentConstraint) and not constraint.equality:
             listed = [EMPTY_WORD]
-        elif isinstance(constraint, Cut):
+        elif isinstance(constraint, ProjectorPositivity):
             listed = list(map(formulation.alphabet.encode, constraint.sectors))
         elif isinstance(constraint, Stationarity) and constraint.lowest:
             data = constraint.terms, constraint.keeping, basis, degrees[home] if is_full else None

@@ -14,6 +14,7 @@ from ncpop.relaxation.quotient import Quotient
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.group import Group
 from ncpop.relaxation.symmetry.orbits import ByOrbit
+from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import clean_product, summed, without_noise
 from ncpop.util.arrays import Array, Sparse, offsets
 
@@ -114,17 +115,23 @@ class MomentTable:
         return embedding, conjugacy, [clean_product(e, embedding) for e in classes.equations]
 
     def _conjugate_pairs(self, adjoints: Sparse, words: Array) -> tuple[Sparse, Sparse]:
+        """The embedding that gives w and w* the same unknowns, and the equations for the rest."""
+        # w is paired if w* = factor·partner, and the partner's adjoint leads back to w.
         every = np.arange(len(words))
         single = np.diff(adjoints.indptr) == 1
         at = np.minimum(adjoints.indptr[:-1], adjoints.nnz - 1)
         partner, factor = adjoints.indices[at], adjoints.data[at].astype(complex)
         paired = single & single[partner] & (partner[partner] == every)
-        paired &= np.abs(factor.conj() * factor[partner] - 1) < 1e-12
+        paired &= np.abs(factor.conj() * factor[partner] - 1) < tolerances.PHASE_PRODUCT
         own, follower = paired & (partner == every), paired & (partner < every)
 
+        # The unknowns of a word: none if it follows its partner, one if its moment lies on a line
+        # (or none, where real data makes that line the imaginary one), and otherwise two.
         if self.real:
             phase = self.quotient.alphabet.phases(words)
-            counts = np.where(follower | (own & (np.abs(factor * phase**2 - 1) > 1e-9)), 0, 1)
+            counts = np.where(
+                follower | (own & (np.abs(factor * phase**2 - 1) > tolerances.PHASE_SIGN)), 0, 1
+            )
         else:
             phase = np.where(own, np.sqrt(factor).conj(), 1)
             counts = np.where(follower, 0, np.where(own, 1, 2))
@@ -133,6 +140,7 @@ class MomentTable:
         if not self.real:
             data[start[:-1][counts == 2] + 1] = 1j
         leaders = sparse.csr_array((data, np.arange(start[-1]), start))
+        # L(follower) = conj(L(partner))/factor.
         ratio = 1 / factor[partner[follower]]
         copy = sparse.csr_array(
             (ratio if ratio.imag.any() else ratio.real, (every[follower], partner[follower])),

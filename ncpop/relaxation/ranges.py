@@ -9,7 +9,7 @@ from ncpop.algebra.constraints import polynomials_in
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
 from ncpop.relaxation.formulation import Formulation
-from ncpop.sdp.reductions.scaling import Ranges
+from ncpop.sdp.program import Ranges
 from ncpop.util.arrays import Array, Sparse
 
 

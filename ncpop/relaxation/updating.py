@@ -8,11 +8,13 @@ from scipy import sparse
 from ncpop.algebra.constraints import Constraint, MomentConstraint, is_equation, polynomials_in
 from ncpop.algebra.exact import words
 from ncpop.relaxation import levels, pipeline
+from ncpop.relaxation.assembly import assemble
 from ncpop.relaxation.bases import uses_newton
 from ncpop.relaxation.equations import projector_scale
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.matrices import Rows
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.ranges import moment_ranges
 from ncpop.relaxation.symmetry.action import Invariance, substitution
 from ncpop.relaxation.symmetry.group import centred_formulation
 from ncpop.relaxation.symmetry.signs import Grading
@@ -80,23 +82,17 @@ def updated(built: MomentProgram, stated: Formulation) -> MomentProgram:
     if not any(shifts):
         form = moments.forms(moments.polynomial_terms([new.objective]), 1)
         objective = clean_objective(form, built.embedding)
-        return replace(built, program=replace(built.program, objective=objective))
+        ranges = built.program.ranges
+        assert ranges is not None
+        ranges = moment_ranges(new, ranges.powers, ranges.units)
+        program = replace(built.program, objective=objective, ranges=ranges)
+        return replace(built, assembled=built.assembled._replace(program=program))
+    # An inequality on a value is a 1×1 block, whose constant moves. Equations are read anew.
     by_matrix = np.array(
         [0 if m.constraint is None else shifts[m.constraint] for m in rows.matrices]
     )
     moved = by_matrix.real[rows.matrix[layout.blocks.members[layout.i]]]
     places = np.arange(len(moved)), np.zeros(len(moved), np.int64)
     entries = built.entries + sparse.csr_array((moved, places), built.entries.shape)
-    program, kept, embedding, powers, units, errors = pipeline.assemble(
-        new, options, built.rows, moments, layout, entries, equations
-    )
-    return replace(
-        built,
-        entries=entries,
-        program=program,
-        kept=kept,
-        embedding=embedding,
-        powers=powers,
-        units=units,
-        errors=errors,
-    )
+    assembled = assemble(new, options, built.rows, moments, layout, entries, equations)
+    return replace(built, entries=entries, assembled=assembled)

@@ -3,14 +3,9 @@
 import numpy as np
 from scipy import sparse
 
+from ncpop.sdp.tolerances import CANCELLATION, COMPUTED_CANCELLATION, ROUNDING
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.sparse import row_sizes
-
-ROUNDING = 1e-16
-# A sum this far below its summands is rounding noise.
-_CANCELLATION = 1e-13
-# The same for numbers that come from a factorization. Noise that stayed could become a constraint.
-COMPUTED_NOISE = 1e-10
 
 
 def summed(data: Array, places: tuple[Array, Array], shape: tuple[int, int]) -> Sparse:
@@ -31,19 +26,19 @@ def tracked_product(
     return clean, inherited + ROUNDING * row_sizes(magnitudes) + row_sizes(product - clean)
 
 
-def clean_product(left: Sparse, right: Sparse, noise: float = _CANCELLATION) -> Sparse:
+def clean_product(left: Sparse, right: Sparse, noise: float = CANCELLATION) -> Sparse:
     """The sparse product, without the entries that cancel to rounding noise."""
     return without_noise(left @ right, abs(left) @ abs(right), noise)
 
 
 def clean_objective(form: Sparse, substitution: Sparse) -> Array:
     """A one-row form after a substitution. Noise could make a ray, except in the constant."""
-    prices = clean_product(form, substitution, COMPUTED_NOISE).toarray()[0].real
-    prices[0] = (form @ substitution[:, :1]).sum().real
-    return np.asarray(prices)
+    costs = clean_product(form, substitution, COMPUTED_CANCELLATION).toarray()[0].real
+    costs[0] = (form @ substitution[:, :1]).sum().real
+    return np.asarray(costs)
 
 
-def without_noise(sums: Sparse, magnitudes: Sparse, noise: float = _CANCELLATION) -> Sparse:
+def without_noise(sums: Sparse, magnitudes: Sparse, noise: float = CANCELLATION) -> Sparse:
     """Drop real and imaginary parts that are negligible beside the summed magnitudes.
 
     Each entry of `sums` has one in `magnitudes`.
@@ -53,12 +48,12 @@ def without_noise(sums: Sparse, magnitudes: Sparse, noise: float = _CANCELLATION
     data = result.data.astype(np.result_type(result.data, float), copy=False)
     parts = [data.real, data.imag] if np.iscomplexobj(data) else [data]
     highest = noise * magnitudes.data.max(initial=0)
-    doubtful = np.flatnonzero(np.any([(x != 0) & (abs(x) <= highest) for x in parts], axis=0))
-    if len(doubtful):
+    small = np.flatnonzero(np.any([(x != 0) & (abs(x) <= highest) for x in parts], axis=0))
+    if len(small):
         magnitudes = magnitudes.sorted_indices()
-        floor = noise * magnitudes.data[np.searchsorted(_keys(magnitudes), _keys(result)[doubtful])]
+        floor = noise * magnitudes.data[np.searchsorted(_keys(magnitudes), _keys(result)[small])]
         for x in parts:
-            x[doubtful[abs(x[doubtful]) <= floor]] = 0
+            x[small[abs(x[small]) <= floor]] = 0
     result.data = data if len(parts) == 1 or parts[1].any() else parts[0].copy()
     result.eliminate_zeros()
     return result

@@ -44,6 +44,7 @@ class Cone:
         self.length = self.complex_start + int(room.sum()) - real_length
         self.degree = int(sizes.sum())
 
+        # Blocks of one size and field are consecutive, and form a batch for NumPy.
         self.batches = []
         row_starts = offsets(sizes[order])
         kinds = (sizes * 2 + is_complex)[order]
@@ -53,20 +54,21 @@ class Cone:
             span = slice(self.block_start[first], self.block_start[first] + room[low:high].sum())
             self.batches.append(_Batch(int(sizes[first]), bool(is_complex[first]), span, rows))
 
+        # Where each packed entry and its mirror image lie in a flat vector.
         block, row, column = program.local_positions
         self._upper = self.block_start[block] + (row * sizes[block] + column) * step[block]
         self._lower = self.block_start[block] + (column * sizes[block] + row) * step[block]
         self._has_imaginary = is_complex[block]
         self.diagonal = np.sort(self._upper[row == column])
-        self._ends = np.zeros(
-            (2, self.length), np.intp
-        )  # where an entry's i and j are in a spectrum
+        # For each entry (i, j), the places of i and of j in a spectrum.
+        self._ends = np.zeros((2, self.length), np.intp)
         for size, complex_batch, span, rows in self.batches:
             own = np.arange(rows.start, rows.stop).reshape(-1, size, 1, 1)
             for end, places in zip(self._ends, (own, own.swapaxes(1, 2)), strict=True):
                 end[span].reshape(-1, size, size, 1 + complex_batch)[:] = places
 
         self.threads = Threads()
+        # Threads pay from about two million operations for each product.
         self._parallel = float(np.sum(sizes.astype(float) ** 3)) + 20 * self.length > 2e6
         real = np.column_stack([self.block_start, sizes])[order[~is_complex[order]]]
         self._compiled = real if len(real) >= _MANY else real[:0]
@@ -187,6 +189,7 @@ class Cone:
             for turn, (rows, stacks) in enumerate(listed, worker):
                 own = slice(turn % workers, None, workers)
                 r, xs, ss, out = (stack[own] for stack in stacks)
+                # With x = LL* and L*sL = VΛ²V*, the new scaling is R·L·V·Λ^(−1/2).
                 lower = np.linalg.cholesky(xs)
                 squares, vectors = np.linalg.eigh(dagger(lower) @ ss @ lower)
                 if not (squares > 0).all():

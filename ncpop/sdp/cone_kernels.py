@@ -62,6 +62,7 @@ def eigenvalue_floor(blocks: Array, matrix: Array, floor: float) -> float:
         if n == 1:
             floor = min(floor, matrix[at])
             continue
+        # Bisection: the block less `trial` has a Cholesky factor exactly if trial < λ_min.
         trial, below, above = floor, -np.inf, floor
         while below < 1.001 * above and trial > -1e100:
             for i in range(n * n):

@@ -2,12 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ncpop.util.arrays import Array, Sparse, offsets, upper_triangles
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """Sizes that the unknowns may reach: 2^(radius·powers[j] − units[j]) for yⱼ, with any radius.
+
+    Without radii, they are known to be of size 1 at most.
+    """
+
+    powers: Array
+    units: Array
+    radii: tuple[int, ...]
+
+    def logs(self, radius: int) -> Array:
+        """The binary logarithms of the sizes, if the variables have the size 2^radius."""
+        return np.asarray(radius * self.powers - self.units)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,15 +39,28 @@ class BlockSDP:
         sizes: The side of each block.
         entries: A CSR array whose column j is Aⱼ, packed.
         objective: The vector (c₀, c).
+        ranges: What is known of the sizes of the unknowns.
+        unit: Errors in values of the objective below this size count as absolute.
+        shown_factor: The user's objective is this multiple of the program's. A log shows that.
     """
 
     sizes: Array
     entries: Sparse
     objective: Array
+    ranges: Ranges | None = None
+    unit: float = 1.0
+    shown_factor: float = 1.0
 
     @property
     def n_variables(self) -> int:
         return len(self.objective) - 1
+
+    @property
+    def summary(self) -> str:
+        return (
+            f"unknowns {self.n_variables:,}, blocks {len(self.sizes):,}, "
+            f"largest {self.sizes.max(initial=0):,}"
+        )
 
     @cached_property
     def starts(self) -> Array:
@@ -63,6 +93,23 @@ class BlockSDP:
             found[self.local_positions[0][entries.row[entries.data.imag != 0]]] = True
         return found
 
+    def incidence(self) -> tuple[Array, Array]:
+        """The pairs (block, j) for which Aⱼ₊₁ has entries in the block, sorted by block."""
+        entries, shape = self.entries, (len(self.sizes), self.n_variables + 1)
+        pattern = np.ones(entries.nnz, bool), entries.indices.copy(), entries.indptr[self.starts]
+        by_block = sparse.csr_array(pattern, shape)
+        by_block.sum_duplicates()
+        block, variable = by_block[:, 1:].tocoo().coords
+        return block, variable
+
+    def with_columns(self, columns: Array) -> BlockSDP:
+        """The program with all other unknowns set to 0. Column 0, the constant, must stay."""
+        ranges = self.ranges
+        if ranges is not None:
+            ranges = Ranges(ranges.powers[columns], ranges.units[columns], ranges.radii)
+        entries, objective = self.entries[:, columns], self.objective[columns]
+        return replace(self, entries=entries, objective=objective, ranges=ranges)
+
     def slack(self, y: Array) -> Array:
         """S(y), packed."""
         return np.asarray(self.entries @ np.concatenate(([1.0], y)))
@@ -83,7 +130,7 @@ class BlockSDP:
             return self, np.arange(len(row))
         kept = np.flatnonzero(keep[row] & keep[column])
         sizes = np.bincount(self.block_of_row[keep], minlength=len(self.sizes))
-        return BlockSDP(sizes[sizes > 0], self.entries[kept], self.objective), kept
+        return replace(self, sizes=sizes[sizes > 0], entries=self.entries[kept]), kept
 
 
 def unpack(packed: Array, size: int) -> Array:

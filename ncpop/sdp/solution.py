@@ -6,17 +6,18 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from ncpop.sdp import tolerances
+from ncpop.sdp.program import BlockSDP
 from ncpop.util.arrays import Array
 
 Status: TypeAlias = Literal["optimal", "inaccurate", "stopped", "infeasible", "unbounded"]
 
-# A value that is a small difference of large terms is measured against this part of their size.
-_CANCELLATION_SHARE = 1e-3
-
 
 @dataclass(frozen=True)
 class Settings:
-    tolerance: float = 1e-8
+    """The options of `Relaxation.solve`, checked. `time_limit` is in seconds."""
+
+    tolerance: float = tolerances.OPTIMAL
     max_iterations: int = 200
     time_limit: float = math.inf
     progress: bool | None = None
@@ -24,7 +25,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Quality:
     """The quality of a pair (y, X) with X ⪰ 0.
 
     Attributes:
@@ -57,38 +58,38 @@ class Evidence:
     def fine_accuracy(self) -> float:
         return max(self.accuracy, self.error / self.fine_scale)
 
-    def scaled(self, factor: float) -> "Evidence":
-        """The evidence for the objective multiplied by `factor`."""
+    def scaled(self, factor: float) -> "Quality":
+        """The quality for the objective multiplied by `factor`."""
         values = "primal", "dual", "error", "scale", "fine_scale"
         return replace(self, **{name: getattr(self, name) * factor for name in values})
 
 
-def weigh(
-    objective: Array,
-    unit: float,
+def measure_quality(
+    program: BlockSDP,
     y: Array,
     pairings: Array,
     violation: float,
     violation_cost: float,
-) -> Evidence:
-    """The evidence for y and an X with the given `pairings` ⟨Aⱼ, X⟩.
+) -> Quality:
+    """The quality for y and an X with the given `pairings` ⟨Aⱼ, X⟩.
 
-    `violation` is the primal residual, and `violation_cost` its pairing with X. Errors in
-    values smaller than `unit` count as absolute.
+    `violation` is the primal residual, and `violation_cost` its pairing with X.
     """
-    c = objective[1:]
+    objective, c = program.objective, program.objective[1:]
     primal, dual = float(objective[0] + c @ y), float(objective[0] - pairings[0])
     residual = np.abs(pairings[1:] - c)
     charge = float(residual @ np.abs(y))
-    fine_scale = max(unit, abs(dual), _CANCELLATION_SHARE * float(np.abs(c) @ np.abs(y)))
-    return Evidence(
-        primal,
-        dual - charge,
-        violation,
-        float(residual.max(initial=0) / (np.abs(c).max(initial=0) or 1)),
-        abs(primal - dual) + charge + abs(violation_cost),
-        max(fine_scale, abs(float(pairings[0]))),
-        fine_scale,
+    fine_scale = max(
+        program.unit, abs(dual), tolerances.CANCELLING_VALUE * float(np.abs(c) @ np.abs(y))
+    )
+    return Quality(
+        primal=primal,
+        dual=dual - charge,
+        primal_residual=violation,
+        dual_residual=float(residual.max(initial=0) / (np.abs(c).max(initial=0) or 1)),
+        error=abs(primal - dual) + charge + abs(violation_cost),
+        scale=max(fine_scale, abs(float(pairings[0]))),
+        fine_scale=fine_scale,
     )
 
 
@@ -97,11 +98,13 @@ class Solution:
     """A solver's answer: the variables y and the packed dual matrix X (`gram`).
 
     A variable that the program does not determine is NaN. `reason` says why a run ended early.
+    `assumed_sizes` are the binary logarithms of the sizes that the scaling gave to (1, y).
     """
 
     status: Status
     y: Array | None = None
     gram: Array | None = None
-    evidence: Evidence = Evidence()
+    quality: Quality = Quality()
     iterations: int = 0
     reason: str = ""
+    assumed_sizes: Array | None = None

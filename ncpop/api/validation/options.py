@@ -14,8 +14,9 @@ from ncpop.recovery.gns import RankRule
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.levels import LevelOption, parse_level
 from ncpop.relaxation.options import Options, Substitution
+from ncpop.sdp import tolerances
 from ncpop.sdp.solution import Settings
-from ncpop.sdp.solve import SOLVERS
+from ncpop.sdp.solvers import DEFAULT, SOLVERS
 from ncpop.util.checks import fraction, one_of, real_number, whole_number
 from ncpop.util.errors import InputError, InputTypeError
 
@@ -122,15 +123,15 @@ def _cliques(cliques: Any) -> tuple[tuple[Letter, ...], ...]:
 
 
 def solver_settings(
-    solver: str = "builtin",
-    tolerance: float = 1e-8,
+    solver: str = DEFAULT,
+    tolerance: float = tolerances.OPTIMAL,
     max_iterations: int = 200,
     time_limit: float | None = None,
     progress: bool | None = None,
     verbose: bool = False,
 ) -> Settings:
     """Check the options of `Relaxation.solve`."""
-    one_of(solver, "solver", SOLVERS)
+    one_of(solver, "solver", tuple(SOLVERS))
     seconds = math.inf if time_limit is None else real_number(time_limit, "time_limit")
     if not seconds > 0:
         raise InputError(f"time_limit must be a positive number of seconds, not {seconds}.")

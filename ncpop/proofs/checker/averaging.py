@@ -9,7 +9,7 @@ from collections.abc import Hashable, Mapping, Sequence
 
 from ncpop.algebra.constraints import (
     Constraint,
-    Cut,
+    ProjectorPositivity,
     Stationarity,
     is_equation,
     mapped,
@@ -40,7 +40,7 @@ def check_symmetry(symmetry: Symmetry, proof: Proof, letters: set[Letter]) -> No
     require(all(sign in (1, -1) for sign, _ in symmetry.values()), "a symmetry scales a letter")
     require(not words.broken_relation(change, every), "a symmetry breaks a relation")
     require(words.substituted(proof.objective, change) == proof.objective, "the objective changes")
-    given = [c for c in proof.constraints if not isinstance(c, Cut)]
+    given = [c for c in proof.constraints if not isinstance(c, ProjectorPositivity)]
     moved = (mapped(c, lambda p: words.substituted(p, change)) for c in given)
     require(set(map(_signature, moved)) == set(map(_signature, given)), "a constraint changes")
 

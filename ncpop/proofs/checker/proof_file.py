@@ -10,10 +10,10 @@ from ncpop.algebra import kinds
 from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
-    Cut,
     Identity,
     MatrixInequality,
     MomentConstraint,
+    ProjectorPositivity,
     Stationarity,
     polynomials_in,
 )
@@ -31,7 +31,7 @@ _PLAIN: dict[str, Callable[[Terms], Constraint]] = {
     "identity": Identity,
     "annihilates": Annihilation,
     "commutes": Stationarity,
-    "projector": Cut,
+    "projector": ProjectorPositivity,
 }
 _Item = TypeVar("_Item")
 
@@ -59,8 +59,11 @@ def to_text(proof: Proof) -> str:
             return ["value == 0" if c.equality else "value >= 0", polynomial(c.terms)]
         if isinstance(c, Stationarity) and c.lowest:
             return ["ground state", list(map(polynomial, [c.terms, *c.keeping]))]
-        if isinstance(c, Stationarity | Cut):
-            return ["projector" if isinstance(c, Cut) else "commutes", polynomial(c.terms)]
+        if isinstance(c, Stationarity | ProjectorPositivity):
+            return [
+                "projector" if isinstance(c, ProjectorPositivity) else "commutes",
+                polynomial(c.terms),
+            ]
         return ["identity" if isinstance(c, Identity) else "annihilates", polynomial(c.terms)]
 
     fields = {

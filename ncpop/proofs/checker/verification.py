@@ -14,10 +14,10 @@ from ncpop.algebra.centring import centred, centred_constraint, centring
 from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
-    Cut,
     Identity,
     MatrixInequality,
     MomentConstraint,
+    ProjectorPositivity,
     Stationarity,
     polynomials_in,
 )
@@ -130,7 +130,7 @@ def _positive_matrix(constraint: Constraint | None, rows: Sequence[Row]) -> list
     if isinstance(constraint, MomentConstraint):
         require(not any(row.word for row in rows), "a value is used as an operator")
         return [[constraint.terms]]
-    if isinstance(constraint, Cut):
+    if isinstance(constraint, ProjectorPositivity):
         p = constraint.terms
         require(words.product(words.adjoint(p), p) == p, "a projector is none")
         return [[p]]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncpop.algebra.constraints import Cut, Stationarity
+from ncpop.algebra.constraints import ProjectorPositivity, Stationarity
 from ncpop.algebra.exact.letters import Word
 from ncpop.proofs.checker.proof import Row, Squares
 from ncpop.relaxation.pipeline import MomentProgram
@@ -39,7 +39,9 @@ class GramBlock(NamedTuple):
 
 def keeps_symmetry(built: MomentProgram) -> bool:
     """Whether proofs name the symmetries. Elsewhere they hold the squares of whole orbits."""
-    is_large = any(isinstance(c, Cut | Stationarity) for c in built.formulation.constraints)
+    is_large = any(
+        isinstance(c, ProjectorPositivity | Stationarity) for c in built.formulation.constraints
+    )
     return is_large and built.moments.group is not None
 
 

@@ -18,17 +18,17 @@ from ncpop.proofs.search.gram import gram_blocks, keeps_symmetry
 from ncpop.proofs.search.projection import project
 from ncpop.recovery.attempts import Target
 from ncpop.relaxation import pipeline
+from ncpop.sdp import tolerances
 from ncpop.sdp.solution import Settings
 from ncpop.sdp.solve import solve
 from ncpop.util.arrays import Array
 from ncpop.util.errors import CertificateError, TooLargeError, warn
 
-_SETTINGS = Settings(tolerance=1e-10, progress=False)
-_MARGINS = 1e-8, 1e-6, 1e-4
-_DIGITS = 14
+_SETTINGS = Settings(tolerance=tolerances.FURTHER_SOLVE, progress=False)
+_DIGITS = 14  # the significant digits of a proved bound
 
 
-def _again(target: Target, faces: bool) -> Target | None:
+def _solved_again(target: Target, faces: bool) -> Target | None:
     """The relaxation solved without symmetry, and perhaps without what only positivity implies."""
     own = target.built
     try:
@@ -37,7 +37,7 @@ def _again(target: Target, faces: bool) -> Target | None:
         return None
     if built.program.entries.shape == own.program.entries.shape and not faces:
         return None
-    solution = solve(built.program, "builtin", _SETTINGS, built.ranges)
+    solution = solve(built.program, settings=_SETTINGS)
     return None if solution.gram is None else replace(target, built=built, solution=solution)
 
 
@@ -45,7 +45,7 @@ def without_faces(target: Target) -> Target | None:
     """A further solve, where equations that positivity implies may have spoiled the identity."""
     built = target.built
     may_help = (len(built.equations) or built.formulation.rules) and not keeps_symmetry(built)
-    return _again(target, faces=False) if may_help else None
+    return _solved_again(target, faces=False) if may_help else None
 
 
 def _draft(target: Target, gram: Array) -> Draft:
@@ -77,7 +77,9 @@ def prove(target: Target) -> Proof:
         _check_coefficients(k, constraint)
     proofs = [_attempt(target)]
     if proofs[0] is None or target.bound - target.sign * proofs[0].bound > target.slack:
-        proofs += [_attempt(other) for other in [without_faces(target)] if other]
+        other = without_faces(target)
+        if other is not None:
+            proofs.append(_attempt(other))
     if not any(proofs):
         norms = letter_norms(Draft(target.built, target.sign, []).claim.constraints)
         loose = [a for a in formulation.alphabet.letters if not is_bounded((a,), norms)]
@@ -101,10 +103,10 @@ def _attempt(target: Target) -> Proof | None:
         try:
             return _finished(draft)
         except CertificateError:  # the symmetry may hold only up to rounding
-            if not draft.claim.symmetries or (plain := _again(target, faces=True)) is None:
+            if not draft.claim.symmetries or (plain := _solved_again(target, faces=True)) is None:
                 raise
             return _attempt(plain)
-    plain = target if target.built.moments.group is None else _again(target, faces=True)
+    plain = target if target.built.moments.group is None else _solved_again(target, faces=True)
     return None if plain is None else _projected(plain, norms)
 
 
@@ -118,10 +120,10 @@ def _projected(target: Target, norms: Norms) -> Proof | None:
     # Each row's margin costs the bound about as much as any other's.
     sizes = program.slack(np.nan_to_num(target.solution.y))[row == column].real
     shares = used * np.exp2(np.round(np.log2(target.scale / np.maximum(sizes, 1))))
-    for size in _MARGINS:
+    for size in tolerances.PROOF_MARGINS:
         margins = np.where(row == column, (size * shares)[row], 0)
-        pulled = replace(program, objective=program.objective - program.pairings(margins))
-        if (gram := solve(pulled, "builtin", _SETTINGS, built.ranges).gram) is None:
+        shifted = replace(program, objective=program.objective - program.pairings(margins))
+        if (gram := solve(shifted, settings=_SETTINGS).gram) is None:
             break
         draft = _draft(target, gram)
         room = words.collect(zip(row_words, map(Fraction, (size * shares)[used]), strict=True))

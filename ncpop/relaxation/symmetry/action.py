@@ -7,9 +7,9 @@ import numpy as np
 
 from ncpop.algebra.constraints import (
     Constraint,
-    Cut,
     Identity,
     MomentConstraint,
+    ProjectorPositivity,
     Stationarity,
     is_equation,
     polynomials_in,
@@ -72,7 +72,7 @@ class Invariance:
         return frozenset((word, rounded(c)) for word, c in p.items())
 
     def _signature(self, c: Constraint, change: dict[Letter, Terms]) -> Hashable:
-        if isinstance(c, Cut):
+        if isinstance(c, ProjectorPositivity):
             used = words.letters_in(change.get(a, {(a,): 1}) for a in words.letters_in([c.terms]))
             return frozenset(a.family for a in used)
         kind, is_value = (type(c).__name__, is_equation(c)), isinstance(c, MomentConstraint)

@@ -12,7 +12,12 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ncpop.algebra.constraints import Cut, MomentConstraint, is_equation, polynomials_in
+from ncpop.algebra.constraints import (
+    MomentConstraint,
+    ProjectorPositivity,
+    is_equation,
+    polynomials_in,
+)
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.letters import Letter, Word
@@ -32,7 +37,7 @@ WordSets = Sequence[tuple[int | None, Sequence[Word]]]
 def _polynomials(formulation: Formulation) -> Iterator[Terms]:
     yield formulation.valued(formulation.objective)
     for c in formulation.constraints:
-        if not isinstance(c, Cut):
+        if not isinstance(c, ProjectorPositivity):
             yield from (
                 map(formulation.valued, [c.terms])
                 if isinstance(c, MomentConstraint)
@@ -111,7 +116,7 @@ class _ProblemGraph(ColouredGraph):
         )
         self.constraints = []
         for c in formulation.constraints:
-            if isinstance(c, Cut):
+            if isinstance(c, ProjectorPositivity):
                 used = {a.family for a in words.letters_in([c.terms])}
                 parts = [self.unsigned[a] for a in letters if a.family in used]
             else:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ncpop.algebra.constraints import Cut, is_equation
+from ncpop.algebra.constraints import ProjectorPositivity, is_equation
 from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.matrices import Blocks, Rows
 from ncpop.relaxation.options import Options
@@ -45,7 +45,10 @@ def _cut_of_row(group: Group, rows: Rows) -> Array:
     """For each row, the number of its constraint if that is a cut, and otherwise −1."""
     constraints = group.formulation.constraints
     numbers = (m.constraint for m in rows.matrices)
-    cuts = [k if k is not None and isinstance(constraints[k], Cut) else -1 for k in numbers]
+    cuts = [
+        k if k is not None and isinstance(constraints[k], ProjectorPositivity) else -1
+        for k in numbers
+    ]
     return np.array(cuts)[rows.matrix]
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ncpop.algebra.constraints import Cut, is_equation, polynomials_in
+from ncpop.algebra.constraints import ProjectorPositivity, is_equation, polynomials_in
 from ncpop.algebra.exact.letters import Word
 from ncpop.relaxation.formulation import Formulation
 from ncpop.util.arrays import Array, Sparse
@@ -19,7 +19,7 @@ from ncpop.util.arrays import Array, Sparse
 def _even_words(formulation: Formulation) -> Iterator[Word]:
     yield from formulation.valued(formulation.objective)
     for c in formulation.constraints:
-        for p in [] if isinstance(c, Cut) else polynomials_in(c):
+        for p in [] if isinstance(c, ProjectorPositivity) else polynomials_in(c):
             first = next(iter(p), ())
             yield from (word + first for word in p) if is_equation(c) else p
     yield from (own[0].kind.oriented_word(own) for own in formulation.alphabet.families)

@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from ncpop.sdp.cancellation import ROUNDING, tracked_product
+from ncpop.sdp.cancellation import tracked_product
+from ncpop.sdp.tolerances import CANCELLATION, ROUNDING
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.sparse import row_sizes
 
-_NOISE = 1e-13  # an entry this far below its summands is zero
 _SHARP = 1e-13  # a row with a larger relative error waits for the dense factorization
 _CONTRADICTION = 1e-7
 _PIVOT_THRESHOLD = 0.25
@@ -61,7 +61,7 @@ class _Echelon:
             factor, size = row.pop(pivot), largest[pivot]
             if abs(factor) < 0.5 * size:
                 lost = max(lost, ROUNDING * size)
-                if abs(factor) <= _NOISE * size:
+                if abs(factor) <= CANCELLATION * size:
                     lost = max(lost, abs(factor))
                     continue
             error += factor * self.errors[pivot]
@@ -75,7 +75,7 @@ class _Echelon:
                     if j in self.age:
                         heapq.heappush(pending, (self.age[j], j))
         for j, value in list(row.items()):
-            if abs(value) <= _NOISE * largest[j]:
+            if abs(value) <= CANCELLATION * largest[j]:
                 del row[j]
             if j:
                 lost = max(lost, ROUNDING * largest[j], 0 if j in row else abs(value))
@@ -152,7 +152,7 @@ def _solve(
     first = echelon.solution()
     if not deferred:
         return first
-    rest, more = tracked_product(equations[deferred], first.matrix, first.errors, _NOISE)
+    rest, more = tracked_product(equations[deferred], first.matrix, first.errors, CANCELLATION)
     if len(np.unique(rest.indices)) <= _MOST_DENSE_COLUMNS:
         step = _solve_dense(rest, errors[deferred] + more, trust)
     elif fill < width:
@@ -161,7 +161,7 @@ def _solve(
         return first
     if step is None:
         return None
-    matrix, more = tracked_product(first.matrix, step.matrix, step.errors, _NOISE)
+    matrix, more = tracked_product(first.matrix, step.matrix, step.errors, CANCELLATION)
     return Substitution(matrix, first.errors + more, first.free[step.free])
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.reductions.chain import Reduced, Reduction
 from ncpop.sdp.solution import Solution
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.sparse import row_sizes
@@ -13,18 +14,6 @@ from ncpop.util.sparse import row_sizes
 # Data within this many powers of two of 1 needs no scaling.
 _BALANCED = 3
 _LONG_SUM = 32
-
-
-@dataclass(frozen=True, eq=False)
-class Ranges:
-    """Sizes that the unknowns may reach: 2^(radius·powers[j] − units[j]) for yⱼ, with any radius.
-
-    Without radii, they are known to be of size 1 at most.
-    """
-
-    powers: Array
-    units: Array
-    radii: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +29,28 @@ class Scaled:
     cost: float
 
     def restore(self, solution: Solution) -> Solution:
+        solution = replace(solution, assumed_sizes=np.log2(self.columns))
         if solution.y is None or solution.gram is None:
             return solution
-        evidence = solution.evidence.scaled(self.cost)
+        quality = solution.quality.scaled(self.cost)
         gram = solution.gram * self.entry_factors * self.cost
-        return replace(solution, y=solution.y * self.columns[1:], gram=gram, evidence=evidence)
+        return replace(solution, y=solution.y * self.columns[1:], gram=gram, quality=quality)
+
+
+@dataclass(frozen=True)
+class Equilibration(Reduction):
+    """Scales rows, unknowns and objective. With a `radius`, the unknowns are at least that wide."""
+
+    radius: int | None = None
+
+    def apply(self, program: BlockSDP) -> Reduced:
+        ranges, column_logs = program.ranges, None
+        if ranges is not None and not ranges.radii:
+            column_logs = ranges.powers
+        elif ranges is not None and self.radius is not None:
+            column_logs = np.maximum(_balancing_logs(program)[1], ranges.logs(self.radius))
+        scaled = equilibrate(program, column_logs)
+        return Reduced(scaled.program, scaled.restore)
 
 
 def equilibrate(program: BlockSDP, column_logs: Array | None = None) -> Scaled:
@@ -59,7 +65,14 @@ def equilibrate(program: BlockSDP, column_logs: Array | None = None) -> Scaled:
     entries = sparse.diags_array(entry_factors) @ program.entries @ sparse.diags_array(columns)
     objective = program.objective * columns
     cost = float(np.exp2(np.round(np.log2(np.abs(objective[1:]).max(initial=0) or 1))))
-    scaled = BlockSDP(program.sizes, sparse.csr_array(entries), objective / cost)
+    unit = min(1.0, np.abs(program.objective[1:]).max(initial=0) or 1.0, cost) / cost
+    scaled = BlockSDP(
+        program.sizes,
+        sparse.csr_array(entries),
+        objective / cost,
+        unit=unit,
+        shown_factor=program.shown_factor * cost,
+    )
     return Scaled(scaled, entry_factors, columns, cost)
 
 
@@ -76,7 +89,7 @@ def _row_logs(program: BlockSDP, column_logs: Array) -> Array:
     return np.asarray(np.round(found) * (2 * np.abs(found).max(initial=0) > _BALANCED))
 
 
-def _telling(entries: Sparse) -> Sparse:
+def _dominant_terms(entries: Sparse) -> Sparse:
     """Of a long sum, as in a Fourier block, only the largest term says something about scale."""
     counts, listed = np.diff(entries.indptr), entries.tocoo()
     if counts.max(initial=0) <= _LONG_SUM:
@@ -94,21 +107,21 @@ def _balancing_logs(program: BlockSDP) -> tuple[Array, Array]:
     coefficient can make it guess far too small a size, so its answer needs a second look.
     """
     n_rows, n_columns = int(program.sizes.sum()), program.n_variables + 1
-    entries = _telling(program.entries)
-    priced = np.flatnonzero(program.objective[1:]) + 1
+    entries = _dominant_terms(program.entries)
+    costed = np.flatnonzero(program.objective[1:]) + 1
     logs = np.log2(np.abs(entries.data))
-    prices = np.log2(np.abs(program.objective[priced]))
-    prices -= np.median(prices) if len(prices) else 0
-    if max(np.abs(logs).max(initial=0), np.abs(prices).max(initial=0) / 3) <= _BALANCED:
+    cost_logs = np.log2(np.abs(program.objective[costed]))
+    cost_logs -= np.median(cost_logs) if len(cost_logs) else 0
+    if max(np.abs(logs).max(initial=0), np.abs(cost_logs).max(initial=0) / 3) <= _BALANCED:
         return np.zeros(n_rows), np.zeros(n_columns)
 
     from scipy.sparse.linalg import lsmr
 
     # The objective is one more row, on the diagonal. The constant column is not scaled.
     row, column = (
-        np.append(p[entries.row], np.full(len(priced), n_rows)) for p in program.positions
+        np.append(p[entries.row], np.full(len(costed), n_rows)) for p in program.positions
     )
-    variable = np.append(entries.col, priced)
+    variable = np.append(entries.col, costed)
     count = len(variable)
     design = sparse.csr_array(
         (
@@ -119,5 +132,5 @@ def _balancing_logs(program: BlockSDP) -> tuple[Array, Array]:
     )
     norms = np.sqrt(np.maximum(design.power(2).sum(axis=0), 1))
     design = design @ sparse.diags_array(1 / norms)
-    found = lsmr(design, -np.append(logs, prices), atol=1e-5, btol=1e-5, maxiter=200)[0] / norms
+    found = lsmr(design, -np.append(logs, cost_logs), atol=1e-5, btol=1e-5, maxiter=200)[0] / norms
     return np.round(found[:n_rows]), np.round(found[n_rows + 1 :])

@@ -14,7 +14,7 @@ import ncpop as nc
 from ncpop import bell, manybody
 from ncpop.recovery.refutation import unless_refuted
 from ncpop.sdp.reductions.elimination import solve_equations
-from ncpop.sdp.solution import Evidence, Solution
+from ncpop.sdp.solution import Quality, Solution
 
 x, y = nc.real_variables("x", 2)
 H, K = nc.hermitian("H", 2)
@@ -332,7 +332,7 @@ def test_a_multiple_root_refutes_nothing(multiplicity):
     """Floats also solve the equation up to 1e-4 beside its root."""
     problem = nc.Problem(minimize=u, constraints=[nc.annihilates((u - 1) ** multiplicity)])
     built = problem.relax(multiplicity)._built
-    right, wrong = (Solution("optimal", evidence=Evidence(b, b, 0, 0, 0)) for b in (1, 1.5))
+    right, wrong = (Solution("optimal", quality=Quality(b, b, 0, 0, 0)) for b in (1, 1.5))
     assert unless_refuted(built, right, 1, 1e-8) is right
     assert unless_refuted(built, wrong, 1, 1e-8).status == "inaccurate"
 

@@ -13,7 +13,7 @@ from ncpop import bell
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solution import Settings
 from ncpop.sdp.solve import solve
-from ncpop.sdp.solvers.interior_point import method as interior_point
+from ncpop.sdp.solvers.interior_point.iterate import Iterate
 from tests import problems as p
 from tests.matrices import seeds
 
@@ -41,7 +41,7 @@ def test_values_variables_and_duals_agree(solver, is_complex, rng):
     program = random_program(rng, [5, 1, 3, 3], 8, is_complex)
     ours, theirs = solve(program, "builtin", Settings()), solve(program, solver, Settings(1e-7))
     assert (ours.status, theirs.status) == ("optimal", "optimal")
-    assert ours.evidence.dual == approx(theirs.evidence.dual, rel=1e-6)
+    assert ours.quality.dual == approx(theirs.quality.dual, rel=1e-6)
     assert ours.y == approx(theirs.y, abs=2e-3)
     assert ours.gram == approx(theirs.gram, abs=2e-3 * np.abs(ours.gram).max())
 
@@ -106,7 +106,7 @@ def test_an_unreachable_tolerance_is_reported():
 
 
 def test_ctrl_c_returns_the_best_point(monkeypatch):
-    step, calls = interior_point._Iterate.step, []
+    step, calls = Iterate.step, []
 
     def interrupted(point, scale):
         calls.append(None)
@@ -114,7 +114,7 @@ def test_ctrl_c_returns_the_best_point(monkeypatch):
             raise KeyboardInterrupt
         return step(point, scale)
 
-    monkeypatch.setattr(interior_point._Iterate, "step", interrupted)
+    monkeypatch.setattr(Iterate, "step", interrupted)
     with pytest.warns(nc.NcpopWarning, match="interrupted"):
         result = bell.i3322().quantum_bound(2)
     assert (result.status, result.iterations) == ("stopped", 3)

@@ -30,6 +30,7 @@ def factor(
         rest = side - pivots
         sizes[0], sizes[1], sizes[2] = pivots, rest, side
         top, below = values[panel_starts[f] :].ctypes, values[panel_starts[f] + pivots :].ctypes
+        # The front is [[F, Bᵀ], [B, ·]]: factor F = LLᵀ, and replace B by B·L⁻ᵀ.
         dpotrf(lower, p, top, s, failed)
         if sizes[3]:
             return False
@@ -38,6 +39,7 @@ def factor(
         dtrsm(right, lower, transpose, no, r, p, one, top, s, below, s)
         dsyrk(lower, no, r, p, one, below, s, zero, update.ctypes, r)
 
+        # Subtract B·Bᵀ from the later fronts that own those columns (right-looking).
         later, target = rows[row_starts[f] + pivots : row_starts[f + 1]], -1
         for a in range(rest):
             if front_of[later[a]] != target:
@@ -61,7 +63,7 @@ def solve(
 ) -> None:
     """Overwrite x with the solution of L·Lᵀ·x = x."""
     local, count = np.empty(len(x)), len(first) - 1
-    for turn in range(2 * count):
+    for turn in range(2 * count):  # forward through the fronts for L, then backward for Lᵀ
         f = turn if turn < count else 2 * count - 1 - turn
         own, pivots = rows[row_starts[f] : row_starts[f + 1]], first[f + 1] - first[f]
         side = len(own)

@@ -23,8 +23,11 @@ def faster_method(
     """A function (R, out) that beats the gather over blocks with `widths` moments, if one does."""
     count, n = program.n_variables, program.sizes.astype(float)
     terms, is_complex = np.diff(program.entries.indptr[program.starts]), program.is_complex.any()
-    gather = widths @ terms[: len(widths)] / 2  # these are about nanoseconds
+    # Each cost is in about nanoseconds. The gather visits a block's terms for half of its moments.
+    gather = widths @ terms[: len(widths)] / 2
+    # Products scale each term by R, and then take the rank-k update BᵀB at 80 flops a nanosecond.
     products = terms @ n / 2 + (n @ n) * (1 + is_complex) * count**2 / 80
+    # Bands do the gather 12 columns at a time, after forming each W·Aⱼ·W in full.
     bands = np.inf if is_complex else terms.sum() * count / 12 + (terms + count / 2) @ n**2
     if gather < max(min(products, bands), 1e7):
         return None
@@ -72,12 +75,13 @@ class _ByBands:
 def _bands(
     firsts: Array, starts: Array, entries: Array, values: Array, places: Array, w: Array, out: Array
 ) -> None:
+    """Write the columns first, ..., first + _BAND − 1 of M, for each of `firsts`."""
     count = len(starts) - 1
     images, total = np.zeros((len(places), _BAND)), np.empty(_BAND)
     image = np.empty(len(places))
     for first in firsts:
         width = min(_BAND, count - first)
-        for j in range(width):
+        for j in range(width):  # the upper triangle of W·Aⱼ·W, as a sum of rank-two terms
             image[:] = 0
             for at in range(starts[first + j], starts[first + j + 1]):
                 r, s, n, packed, start = places[entries[at]]
@@ -89,7 +93,7 @@ def _bands(
                     packed += n - i
             for row in range(len(image)):
                 images[row, j] = image[row]
-        for i in range(first, count):
+        for i in range(first, count):  # ⟨Aᵢ, W·Aⱼ·W⟩ for the whole band, four terms at a time
             total[:] = 0
             rest = starts[i] + (starts[i + 1] - starts[i]) % 4
             for at in range(starts[i], rest):

@@ -85,6 +85,7 @@ def _minimum_degree(
         least, pivot = divmod(heapq.heappop(heap), count)
         if front_of[pivot] >= 0 or least != degree[pivot]:
             continue
+        # The new front is the union of the pivot's elements.
         low = top = starts[new]
         if low + count > len(members):
             members = np.concatenate((members, np.empty(len(members) + count, np.int64)))
@@ -93,6 +94,7 @@ def _minimum_degree(
                 if mark[u] != new:
                     mark[u], members[top] = new, u
                     top += 1
+        # For each element that it touches, count the members outside it: these bound the degrees.
         for u in members[low:top]:
             for e in lists[list_starts[u] : ends[u]]:
                 if visit[e] != new:
@@ -126,6 +128,7 @@ def _amalgamate(front_of: Array, starts: Array, members: Array) -> Array:
 
     def cost(pivots: int, rest: int) -> float:
         side = pivots + rest
+        # The flops, and in the same unit: moving the panel, scattering the update, and the calls.
         return (side**3 - rest**3) / 3 + 60.0 * side * pivots + 40.0 * rest**2 + 20000
 
     pivots, merged = np.zeros(len(starts) - 1, np.int64), np.arange(len(starts) - 1)

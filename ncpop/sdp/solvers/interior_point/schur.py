@@ -4,9 +4,9 @@ import contextlib
 import functools
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import blas, lapack
 
+from ncpop.sdp import tolerances
 from ncpop.sdp.cone import Cone
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solvers.interior_point import cholesky
@@ -18,7 +18,11 @@ from ncpop.sdp.solvers.interior_point.orthogonal import OrthogonalFactor
 from ncpop.util.arrays import Array, ranges
 from ncpop.util.memory import SMALLER_LEVEL, require_memory
 
-_SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)
+# The Schur complement is held full if it is this small, or if one block has this share of it.
+_FULL_SIZE, _FULL_SHARE = 400, 0.6
+_PARALLEL_ENTRIES = 2e5  # with fewer entries, starting threads costs more than forming them
+_PARALLEL_SIDE = 600  # the same for BLAS threads on a front
+_COLUMNS_PER_TURN = 32  # threads take columns in turn, since early ones are longer
 
 
 def require_dense_memory(n_variables: float) -> None:
@@ -27,20 +31,21 @@ def require_dense_memory(n_variables: float) -> None:
 
 
 class Schur:
-    """Forms and factors the Schur complement of one program, for one W after another."""
+    """Forms and factors the Schur complement of one program, for one W after another.
+
+    Attributes:
+        values: The lower triangle, and then its factor, in the panels that `fronts` lays out.
+        shift: The place in `SCHUR_SHIFTS` that the last factorization needed.
+        is_orthogonal: Whether the factor comes from QR; see `orthogonal.py`.
+    """
 
     def __init__(self, program: BlockSDP, cone: Cone) -> None:
         self.count = count = program.n_variables
         self.cone, self.threads = cone, cone.threads
-        entries = program.entries
-        shape = len(program.sizes), count + 1
-        data = np.ones(entries.nnz, bool), entries.indices.copy(), entries.indptr[program.starts]
-        incidence = sparse.csr_array(data, shape)
-        incidence.sum_duplicates()
-        block, variable = incidence[:, 1:].tocoo().coords
+        block, variable = program.incidence()
         widths = np.bincount(block).astype(float)
-        self.parallel = widths @ widths > 2e5
-        self.is_full = count <= 400 or widths.max() >= 0.6 * count
+        self.parallel = widths @ widths > _PARALLEL_ENTRIES
+        self.is_full = count <= _FULL_SIZE or widths.max() >= _FULL_SHARE * count
         self.fronts = fronts = one_front(count) if self.is_full else plan(block, variable, count)
         what = f"Solving for {count:,} moments"
         require_memory(8.0 * fronts.panel_starts[-1], what, SMALLER_LEVEL)
@@ -52,7 +57,7 @@ class Schur:
         self._faster = faster_method(program, cone, self.parts, widths) if self.is_full else None
 
         sides = np.diff(fronts.row_starts)
-        self.is_wide = sides.max() > 600
+        self.is_wide = sides.max() > _PARALLEL_SIDE
         front, local = ranges(np.zeros_like(sides), np.diff(fronts.first))
         self.diagonal = fronts.panel_starts[front] + local * (sides[front] + 1)
         # For each column: where its diagonal entry is, where that row is listed, and its length.
@@ -66,7 +71,9 @@ class Schur:
         weight = self.cone.congruence(scaling, self.cone.from_spectrum(1.0))
 
         def fill(worker: int, workers: int) -> None:
-            variables = np.flatnonzero(np.arange(self.count) // 32 % workers == worker)
+            variables = np.flatnonzero(
+                np.arange(self.count) // _COLUMNS_PER_TURN % workers == worker
+            )
             for k, part in enumerate(self.parts):
                 source = *part.by_variable, *part.entries, part.view(weight), part.largest
                 target = self.columns, self.fronts.rows, self.values, k > 0
@@ -91,7 +98,7 @@ class Schur:
         return OrthogonalFactor(self.fronts, self.parts)
 
     @property
-    def can_sharpen(self) -> bool:
+    def can_use_qr(self) -> bool:
         """Whether setting `is_orthogonal` would give more accurate factors at a bearable cost."""
         return not self.is_orthogonal and self._orthogonal.is_affordable
 
@@ -100,9 +107,9 @@ class Schur:
         if self.is_orthogonal:
             with self._blas_threads():
                 return self._orthogonal.factor(scaling, self.values)
-        while self.shift < len(_SHIFTS):
+        while self.shift < len(tolerances.SCHUR_SHIFTS):
             self._form(scaling)
-            self.values[self.diagonal] *= 1 + _SHIFTS[self.shift]
+            self.values[self.diagonal] *= 1 + tolerances.SCHUR_SHIFTS[self.shift]
             with self._blas_threads():
                 if self._cholesky():
                     return
@@ -110,6 +117,7 @@ class Schur:
         raise np.linalg.LinAlgError("The Schur complement is not positive definite.")
 
     def solve(self, rhs: Array) -> Array:
+        """M⁻¹·rhs, by two triangular solves."""
         if self.is_full:
             half = blas.dtrsv(self._full_matrix, rhs, lower=1)
             return np.asarray(blas.dtrsv(self._full_matrix, half, lower=1, trans=1))

@@ -117,6 +117,8 @@ def schur_columns(
             first, last = cells[cell, FIRST_ENTRY], cells[cell + 1, FIRST_ENTRY]
             remaining = cells[end, FIRST_ENTRY] - first
             side = n - low
+            # An Aⱼ with few entries is paired with each later entry by the formula for
+            # tr(E_pq·W·E_rs·W) (F3 of Fujisawa, Kojima and Nakata); others go through W·Aⱼ·W (F2).
             gemm_cost = 150 + side * side * (2 + min(2 * (last - first), n)) // 16
             if (2 * (last - first) - 1) * remaining < gemm_cost:
                 for e in range(first, last):

@@ -12,20 +12,19 @@ from typing import Any
 import numpy as np
 import picos
 
+from ncpop.sdp import tolerances
 from ncpop.sdp.cone import Cone
 from ncpop.sdp.picos_model import fill
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.solution import Evidence, Settings, Solution, weigh
+from ncpop.sdp.solution import Quality, Settings, Solution, measure_quality
 from ncpop.util.arrays import Array
 from ncpop.util.checks import import_extra
 from ncpop.util.errors import InputError, SolverError
 
-# Their stopping tests are laxer than ours, so they are asked for more.
-_MARGIN = 0.1
 _MOSEK_LICENCE_CODES = range(1000, 1030)
 
 
-def solve(program: BlockSDP, unit: float, solver: str, settings: Settings) -> Solution:
+def solve(program: BlockSDP, solver: str, settings: Settings) -> Solution:
     """Solve a program whose Aⱼ are independent. "unbounded" means only that there is a ray."""
     import_extra(solver, f"solver={solver!r}")
     problem = picos.Problem()
@@ -46,15 +45,15 @@ def solve(program: BlockSDP, unit: float, solver: str, settings: Settings) -> So
     limited |= iterations >= settings.max_iterations
     limited |= time.monotonic() - started > settings.time_limit
     duals = [constraint.dual for constraint in problem.constraints.values()]
-    y, gram, evidence = None, None, Evidence()
+    y, gram, quality = None, None, Quality()
     if variable.value is not None and all(dual is not None for dual in duals):
         y = np.ravel(variable.np)
-        gram, evidence = _measure(program, unit, y, duals)
-    if evidence.accuracy <= settings.tolerance:
-        return Solution("optimal", y, gram, evidence, iterations)
+        gram, quality = _measure(program, y, duals)
+    if quality.accuracy <= settings.tolerance:
+        return Solution("optimal", y, gram, quality, iterations)
     if limited:
-        return Solution("stopped", y, gram, evidence, iterations, "it reached a limit")
-    return Solution("inaccurate", y, gram, evidence, iterations, f"{solver} got no further")
+        return Solution("stopped", y, gram, quality, iterations, "it reached a limit")
+    return Solution("inaccurate", y, gram, quality, iterations, f"{solver} got no further")
 
 
 def _homogeneous(program: BlockSDP) -> Array:
@@ -62,12 +61,12 @@ def _homogeneous(program: BlockSDP) -> Array:
 
 
 def _options(solver: str, settings: Settings) -> dict[str, Any]:
-    tolerance = _MARGIN * settings.tolerance
+    tolerance = tolerances.OTHER_SOLVER_MARGIN * settings.tolerance
     options = {
         "solver": solver,  # unnamed, PICOS takes MOSEK even if it has no licence
         "primals": None,
         "duals": None,
-        "verbosity": int(bool(settings.progress)),
+        "verbosity": int(bool(settings.progress or settings.verbose)),
         "max_iterations": settings.max_iterations,
         "rel_prim_fsb_tol": tolerance,
         "rel_dual_fsb_tol": tolerance,
@@ -106,7 +105,7 @@ def _failure(solver: str, error: Exception) -> Exception:
     )
 
 
-def _measure(program: BlockSDP, unit: float, y: Array, duals: list[Any]) -> tuple[Array, Evidence]:
+def _measure(program: BlockSDP, y: Array, duals: list[Any]) -> tuple[Array, Quality]:
     cone = Cone(program)
     blocks = [np.atleast_2d(np.array(dual)) for dual in duals]
     packed = np.concatenate([((x + x.conj().T) / 2)[np.triu_indices(len(x))] for x in blocks])
@@ -116,4 +115,4 @@ def _measure(program: BlockSDP, unit: float, y: Array, duals: list[Any]) -> tupl
     violation = s - cone.positive_part(s)
     gram = cone.pack(x)
     relative = float(np.abs(violation).max() / max(1, np.abs(s).max()))
-    return gram, weigh(program.objective, unit, y, program.pairings(gram), relative, violation @ x)
+    return gram, measure_quality(program, y, program.pairings(gram), relative, violation @ x)

@@ -1,0 +1,52 @@
+"""What a reduction is, and running several of them around a solver."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.solution import Solution
+from ncpop.util.log import log
+
+
+class Reduced(NamedTuple):
+    """A program, and the map from its solutions to those of the program that it came from."""
+
+    program: BlockSDP
+    invert: Callable[[Solution], Solution]
+
+
+class Reduction(Protocol):
+    """A change of a program that keeps its optimal value."""
+
+    def apply(self, program: BlockSDP) -> Reduced | Solution:
+        """The reduced program, or the answer itself if no solver is needed."""
+
+
+class Chain:
+    """Reductions in the order in which they are applied. The answer goes back in reverse."""
+
+    def __init__(self, *reductions: Reduction) -> None:
+        self.reductions = reductions
+
+    def solve(
+        self, program: BlockSDP, solver: Callable[[BlockSDP], Solution], verbose: bool = False
+    ) -> Solution:
+        inverses = []
+        log(verbose, f"{'program':<16}{program.summary}")
+        for reduction in self.reductions:
+            name, outcome = type(reduction).__name__, reduction.apply(program)
+            if isinstance(outcome, Solution):
+                log(verbose, f"{name:<16}{outcome.status}")
+                solution = outcome
+                break
+            program = outcome.program
+            inverses.append(outcome.invert)
+            log(verbose, f"{name:<16}{program.summary}")
+        else:
+            solution = solver(program)
+        for invert in reversed(inverses):
+            solution = invert(solution)
+        return solution
+
+    def __repr__(self) -> str:
+        return " → ".join(type(reduction).__name__ for reduction in self.reductions)

@@ -1,0 +1,112 @@
+"""Making the matrices Aⱼ linearly independent, as an interior-point method needs."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ncpop.sdp import tolerances
+from ncpop.sdp.cancellation import clean_product
+from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.reductions.chain import Reduced, Reduction
+from ncpop.sdp.reductions.elimination import solve_equations
+from ncpop.sdp.reductions.equations import real_equations
+from ncpop.sdp.solution import Solution
+from ncpop.util.arrays import Array, Sparse
+from ncpop.util.memory import fits_in_memory
+
+
+class NullDirections(Reduction):
+    """Removes the directions d with Σ dⱼAⱼ = 0, or finds a ray among them if c·d ≠ 0.
+
+    An unknown that occurs in no block comes back as NaN.
+    """
+
+    def apply(self, program: BlockSDP) -> Reduced | Solution:
+        directions = _null_directions(program)
+        if _has_slope(program, directions):
+            return Solution("unbounded")
+        columns = np.setdiff1d(np.arange(program.n_variables + 1), _fixed_unknowns(directions))
+
+        def invert(solution: Solution) -> Solution:
+            width = program.n_variables + 1
+            if solution.assumed_sizes is not None:
+                sizes = np.full(width, np.nan)
+                sizes[columns] = solution.assumed_sizes
+                solution = replace(solution, assumed_sizes=sizes)
+            if solution.y is None:
+                return solution
+            y = np.zeros(program.n_variables)
+            y[columns[1:] - 1] = solution.y
+            y[np.bincount(program.entries.indices, minlength=width)[1:] == 0] = np.nan
+            return replace(solution, y=y)
+
+        return Reduced(program.with_columns(columns), invert)
+
+
+def _has_slope(program: BlockSDP, directions: Sparse) -> bool:
+    noise = tolerances.COMPUTED_CANCELLATION
+    slopes = clean_product(sparse.csr_array(program.objective[None]), directions, noise)
+    slight = 0.0
+    if program.ranges is not None and not program.ranges.radii:
+        # Unknowns of size 1 cannot go far, so for them a slight slope is no ray.
+        slight = noise * np.abs(program.objective[1:]).max(initial=0)
+    return bool(np.any(np.abs(slopes.data) > slight))
+
+
+def _fixed_unknowns(directions: Sparse) -> Array:
+    """For each direction, an unknown whose being 0 removes it.
+
+    Each direction moves some unknowns that no other one moves. The one that it moves the most is
+    taken, since the others' entries may be noise.
+    """
+    private = np.flatnonzero(np.diff(directions.indptr) == 1)
+    moves = np.abs(directions.data[directions.indptr[private]])
+    private = private[np.argsort(-moves, kind="stable")]
+    direction = directions.indices[directions.indptr[private]]
+    return np.asarray(private[np.unique(direction, return_index=True)[1]])
+
+
+def _null_directions(program: BlockSDP) -> Sparse:
+    """A basis of the directions d with Σ dⱼAⱼ = 0, as columns that start with d₀ = 0."""
+    width = program.n_variables + 1
+    matrix = program.entries
+    if np.iscomplexobj(matrix):
+        matrix = real_equations(matrix)[0]
+    # An entry with one unsettled unknown settles it. That nearly always settles them all.
+    unsettled = np.ones(width)
+    unsettled[0] = 0
+    pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    while True:
+        counts = pattern @ unsettled
+        if not (counts == 1).any():
+            break
+        unsettled[pattern[np.flatnonzero(counts == 1)].indices] = 0
+    columns = np.flatnonzero(unsettled)
+    if not len(columns):
+        return sparse.csr_array((width, 0))
+    embed = sparse.csr_array(
+        (np.ones(len(columns)), (columns, np.arange(1, len(columns) + 1))),
+        shape=(width, len(columns) + 1),
+    )
+    equations = matrix[np.flatnonzero(counts)] @ embed
+    if _is_clearly_injective(equations[:, 1:]):
+        return sparse.csr_array((width, 0))
+    # Here a dropped equation would fix an unknown that matters, so more of them are kept.
+    basis = solve_equations(equations, equations, trust=tolerances.NULL_DIRECTION)
+    assert basis is not None  # the equations are homogeneous
+    return sparse.csr_array(embed @ basis.matrix)[:, 1:]
+
+
+def _is_clearly_injective(matrix: Sparse) -> bool:
+    """A Cholesky factorization settles this faster than elimination where the rows are long."""
+    height, width = matrix.shape
+    if height < width or matrix.nnz < 8 * height or not fits_in_memory(40.0 * width**2):
+        return False
+    if matrix.nnz > 0.05 * height * width:
+        parts = (matrix[k : k + 4096].toarray() for k in range(0, height, 4096))
+        gram = np.asarray(sum(part.T @ part for part in parts))
+    else:
+        gram = (matrix.T @ matrix).toarray()
+    gram[np.diag_indices(width)] *= 1 - tolerances.RANK
+    return not linalg.lapack.dpotrf(gram.T, overwrite_a=1, clean=0)[1]
