@@ -1,10 +1,14 @@
-"""Run benchmarks one at a time, and print their figures or write them into the manual."""
+"""Run benchmarks one at a time, and print their figures or write them into the manual.
+
+A section that lacks its outside data or its peer packages is skipped.
+"""
 
 import argparse
 import importlib
 import importlib.metadata
 import re
 from pathlib import Path
+from types import ModuleType
 
 from benchmarks.harness import hardware
 
@@ -19,37 +23,68 @@ SECTIONS = [
     "commutative",
 ]
 
+# What the sections' `NEEDS` stand for. The repository holds neither.
+OUTSIDE_DATA = {
+    "catalogue": ("FILE", "the JSON file of Bell inequalities"),
+    "quartics": ("FOLDER", "the folder of random quartics"),
+}
+
 
 def main() -> None:
+    arguments = parse_arguments()
+    has_measured = False
+    for name in arguments.sections or SECTIONS:
+        module = importlib.import_module(f"benchmarks.{name}")
+        missing = missing_requirements(module, arguments)
+        if missing:
+            print(f"Skipped {name}: it needs {' and '.join(missing)}.", flush=True)
+            continue
+        paths = [getattr(arguments, option) for option in getattr(module, "NEEDS", ())]
+        lines = []
+        for line in module.run(*paths):
+            print(line, flush=True)
+            lines.append(line)
+        has_measured = True
+        if arguments.write:
+            replace_section(arguments.write, name, "\n".join(lines))
+    if has_measured:
+        print(hardware())
+        if arguments.write:
+            replace_section(arguments.write, "hardware", hardware())
+
+
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; default all")
-    parser.add_argument("--catalogue", type=Path, help="the JSON file of Bell inequalities")
-    parser.add_argument("--quartics", type=Path, help="the folder of random quartics")
+    for option, (placeholder, meaning) in OUTSIDE_DATA.items():
+        parser.add_argument(f"--{option}", type=Path, metavar=placeholder, help=meaning)
     parser.add_argument("--write", type=Path, help="the page whose marked sections to replace")
     arguments = parser.parse_args()
     for name in arguments.sections:
         if name not in SECTIONS:
             parser.error(f"there is no section {name}; choose from {', '.join(SECTIONS)}")
-    modules = {
-        n: importlib.import_module(f"benchmarks.{n}") for n in arguments.sections or SECTIONS
-    }
-    for name, module in modules.items():
-        for option in getattr(module, "NEEDS", ()):
-            if getattr(arguments, option) is None:
-                parser.error(f"the section {name} needs --{option}")
-        for peer in getattr(module, "PEERS", ()):
-            if not list(importlib.metadata.distributions(name=peer)):
-                parser.error(f'the section {name} needs {peer}: pip install -e ".[peers]"')
-    for name, module in modules.items():
-        lines = []
-        for line in module.run(*(getattr(arguments, o) for o in getattr(module, "NEEDS", ()))):
-            print(line, flush=True)
-            lines.append(line)
-        if arguments.write:
-            replace_section(arguments.write, name, "\n".join(lines))
-    print(hardware())
-    if arguments.write:
-        replace_section(arguments.write, "hardware", hardware())
+    for option in [*OUTSIDE_DATA, "write"]:
+        path = getattr(arguments, option)
+        if path is not None and not path.exists():
+            parser.error(f"--{option} names {path}, which does not exist")
+    return arguments
+
+
+def missing_requirements(section: ModuleType, arguments: argparse.Namespace) -> list[str]:
+    """The outside data and the peer packages that a section lacks, each with how to give it."""
+    missing = []
+    for option in getattr(section, "NEEDS", ()):
+        if getattr(arguments, option) is None:
+            placeholder, meaning = OUTSIDE_DATA[option]
+            missing.append(f"{meaning} (give --{option} {placeholder}; see docs/benchmarks.md)")
+    peers = [peer for peer in getattr(section, "PEERS", ()) if not is_installed(peer)]
+    if peers:
+        missing.append(f'{", ".join(peers)} (pip install -e ".[peers]")')
+    return missing
+
+
+def is_installed(package: str) -> bool:
+    return bool(list(importlib.metadata.distributions(name=package)))
 
 
 def replace_section(page: Path, name: str, text: str) -> None:
