@@ -1,6 +1,5 @@
 """What matrices must satisfy to be a model: measuring it, and correcting small errors."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -20,75 +19,121 @@ from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Letter, stays
 from ncpop.algebra.exact.words import Terms
 from ncpop.recovery.representation import Representation, real_if_possible
+from ncpop.sdp import tolerances_recovery as tolerances
 from ncpop.util.arrays import Array, dagger
 
+# Polishing is given up where the Jacobian's terms would have more entries than this.
 _LARGEST_JACOBIAN = 1e7
 _MOST_STEPS = 8
+_MOST_LSMR_ITERATIONS = 300
+
+
+class _Sandwich(NamedTuple):
+    """The matrix left·p·right, where p is the polynomial's matrix in a model."""
+
+    left: Array
+    polynomial: Terms
+    right: Array
+
+    @property
+    def n_entries(self) -> int:
+        return int(self.left.shape[0] * self.right.shape[1])
 
 
 class _Residual(NamedTuple):
-    """The matrix Σ left·p·right over the `parts` (left, p, right), which should be zero."""
+    """The sum of the `parts`, divided by `scale`. It should be zero."""
 
     name: str
-    parts: list[tuple[Array, Terms, Array]]
+    parts: list[_Sandwich]
     scale: float
 
     def value(self, model: Representation) -> Array:
-        return np.asarray(sum(u @ model.matrix(p) @ v for u, p, v in self.parts) / self.scale)
+        total = sum(left @ model.matrix(p) @ right for left, p, right in self.parts)
+        return np.asarray(total / self.scale)
+
+
+class Violation(NamedTuple):
+    """The norm of an error, and the name of the relation or constraint that has it."""
+
+    size: float
+    name: str
 
 
 def _relations(letters: Sequence[Letter], dimension: int) -> Iterator[tuple[str, Terms]]:
     """The built-in relations, as polynomials that are not in normal form."""
-    every = list(dict.fromkeys(b for a in letters for b in (a, a.adjoint)))
+    with_adjoints = list(dict.fromkeys(b for a in letters for b in (a, a.adjoint)))
     families: dict[object, list[Letter]] = {}
-    for a in every:
+    for a in with_adjoints:
         families.setdefault(a.family, []).append(a)
-    pairs = [pair for own in families.values() for pair in itertools.product(own, own)]
-    if dimension > 1:
-        commuting = [b for b in every if not b.free]
-        pairs += [(a, b) for a in every for b in commuting if a.family != b.family]
+    pairs = [(a, b) for family in families.values() for a in family for b in family]
+    if dimension > 1:  # numbers commute anyway
+        commuting = [b for b in with_adjoints if not b.free]
+        pairs += [(a, b) for a in with_adjoints for b in commuting if a.family != b.family]
     for a, b in pairs:
         if not stays(a, b):
             product = words.scaled(words.word_product((a,), (b,)), -1)
             yield f"the relation for {a}*{b}", {(a, b): 1, **product}
 
 
+def _state_factor(model: Representation) -> Array:
+    """A matrix R for which R·R* is the density matrix."""
+    if not model.is_mixed:
+        return model.state[:, None]
+    weights, vectors = np.linalg.eigh(model.state)
+    return np.asarray(vectors * np.sqrt(np.maximum(weights, 0)))
+
+
+def _negative_part(model: Representation, inequality: MatrixInequality) -> list[_Sandwich]:
+    """The terms of V*·G·V, where V holds the eigenvectors of G with negative eigenvalues."""
+    rows = inequality.entries
+    matrix = np.block([[model.matrix(p) for p in row] for row in rows])
+    eigenvalues, vectors = np.linalg.eigh(matrix)
+    is_negative = eigenvalues < 0
+    if not is_negative[0]:
+        return []
+    blocks = np.split(vectors[:, is_negative], len(rows))
+    return [
+        _Sandwich(dagger(u), p, v)
+        for u, row in zip(blocks, rows, strict=True)
+        for v, p in zip(blocks, row, strict=True)
+    ]
+
+
 def _residuals(model: Representation, constraints: Sequence[Constraint]) -> Iterator[_Residual]:
-    one = np.eye(model.dimension)
+    """One for each relation, each equation, and each inequality that is violated."""
+    identity = np.eye(model.dimension)
     for name, terms in _relations(list(model.operators), model.dimension):
-        yield _Residual(name, [(one, terms, one)], 1.0)
-    root = model.state[:, None]
-    if model.is_mixed:
-        weights, vectors = np.linalg.eigh(model.state)
-        root = vectors * np.sqrt(np.maximum(weights, 0))
+        yield _Residual(name, [_Sandwich(identity, terms, identity)], 1.0)
+    state_factor = _state_factor(model)
     for constraint in constraints:
-        listed = polynomials_in(constraint)
-        parts: list[tuple[Array, Terms, Array]] = []
-        if isinstance(constraint, Identity | Annihilation):
-            parts = [(one, listed[0], one if isinstance(constraint, Identity) else root)]
+        polynomials = polynomials_in(constraint)
+        parts: list[_Sandwich] = []
+        if isinstance(constraint, Identity):
+            parts = [_Sandwich(identity, polynomials[0], identity)]
+        elif isinstance(constraint, Annihilation):
+            parts = [_Sandwich(identity, polynomials[0], state_factor)]
         elif isinstance(constraint, MatrixInequality):
-            rows = constraint.entries
-            values, vectors = np.linalg.eigh(np.block([list(map(model.matrix, r)) for r in rows]))
-            if values[0] < 0:
-                negative = np.split(vectors[:, values < 0], len(rows))
-                pairs = itertools.product(negative, negative)
-                parts = [(dagger(u), p, v) for (u, v), p in zip(pairs, listed, strict=True)]
-        elif is_equation(constraint) or model.value(listed[0]).real < 0:
-            parts = [(dagger(v), listed[0], v) for v in root.T[:, :, None]]
+            parts = _negative_part(model, constraint)
+        elif is_equation(constraint) or model.value(polynomials[0]).real < 0:
+            # ⟨p⟩ = Σ v*·p·v over the columns v of the state's factor.
+            columns = [column[:, None] for column in state_factor.T]
+            parts = [_Sandwich(dagger(v), polynomials[0], v) for v in columns]
         if parts:
-            scale = max((abs(c) for p in listed for c in p.values()), default=1)
+            scale = max((abs(c) for p in polynomials for c in p.values()), default=1)
             yield _Residual(f"the constraint {constraint!r}", parts, float(scale))
 
 
-def worst_violation(model: Representation, constraints: Sequence[Constraint]) -> tuple[float, str]:
+def worst_violation(model: Representation, constraints: Sequence[Constraint]) -> Violation:
     """The largest error in a relation or constraint, relative to its coefficients, and where."""
-    values = ((r.value(model), r.name) for r in _residuals(model, constraints))
-    errors = ((np.linalg.norm(value, 2), name) for value, name in values if value.any())
-    size, name = max(errors, default=(0.0, "nothing"))
-    return float(size), name
+    violations = []
+    for residual in _residuals(model, constraints):
+        error = residual.value(model)
+        if error.any():
+            violations.append(Violation(float(np.linalg.norm(error, 2)), residual.name))
+    return max(violations, default=Violation(0.0, "nothing"))
 
 
-def snapped(model: Representation) -> Representation:
+def with_exact_spectra(model: Representation) -> Representation:
     """The nearest matrices that each have the spectrum of their kind."""
     nearest = {a: a.kind.nearest_matrix(m) for a, m in model.operators.items()}
     return replace(model, operators=nearest)
@@ -96,52 +141,95 @@ def snapped(model: Representation) -> Representation:
 
 def polished(model: Representation, constraints: Sequence[Constraint]) -> Representation:
     """Move the matrices as little as possible to meet the conditions (Levenberg-Marquardt)."""
+    best = model
+    least_error = np.inf
+    for _ in range(_MOST_STEPS):
+        model = with_exact_spectra(model)
+        residuals = list(_residuals(model, constraints))
+        errors = np.concatenate([np.zeros(0), *(r.value(model).ravel() for r in residuals)])
+        error = float(np.linalg.norm(errors))
+        if error < least_error:
+            best = model
+            least_error = error
+        if error < tolerances.MODEL_POLISHED:
+            break
+        jacobian = _jacobian(model, residuals)
+        if jacobian is None:
+            break
+        model = _after_step(model, jacobian, errors, damping=error)
+    return best
+
+
+def _after_step(
+    model: Representation, jacobian: sparse.csr_array, errors: Array, damping: float
+) -> Representation:
+    """The model moved by the real step s that minimizes ‖J·s + errors‖² + damping²·‖s‖²."""
     from scipy.sparse.linalg import lsmr
 
-    best, least = model, np.inf
-    for _ in range(_MOST_STEPS):
-        model = snapped(model)
-        residuals = list(_residuals(model, constraints))
-        error = np.concatenate([np.zeros(0), *(r.value(model).ravel() for r in residuals)])
-        size = float(np.linalg.norm(error))
-        if size < least:
-            best, least = model, size
-        if size < 1e-12 or (jacobian := _jacobian(model, residuals)) is None:
-            break
-        real = sparse.vstack([jacobian.real, jacobian.imag], format="csr")
-        step = lsmr(real, -np.append(error.real, error.imag), size, 1e-9, 1e-9, maxiter=300)[0]
-        moves = step.reshape(-1, 2, model.dimension, model.dimension)
-        moved = zip(model.operators.items(), moves, strict=True)
-        operators = {a: real_if_possible(m + x + 1j * y) for (a, m), (x, y) in moved}
-        model = replace(model, operators=operators)
-    return best
+    step = lsmr(
+        sparse.vstack([jacobian.real, jacobian.imag], format="csr"),
+        -np.append(errors.real, errors.imag),
+        damp=damping,
+        atol=tolerances.MODEL_POLISHING_STEP,
+        btol=tolerances.MODEL_POLISHING_STEP,
+        maxiter=_MOST_LSMR_ITERATIONS,
+    )[0]
+    changes = step.reshape(-1, 2, model.dimension, model.dimension)
+    operators = {}
+    for (a, matrix), (real, imaginary) in zip(model.operators.items(), changes, strict=True):
+        operators[a] = real_if_possible(matrix + real + 1j * imaginary)
+    return replace(model, operators=operators)
 
 
 def _jacobian(model: Representation, residuals: list[_Residual]) -> sparse.csr_array | None:
     """The derivatives by the real and then the imaginary parts of each letter's entries."""
     area = model.dimension**2
-    work = sum(len(u) * v.shape[1] * sum(map(len, p)) for r in residuals for u, p, v in r.parts)
-    if work * area > _LARGEST_JACOBIAN:
-        return None
-    column = {a: 2 * area * k for k, a in enumerate(model.operators)}
-    transposed = np.arange(area).reshape(model.dimension, -1).T.ravel()
-    data, indices, widths = [], [], []
+    n_entries = 0
     for residual in residuals:
-        by_letter: dict[Letter, Array] = {}
-        for left, p, right in residual.parts:
-            for word, c in p.items():
-                for k, a in enumerate(word):
-                    before, after = left @ model.word(word[:k]), model.word(word[k + 1 :]) @ right
-                    linear = complex(c) / residual.scale * np.kron(before, after.T)
-                    plain = np.hstack([linear, 1j * linear])
-                    starred = np.hstack([linear[:, transposed], -1j * linear[:, transposed]])
-                    block = (plain + starred) / 2 if a is a.adjoint else (plain, starred)[a.dagger]
-                    variable = a.variable
-                    by_letter[variable] = by_letter.get(variable, 0) + block
-        height = len(residual.parts[0][0]) * residual.parts[0][2].shape[1]
-        columns = np.array([column[a] for a in by_letter], int)[:, None] + np.arange(2 * area)
-        data.append(np.hstack([np.zeros((height, 0)), *by_letter.values()]).ravel())
-        indices.append(np.tile(columns.ravel(), height))
-        widths += [columns.size] * height
-    parts = np.concatenate(data), np.concatenate(indices), np.cumsum([0, *widths])
-    return sparse.csr_array(parts, shape=(len(widths), 2 * area * len(column)))
+        for part in residual.parts:
+            n_letters = sum(len(word) for word in part.polynomial)
+            n_entries += part.n_entries * n_letters * area
+    if n_entries > _LARGEST_JACOBIAN:
+        return None
+
+    # A residual's rows are dense in the columns of its variables, and zero elsewhere.
+    first_column = {a: 2 * area * k for k, a in enumerate(model.operators)}
+    data = []
+    indices = []
+    row_lengths = []
+    for residual in residuals:
+        derivatives = _derivatives(model, residual)
+        height = residual.parts[0].n_entries
+        starts = np.array([first_column[a] for a in derivatives], int)
+        columns = (starts[:, None] + np.arange(2 * area)).ravel()
+        data.append(np.hstack([np.zeros((height, 0)), *derivatives.values()]).ravel())
+        indices.append(np.tile(columns, height))
+        row_lengths += [len(columns)] * height
+    row_starts = np.cumsum([0, *row_lengths])
+    shape = len(row_lengths), 2 * area * len(first_column)
+    return sparse.csr_array((np.concatenate(data), np.concatenate(indices), row_starts), shape)
+
+
+def _derivatives(model: Representation, residual: _Residual) -> dict[Letter, Array]:
+    """For each variable X in a residual, the derivatives by the entries of Re X and then Im X.
+
+    By the product rule each letter of a word gives B·dX·C, which is (B ⊗ Cᵀ)·dX on flat arrays.
+    """
+    transposed = np.arange(model.dimension**2).reshape(model.dimension, -1).T.ravel()
+    derivatives: dict[Letter, Array] = {}
+    for left, p, right in residual.parts:
+        for word, c in p.items():
+            for k, a in enumerate(word):
+                before = left @ model.word(word[:k])
+                after = model.word(word[k + 1 :]) @ right
+                linear = complex(c) / residual.scale * np.kron(before, after.T)
+                of_variable = np.hstack([linear, 1j * linear])
+                of_adjoint = np.hstack([linear[:, transposed], -1j * linear[:, transposed]])
+                if a is a.adjoint:  # as (X + X*)/2, so that the steps are Hermitian
+                    block = (of_variable + of_adjoint) / 2
+                elif a.dagger:
+                    block = of_adjoint
+                else:
+                    block = of_variable
+                derivatives[a.variable] = derivatives.get(a.variable, 0) + block
+    return derivatives

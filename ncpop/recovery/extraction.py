@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +15,21 @@ from ncpop.algebra.constraints import (
     polynomials_in,
 )
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.letters import Letter
+from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.words import Terms
 from ncpop.graphs._blocks import Cover
 from ncpop.recovery.attempts import Target, attempts, clique_order
-from ncpop.recovery.conditions import polished, snapped, worst_violation
-from ncpop.recovery.decomposition import NOISE, factored, split
+from ncpop.recovery.conditions import Violation, polished, with_exact_spectra, worst_violation
+from ncpop.recovery.decomposition import factored, split
 from ncpop.recovery.gluing import TooLargeToGlue, glued
 from ncpop.recovery.gns import CliqueMoments, RankRule
 from ncpop.recovery.representation import Mixture, Representation, direct_sum, real_if_possible
 from ncpop.recovery.standard import standard
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.sdp import tolerances_recovery as tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.errors import ExtractionError
-
-# A candidate with a larger error than this is not worth polishing.
-_ROUGH = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,174 +40,240 @@ class CliqueModels:
     dimension: int
 
 
+class _Miss(NamedTuple):
+    """Why a candidate failed. The miss with the least `distance` is reported.
+
+    For an infeasible candidate that is its violation. Feasible ones have negative distances.
+    """
+
+    distance: float
+    message: str
+
+
+class _Subproblem(NamedTuple):
+    """The terms of the objective and the constraints that lie within one clique."""
+
+    objective: dict[Word, object]
+    constraints: list[Constraint]
+
+
 class Extraction:
     """Tries candidates until one passes the check, and remembers the nearest miss."""
 
     def __init__(self, target: Target, rule: RankRule, largest: int, irreducible: bool) -> None:
-        self.target, self.rule, self.largest = target, rule, largest
-        self.formulation = formulation = target.built.stated
-        given = formulation.given_constraints
+        self.target = target
+        self.rule = rule
+        self.largest = largest
+        self.formulation = target.built.stated
         self.constraints = [
-            c for c in given if not isinstance(c, ProjectorPositivity | Stationarity)
+            c
+            for c in self.formulation.given_constraints
+            if not isinstance(c, ProjectorPositivity | Stationarity)
         ]
-        self.wants_one = irreducible and not formulation.is_trace
-        self.nearest: tuple[float, str] = (np.inf, "")
+        self.operator_constraints = [
+            c for c in self.constraints if not isinstance(c, Annihilation | MomentConstraint)
+        ]
+        self.constrains_state = len(self.operator_constraints) < len(self.constraints)
+        self.wants_irreducible = irreducible and not self.formulation.is_trace
+        self.nearest_miss = _Miss(np.inf, "")
 
     def run(self, search: bool) -> Mixture | CliqueModels:
-        if not all(a.kind.has_matrices for a in self.formulation.alphabet.letters):
+        letters = self.formulation.alphabet.letters
+        if not all(a.kind.has_matrices for a in letters):
             raise ExtractionError(
                 "No matrices satisfy [b, b*] = 1, so bosons have no finite model. Read values "
                 "with result.expect."
             )
-        is_plain = self.wants_one and not any(map(_is_on_state, self.constraints))
-        if is_plain and (usual := standard(self.formulation.alphabet.letters, self.largest)):
-            if (model := self._checked(usual)) is not None:
-                return [(1.0, model)]
-            raise ExtractionError(
-                "No model attains the bound: qubits and fermions have only their usual matrices. "
-                f"{self.nearest[1]} Try a higher level."
-            )
+        if self.wants_irreducible and not self.constrains_state:
+            standard_model = standard(letters, self.largest)
+            if standard_model is not None:
+                return self._from_standard_matrices(standard_model)
         notes: list[str] = []
         for built, values, cliques in attempts(self.target, self.rule, search, notes):
-            found: Mixture | CliqueModels | None
+            model: Mixture | CliqueModels | None
             if len(built.cliques) > 1:
-                found = self._sparse(built, values, cliques)
+                model = self._from_cliques(built, values, cliques)
             else:
-                mixtures = self._mixtures(cliques[0].candidates(self.largest))
-                found = next(filter(None, map(self._finished, mixtures)), None)
-            if found is not None:
-                return found
+                model = self._from_one_clique(cliques[0])
+            if model is not None:
+                return model
         if self.target.built.terms is not None:
             notes.append("Term sparsity leaves moments open, and zeros did not complete them.")
+        sentences = ["No model attains the bound.", *notes, self.nearest_miss.message]
         raise ExtractionError(
-            " ".join(filter(None, ["No model attains the bound.", *notes, self.nearest[1]]))
+            " ".join(filter(None, sentences))
             + " Try a higher level, less sparsity, or another rank, rank_tolerance or "
             "max_dimension. The optimum may also need infinite dimensions."
         )
 
-    def _miss(self, size: float, text: str) -> None:
-        self.nearest = min(self.nearest, (size, text))
+    def _record_miss(self, distance: float, message: str) -> None:
+        self.nearest_miss = min(self.nearest_miss, _Miss(distance, message))
 
-    def _mixtures(self, candidates: Iterator[Representation]) -> Iterator[Mixture]:
-        """Each promising candidate split into its parts, and then whole."""
-        for candidate in map(snapped, candidates):
-            operator_constraints = [c for c in self.constraints if not _is_on_state(c)]
-            size, name = worst_violation(candidate, operator_constraints)
-            if size > _ROUGH:
-                self._miss(size, f"The nearest candidate violates {name} by {size:.1e}.")
+    def _record_violation(self, violation: Violation) -> None:
+        message = f"The nearest candidate violates {violation.name} by {violation.size:.1e}."
+        self._record_miss(violation.size, message)
+
+    def _from_standard_matrices(self, candidate: Representation) -> Mixture:
+        model = self._checked(candidate)
+        if model is None:
+            raise ExtractionError(
+                "No model attains the bound: qubits and fermions have only their usual matrices. "
+                f"{self.nearest_miss.message} Try a higher level."
+            )
+        return [(1.0, model)]
+
+    def _from_one_clique(self, clique: CliqueMoments) -> Mixture | None:
+        for mixture in self._mixtures(clique):
+            optimal = self._optimal_parts(mixture)
+            if optimal is not None:
+                return optimal
+        return None
+
+    def _mixtures(self, clique: CliqueMoments) -> Iterator[Mixture]:
+        """Each promising GNS candidate split into its parts, and then whole."""
+        for candidate in map(with_exact_spectra, clique.candidates(self.largest)):
+            violation = worst_violation(candidate, self.operator_constraints)
+            if violation.size > tolerances.MODEL_WORTH_POLISHING:
+                self._record_violation(violation)
                 continue
-            yield (mixture := split(candidate, self.formulation.is_trace))
+            mixture = split(candidate, self.formulation.is_trace)
+            yield mixture
             if len(mixture) > 1 and not self.formulation.is_trace:
                 yield [(1.0, candidate)]
 
-    def _finished(self, mixture: Mixture) -> Mixture | None:
+    def _optimal_parts(self, mixture: Mixture) -> Mixture | None:
         """One part that attains the bound, or all that do, or else their sum if that does."""
-        parts = []
+        optimal = []
         for weight, part in sorted(mixture, key=lambda item: item[1].dimension):
-            if (good := self._checked(part)) is not None:
-                parts.append((weight, good))
-                if self.wants_one:
-                    break
-        needs_all = len(parts) < len(mixture) > 1 and any(map(_is_on_state, self.constraints))
-        if needs_all and not (parts and self.wants_one):
+            model = self._checked(part)
+            if model is None:
+                continue
+            if self.wants_irreducible:
+                return [(1.0, model)]
+            optimal.append((weight, model))
+        # A constraint on the state may hold in the mixture, though not in each of its parts.
+        if self.constrains_state and len(mixture) > 1 and len(optimal) < len(mixture):
             whole = self._checked(direct_sum(mixture))
             return None if whole is None else [(1.0, whole)]
-        total = sum(weight for weight, _ in parts)
-        return [(weight / total, part) for weight, part in parts] or None
+        if not optimal:
+            return None
+        total = sum(weight for weight, _ in optimal)
+        return [(weight / total, part) for weight, part in optimal]
 
     def _checked(self, model: Representation) -> Representation | None:
         """The polished model, if it meets the relations and constraints and attains the bound."""
-        target, objective = self.target, self.formulation.given_objective
+        target = self.target
+        objective = self.formulation.given_objective
         if not model.dims:  # the usual matrices are exact and factored already
             model = factored(polished(model, self.constraints))
-        if not (model.is_mixed or any(map(_is_on_state, self.constraints))):
-            lowest = np.linalg.eigh(model.matrix(objective))[1][:, 0]
-            model = replace(model, state=lowest)
         if not model.is_mixed:
-            top = model.state[np.argmax(np.abs(model.state))]
-            model = replace(model, state=real_if_possible(model.state * abs(top) / top))
-        size, name = worst_violation(model, self.constraints)
+            state = model.state
+            if not self.constrains_state:  # then the best state is a lowest eigenvector
+                state = np.linalg.eigh(model.matrix(objective))[1][:, 0]
+            # The global phase is chosen to make the largest amplitude positive.
+            amplitude = state[np.argmax(np.abs(state))]
+            model = replace(model, state=real_if_possible(state * abs(amplitude) / amplitude))
+        violation = worst_violation(model, self.constraints)
+        if violation.size > target.tolerance:
+            self._record_violation(violation)
+            return None
         value = model.value(objective).real
-        if size > target.tolerance:
-            self._miss(size, f"The nearest candidate violates {name} by {size:.1e}.")
-        elif abs(value - target.bound) > target.slack:
-            text = f"The best feasible candidate has the value {target.sign * value + 0.0:.8g}."
-            self._miss(-1 / abs(value - target.bound), text)
-        else:
-            return model
-        return None
+        gap = abs(value - target.bound)
+        if gap > target.slack:
+            shown = target.sign * value + 0.0  # adding zero turns −0 into 0
+            self._record_miss(-1 / gap, f"The best feasible candidate has the value {shown:.8g}.")
+            return None
+        return model
 
-    def _sparse(
+    def _from_cliques(
         self, built: MomentProgram, values: Array, cliques: list[CliqueMoments]
     ) -> Mixture | CliqueModels | None:
+        """Sparse GNS: a model for each clique, and these glued in the order of the cliques."""
         if clique_order(built) is None:
-            self._miss(-np.inf, "The cliques lack the running intersection property.")
+            self._record_miss(-np.inf, "The cliques lack the running intersection property.")
             return None
-        shares, constraints = self._shares(cliques)
-        wholes = []
-        for clique, share, own in zip(cliques, shares, constraints, strict=True):
-            moments = {w: reading.value(built, values, {w: 1}) for w in share}
-            for candidate in map(snapped, clique.candidates(self.largest)):
-                errors = (
-                    abs(candidate.value({w: 1}) - m) / (1 + abs(m)) for w, m in moments.items()
-                )
-                if max(errors, default=0) < NOISE and worst_violation(candidate, own)[0] < _ROUGH:
-                    wholes.append(candidate)
+        subproblems = self._subproblems(cliques)
+        models = []
+        for clique, subproblem in zip(cliques, subproblems, strict=True):
+            model = self._clique_model(built, values, clique, subproblem)
+            if model is None:
+                return None
+            models.append(model)
+        mixtures = [split(model, self.formulation.is_trace) for model in models]
+        joined: Mixture = []
+        try:
+            for weight, part in mixtures[0]:
+                model = self._glued_to_all(part, mixtures[1:])
+                if model is None:
+                    continue
+                joined.append((weight, model))
+                if self.wants_irreducible:
+                    optimal = self._optimal_parts([(weight, model)])
+                    if optimal is not None:
+                        return optimal
+            if not joined and not self.formulation.is_trace:  # glue first, and split afterwards
+                model = self._glued_to_all(models[0], [[(1.0, other)] for other in models[1:]])
+                if model is not None:
+                    joined = split(model, tracial=False)
+        except TooLargeToGlue as error:
+            return self._unglued(mixtures, subproblems, dimension=error.args[0])
+        if not joined:
+            self._record_miss(
+                tolerances.MODEL_WORTH_POLISHING,  # nearer than any candidate not worth polishing
+                "The cliques have models, but reducible overlaps do not glue.",
+            )
+        return self._optimal_parts(joined)
+
+    def _clique_model(
+        self, built: MomentProgram, values: Array, clique: CliqueMoments, subproblem: _Subproblem
+    ) -> Representation | None:
+        """The first GNS candidate that is nearly feasible and has the objective's moments."""
+        moments = {w: reading.value(built, values, {w: 1}) for w in subproblem.objective}
+        for candidate in map(with_exact_spectra, clique.candidates(self.largest)):
+            errors = [abs(candidate.value({w: 1}) - m) / (1 + abs(m)) for w, m in moments.items()]
+            if max(errors, default=0) < tolerances.GNS_NOISE:
+                violation = worst_violation(candidate, subproblem.constraints)
+                if violation.size < tolerances.MODEL_WORTH_POLISHING:
+                    return candidate
+        return None
+
+    def _glued_to_all(self, model: Representation, others: list[Mixture]) -> Representation | None:
+        """The model glued to the first part that fits, in each of the other cliques in turn."""
+        for mixture in others:
+            for _, part in mixture:
+                larger = glued(model, part, self.largest)
+                if larger is not None:
+                    model = larger
                     break
             else:
                 return None
-        mixtures = [split(whole, self.formulation.is_trace) for whole in wholes]
-        found: Mixture = []
-        try:
-            for weight, root in mixtures[0]:
-                if (model := self._glue(root, mixtures[1:])) is not None:
-                    found.append((weight, model))
-                    if self.wants_one and (one := self._finished(found[-1:])):
-                        return one
-            if not found and not self.formulation.is_trace:
-                model = self._glue(wholes[0], [[(1.0, whole)] for whole in wholes[1:]])
-                found = split(model, False) if model else []
-        except TooLargeToGlue as error:
-            return self._unglued(mixtures, shares, constraints, error.args[0])
-        if not found:
-            self._miss(_ROUGH, "The cliques have models, but reducible overlaps do not glue.")
-        return self._finished(found)
-
-    def _glue(self, model: Representation, others: list[Mixture]) -> Representation | None:
-        for mixture in others:
-            joined = (glued(model, part, self.largest) for _, part in mixture)
-            if (larger := next(filter(None, joined), None)) is None:
-                return None
-            model = larger
         return model
 
-    def _shares(self, cliques: list[CliqueMoments]) -> tuple[list[Terms], list[list[Constraint]]]:
-        """The terms of the objective and the constraints that lie within each clique."""
-        homes = Cover(clique.letters for clique in cliques).holding
-        shares: list[dict[tuple[Letter, ...], object]] = [{} for _ in cliques]
+    def _subproblems(self, cliques: list[CliqueMoments]) -> list[_Subproblem]:
+        """A term goes to the first clique that holds its letters, and a constraint to each."""
+        cover = Cover(clique.letters for clique in cliques)
+        subproblems = [_Subproblem({}, []) for _ in cliques]
         for word, c in self.formulation.valued(self.formulation.objective).items():
-            shares[min(homes(set(word)))][word] = c
-        constraints: list[list[Constraint]] = [[] for _ in cliques]
+            first = min(cover.holding(set(word)))
+            subproblems[first].objective[word] = c
         for constraint in self.constraints:
-            for k in homes(words.letters_in(polynomials_in(constraint))):
-                constraints[k].append(constraint)
-        return list(shares), constraints
+            for k in cover.holding(words.letters_in(polynomials_in(constraint))):
+                subproblems[k].constraints.append(constraint)
+        return subproblems
 
     def _unglued(
-        self,
-        mixtures: list[Mixture],
-        shares: list[Terms],
-        constraints: list[list[Constraint]],
-        dimension: int,
+        self, mixtures: list[Mixture], subproblems: list[_Subproblem], dimension: int
     ) -> CliqueModels | None:
-        models = [polished(direct_sum(m), c) for m, c in zip(mixtures, constraints, strict=True)]
-        total = sum(model.value(f).real for model, f in zip(models, shares, strict=True))
-        size = max(worst_violation(m, c)[0] for m, c in zip(models, constraints, strict=True))
-        if size > self.target.tolerance or abs(total - self.target.bound) > self.target.slack:
+        """The cliques' models, if they are feasible and their values add up to the bound."""
+        models: list[tuple[Mixture, Terms]] = []
+        values = []
+        violations = []
+        for mixture, (objective, constraints) in zip(mixtures, subproblems, strict=True):
+            model = polished(direct_sum(mixture), constraints)
+            models.append(([(1.0, model)], objective))
+            values.append(model.value(objective).real)
+            violations.append(worst_violation(model, constraints).size)
+        gap = abs(sum(values) - self.target.bound)
+        if max(violations) > self.target.tolerance or gap > self.target.slack:
             return None
-        listed = [([(1.0, model)], f) for model, f in zip(models, shares, strict=True)]
-        return CliqueModels(listed, dimension)
-
-
-def _is_on_state(constraint: Constraint) -> bool:
-    return isinstance(constraint, Annihilation | MomentConstraint)
+        return CliqueModels(models, dimension)

@@ -1,189 +1,266 @@
 """A problem in commuting variables as functions of a point, and its local optimization."""
 
 import itertools
+import math
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ncpop.algebra.constraints import is_equation, polynomials_in
+from ncpop.algebra.constraints import Constraint, is_equation, polynomials_in
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed.alphabet import Alphabet
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import lengths
 from ncpop.recovery.units import letter_units
 from ncpop.relaxation.formulation import Formulation
+from ncpop.sdp import tolerances_recovery as tolerances
 from ncpop.util.arrays import Array, Sparse, offsets
 
+# Sequential quadratic programming works with dense matrices, so it gets only so many coordinates.
 _MOST_FOR_SQP = 200
+_SQP_ITERATIONS = 100
+# The augmented Lagrangian method: its rounds, the penalty's growth in each, and the inner budget.
+_PENALTY_ROUNDS = 6
+_PENALTY_GROWTH = 4.0
+_LBFGS_ITERATIONS = 200
+
+
+class PolynomialValues(NamedTuple):
+    """Each is indexed by a point and a polynomial, and the gradients then by a coordinate."""
+
+    values: Array
+    absolute_sums: Array  # of the terms
+    gradients: Array
 
 
 class PointProblem:
-    """Real coordinates x are the variables' real parts, and then the complex ones' imaginary parts.
-    They are measured in `units`, and so are points.
+    """The objective and the conditions, as functions of real coordinates x.
+
+    The coordinates are the variables' real parts, and then the complex ones' imaginary parts. They
+    are measured in `units`, and so are points.
 
     A condition is a number that must be zero, or an eigenvalue that must not be negative. Each is
-    divided by its constraint's largest coefficient. The polynomials are the objective, the zeros
-    and then the matrices' entries, whose numbers `stacks` holds for each size of matrix.
+    divided by its constraint's largest coefficient. The polynomials are numbered: the objective,
+    the real equations, and then the entries of the inequalities' matrices.
+
+    Attributes:
+        n_zeros: The number of real equations.
+        degrees: The degree of each polynomial.
+        stacks: For each size of matrix, the numbers of the entries, with a row for each matrix.
     """
 
     def __init__(self, formulation: Formulation) -> None:
         alphabet = formulation.alphabet
         self.variables = [a for a in alphabet.letters if not a.dagger]
         self.is_complex = np.array([a is not a.adjoint for a in self.variables], bool)
-        real = {a: k for k, a in enumerate(self.variables)}
-        imaginary = dict(zip(itertools.compress(real, self.is_complex), itertools.count(len(real))))
-        self._letters = sparse.lil_array(
-            (len(alphabet.info), len(real) + len(imaginary)), dtype=complex
-        )
-        for a, k in real.items():
-            for b, unit in (a, 1j), (a.adjoint, -1j):
-                self._letters[alphabet.number[b], k] = 1
-                if a in imaginary:
-                    self._letters[alphabet.number[b], imaginary[a]] = unit
-        self._letters = self._letters.tocsr()
+        self._letter_map = _letter_map(alphabet, self.variables)
+
         self.letter_units = letter_units(formulation)
         self.units = self.letter_units[[alphabet.number[a] for a in self.variables]]
-        change: dict[Letter, Terms] = {
-            a: {(a,): u}
-            for a, u in zip(alphabet.letters, self.letter_units[1:].tolist(), strict=True)
-            if u != 1
+        rescaling: dict[Letter, Terms] = {
+            a: {(a,): unit}
+            for a, unit in zip(alphabet.letters, self.letter_units[1:].tolist(), strict=True)
+            if unit != 1
         }
 
-        zeros: list[Terms] = []
+        equations: list[Terms] = []
         matrices = []
         for constraint in formulation.given_constraints:
-            listed = [words.substituted(p, change) for p in polynomials_in(constraint)]
-            size = max((abs(c) for p in listed for c in p.values()), default=1)
-            listed = [words.scaled(p, 1 / size) for p in listed]
+            entries = _normalised_polynomials(constraint, rescaling)
             if is_equation(constraint):
-                zeros += filter(
-                    None, (words.hermitian_part(words.scaled(listed[0], u)) for u in (1, 1j))
-                )
+                for phase in (1, 1j):  # the real part, and the imaginary part up to its sign
+                    part = words.hermitian_part(words.scaled(entries[0], phase))
+                    if part:
+                        equations.append(part)
             else:
-                matrices.append(listed)
-        self.n_zeros = len(zeros)
-        self._list = PolynomialList(
-            alphabet,
-            [
-                words.substituted(formulation.given_objective, change),
-                *zeros,
-                *itertools.chain(*matrices),
-            ],
-        )
-        self._owner = np.repeat(np.arange(len(self._list.count)), self._list.count)
-        self.n_terms, self.degrees = len(self._owner), np.zeros(len(self._list.count), int)
-        np.maximum.at(self.degrees, self._owner, lengths(self._list.words))
-        areas = np.array(list(map(len, matrices)), np.int64)
-        starts = offsets(areas)[:-1] + 1 + len(zeros)
-        self.stacks = [starts[areas == n, None] + np.arange(n) for n in np.unique(areas)]
+                matrices.append(entries)
+        objective = words.substituted(formulation.given_objective, rescaling)
+        polynomials = [objective, *equations, *itertools.chain(*matrices)]
+        self._polynomials = PolynomialList(alphabet, polynomials)
+        self._n_polynomials = len(polynomials)
+        self._polynomial_of_term = np.repeat(np.arange(len(polynomials)), self._polynomials.count)
+
+        self.n_zeros = len(equations)
+        self.n_terms = len(self._polynomial_of_term)
+        self.degrees = np.zeros(len(polynomials), int)
+        np.maximum.at(self.degrees, self._polynomial_of_term, lengths(self._polynomials.words))
+        n_entries = np.array([len(entries) for entries in matrices], np.int64)
+        starts = 1 + self.n_zeros + offsets(n_entries)[:-1]
+        self.stacks = [starts[n_entries == n, None] + np.arange(n) for n in np.unique(n_entries)]
 
     def coordinates(self, point: Array) -> Array:
         return np.append(point.real, point.imag[self.is_complex])
 
     def point(self, x: Array) -> Array:
-        point = x[: len(self.variables)].astype(complex if self.is_complex.any() else float)
-        if self.is_complex.any():
-            point[self.is_complex] += 1j * x[len(point) :]
+        n_variables = len(self.variables)
+        if not self.is_complex.any():
+            return x[:n_variables].astype(float)
+        point = x[:n_variables].astype(complex)
+        point[self.is_complex] += 1j * x[n_variables:]
         return point
 
     def _terms(self, x: Array) -> tuple[Array, Array]:
         """The terms at x or at each of its rows, and their derivatives by each factor in turn."""
-        listed, letters = self._list, (self._letters @ x.T).T
-        letters[..., 0] = 1
-        factors = letters[..., listed.words]
-        others = [np.delete(factors, k, -1).prod(-1) for k in range(factors.shape[-1])]
-        return listed.factor * factors.prod(-1), listed.factor * np.stack(others, -2)
+        letters = (self._letter_map @ x.T).T
+        letters[..., 0] = 1  # the letter 0 pads short words
+        factors = letters[..., self._polynomials.words]
+        cofactors = [np.delete(factors, k, -1).prod(-1) for k in range(factors.shape[-1])]
+        coefficients = self._polynomials.factor
+        return coefficients * factors.prod(-1), coefficients * np.stack(cofactors, -2)
 
-    def survey(self, x: Array) -> tuple[Array, Array, Array]:
-        """At each row of x: the polynomials, the summed sizes of their terms, and the gradients."""
-        terms, others = self._terms(x)
-        owners = np.eye(len(self._list.count))[self._owner]
-        gradients = np.einsum("kft,tfj->ktj", others, self._letters.toarray()[self._list.words])
-        return terms @ owners, np.abs(terms) @ owners, owners.T @ gradients
+    def survey(self, x: Array) -> PolynomialValues:
+        """The polynomials at each row of x, with dense arrays."""
+        terms, by_factor = self._terms(x)
+        incidence = np.eye(self._n_polynomials)[self._polynomial_of_term]
+        factor_gradients = self._letter_map.toarray()[self._polynomials.words]
+        # The product rule, for the point k, the term t, its factor f and the coordinate j.
+        gradients = np.einsum("kft,tfj->ktj", by_factor, factor_gradients)
+        return PolynomialValues(
+            terms @ incidence, np.abs(terms) @ incidence, incidence.T @ gradients
+        )
+
+    def _polynomials_at(self, x: Array) -> tuple[Array, Sparse]:
+        """The polynomials at one point, and their Jacobian."""
+        terms, by_factor = self._terms(x)
+        values = np.zeros(self._n_polynomials, complex)
+        np.add.at(values, self._polynomial_of_term, terms)
+        rows = np.tile(self._polynomial_of_term, len(by_factor))
+        letters = self._polynomials.words.T.ravel()
+        shape = self._n_polynomials, self._letter_map.shape[0]
+        by_letter = sparse.csr_array((by_factor.ravel(), (rows, letters)), shape)
+        return values, by_letter @ self._letter_map
 
     def evaluate(self, x: Array) -> tuple[Array, Sparse]:
-        """The objective, the zeros and the eigenvalues, and their derivatives."""
-        (terms, others), count = self._terms(x), len(self._list.count)
-        values = np.zeros(count, complex)
-        np.add.at(values, self._owner, terms)
-        places = np.tile(self._owner, len(others)), self._list.words.T.ravel()
-        slopes = (
-            sparse.csr_array((others.ravel(), places), (count, self._letters.shape[0]))
-            @ self._letters
-        )
-        found, mixing = (
-            [values[: 1 + self.n_zeros].real],
-            [sparse.eye_array(1 + self.n_zeros, count)],
-        )
+        """The objective, the equations and the eigenvalues, and their Jacobian."""
+        values, jacobian = self._polynomials_at(x)
+        n_scalars = 1 + self.n_zeros
+        results = [values[:n_scalars].real]
+        by_polynomial = [sparse.eye_array(n_scalars, self._n_polynomials)]
         for stack in self.stacks:
-            side = round(stack.shape[1] ** 0.5)
-            spectrum, v = np.linalg.eigh(np.nan_to_num(values[stack]).reshape(-1, side, side))
-            weights = np.einsum("kai,kbi->kiab", v.conj(), v).ravel()
-            rows = (
-                np.repeat(np.arange(spectrum.size), side * side),
-                np.repeat(stack, side, 0).ravel(),
-            )
-            found.append(spectrum.ravel())
-            mixing.append(sparse.coo_array((weights, rows), (spectrum.size, count)))
-        return np.concatenate(found), sparse.csr_array(sparse.vstack(mixing) @ slopes).real
+            side = math.isqrt(stack.shape[1])
+            matrices = np.nan_to_num(values[stack]).reshape(-1, side, side)
+            eigenvalues, vectors = np.linalg.eigh(matrices)
+            results.append(eigenvalues.ravel())
+            # An eigenvalue with the vector v has the derivative conj(v[a])·v[b] by entry (a, b).
+            by_entry = np.einsum("kai,kbi->kiab", vectors.conj(), vectors).ravel()
+            rows = np.repeat(np.arange(eigenvalues.size), side * side)
+            columns = np.repeat(stack, side, 0).ravel()
+            shape = eigenvalues.size, self._n_polynomials
+            by_polynomial.append(sparse.coo_array((by_entry, (rows, columns)), shape))
+        chained = sparse.csr_array(sparse.vstack(by_polynomial) @ jacobian)
+        return np.concatenate(results), chained.real
 
-    def measure(self, x: Array) -> tuple[float, float]:
-        """The objective, and the worst violation."""
-        values, split = self.evaluate(x)[0], 1 + self.n_zeros
-        errors = np.append(np.abs(values[1:split]), -values[split:])
-        return float(values[0]), float(errors.max(initial=0)) if np.isfinite(
-            values
-        ).all() else np.inf
+    def value_and_violation(self, x: Array) -> tuple[float, float]:
+        """The objective, and the worst violation of a condition."""
+        values, _ = self.evaluate(x)
+        objective = float(values[0])
+        if not np.isfinite(values).all():
+            return objective, np.inf
+        equations = values[1 : 1 + self.n_zeros]
+        eigenvalues = values[1 + self.n_zeros :]
+        violations = np.append(np.abs(equations), -eigenvalues)
+        return objective, float(violations.max(initial=0))
 
     def polished(self, x: Array, scale: float) -> Array:
+        """The end of a local optimization from x, for an objective whose size is about `scale`."""
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            return (self._by_sqp if len(x) <= _MOST_FOR_SQP else self._by_multipliers)(x, scale)
+            if len(x) <= _MOST_FOR_SQP:
+                return self._by_sqp(x, scale)
+            return self._by_augmented_lagrangian(x, scale)
 
     def _by_sqp(self, start: Array, scale: float) -> Array:
+        """Sequential quadratic programming."""
         from scipy.optimize import minimize
 
-        known: dict[bytes, tuple[Array, Array]] = {}
+        # SciPy asks for each function and each derivative at the same point in turn.
+        latest: dict[bytes, tuple[Array, Array]] = {}
 
-        def at(x: Array) -> tuple[Array, Array]:
-            if x.tobytes() not in known:
-                known.clear()
-                values, slopes = self.evaluate(x)
-                known[x.tobytes()] = values, slopes.toarray()
-            return known[x.tobytes()]
+        def evaluated(x: Array) -> tuple[Array, Array]:
+            key = x.tobytes()
+            if key not in latest:
+                latest.clear()
+                values, jacobian = self.evaluate(x)
+                latest[key] = values, jacobian.toarray()
+            return latest[key]
 
-        spans = {"eq": slice(1, 1 + self.n_zeros), "ineq": slice(1 + self.n_zeros, None)}
-        constraints = [
-            {"type": kind, "fun": lambda x, s=s: at(x)[0][s], "jac": lambda x, s=s: at(x)[1][s]}
-            for kind, s in spans.items()
-            if len(at(start)[0][s])
-        ]
-        found = minimize(
-            lambda x: (at(x)[0][0] / scale, at(x)[1][0] / scale),
-            start,
-            jac=True,
-            method="SLSQP",
-            constraints=constraints,
-            options={"ftol": 1e-15, "maxiter": 100},
+        def objective(x: Array) -> tuple[float, Array]:
+            values, jacobian = evaluated(x)
+            return values[0] / scale, jacobian[0] / scale
+
+        def constraint(kind: str, rows: slice) -> dict[str, object]:
+            return {
+                "type": kind,
+                "fun": lambda x: evaluated(x)[0][rows],
+                "jac": lambda x: evaluated(x)[1][rows],
+            }
+
+        constraints = []
+        if self.n_zeros:
+            constraints.append(constraint("eq", slice(1, 1 + self.n_zeros)))
+        if self.stacks:
+            constraints.append(constraint("ineq", slice(1 + self.n_zeros, None)))
+        options = {"ftol": tolerances.POINT_OBJECTIVE_CHANGE, "maxiter": _SQP_ITERATIONS}
+        result = minimize(
+            objective, start, jac=True, method="SLSQP", constraints=constraints, options=options
         )
-        return np.asarray(found.x)
+        return np.asarray(result.x)
 
-    def _by_multipliers(self, x: Array, scale: float) -> Array:
-        """The augmented Lagrangian method, which needs no dense matrices."""
+    def _by_augmented_lagrangian(self, x: Array, scale: float) -> Array:
+        """The augmented Lagrangian method, which needs no dense matrices.
+
+        With conditions c, multipliers λ and a penalty ρ, let λ⁺ be λ − ρ·c(x), clipped at zero
+        for inequalities. Each round minimizes f(x) + ‖λ⁺‖²/2ρ by L-BFGS, and then sets λ to λ⁺.
+        """
         from scipy.optimize import minimize
 
-        multipliers = np.zeros(len(self.evaluate(x)[0]) - 1)
-        floor = np.where(np.arange(len(multipliers)) < self.n_zeros, -np.inf, 0)
+        n_conditions = len(self.evaluate(x)[0]) - 1
+        multipliers = np.zeros(n_conditions)
+        lower_limits = np.where(np.arange(n_conditions) < self.n_zeros, -np.inf, 0)
 
-        def merit(x: Array, weight: float) -> tuple[float, Array]:
-            values, slopes = self.evaluate(x)
-            pull = np.maximum(multipliers - weight * values[1:], floor)
-            return values[0] + pull @ pull / (2 * weight), slopes.T @ np.append(1, -pull)
+        def next_multipliers(values: Array, penalty: float) -> Array:
+            return np.asarray(np.maximum(multipliers - penalty * values[1:], lower_limits))
 
-        for turn in range(6 if len(multipliers) else 1):
-            weight, options = scale * 4.0**turn, {"ftol": 1e-15, "gtol": 1e-9, "maxiter": 200}
-            x = minimize(merit, x, (weight,), "L-BFGS-B", jac=True, options=options).x
-            multipliers = np.maximum(multipliers - weight * self.evaluate(x)[0][1:], floor)
+        def lagrangian(x: Array, penalty: float) -> tuple[float, Array]:
+            values, jacobian = self.evaluate(x)
+            updated = next_multipliers(values, penalty)
+            gradient = jacobian.T @ np.append(1, -updated)
+            return values[0] + updated @ updated / (2 * penalty), gradient
+
+        options = {
+            "ftol": tolerances.POINT_OBJECTIVE_CHANGE,
+            "gtol": tolerances.POINT_GRADIENT,
+            "maxiter": _LBFGS_ITERATIONS,
+        }
+        n_rounds = _PENALTY_ROUNDS if n_conditions else 1
+        for k in range(n_rounds):
+            penalty = scale * _PENALTY_GROWTH**k
+            x = minimize(lagrangian, x, (penalty,), "L-BFGS-B", jac=True, options=options).x
+            values, _ = self.evaluate(x)
+            multipliers = next_multipliers(values, penalty)
         return x
+
+
+def _letter_map(alphabet: Alphabet, variables: list[Letter]) -> Sparse:
+    """The matrix that takes the real coordinates to the values of all letters."""
+    complex_variables = [a for a in variables if a is not a.adjoint]
+    shape = len(alphabet.info), len(variables) + len(complex_variables)
+    matrix = sparse.lil_array(shape, dtype=complex)
+    for column, a in enumerate(variables):
+        matrix[alphabet.number[a], column] = 1
+        matrix[alphabet.number[a.adjoint], column] = 1
+    for column, a in enumerate(complex_variables, start=len(variables)):
+        matrix[alphabet.number[a], column] = 1j
+        matrix[alphabet.number[a.adjoint], column] = -1j
+    return matrix.tocsr()
+
+
+def _normalised_polynomials(constraint: Constraint, rescaling: dict[Letter, Terms]) -> list[Terms]:
+    """Those of a constraint in the variables' units, divided by their largest coefficient."""
+    polynomials = [words.substituted(p, rescaling) for p in polynomials_in(constraint)]
+    largest = max((abs(c) for p in polynomials for c in p.values()), default=1)
+    return [words.scaled(p, 1 / largest) for p in polynomials]

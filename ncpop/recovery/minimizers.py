@@ -6,6 +6,7 @@ and Lasserre). The cliques' points are glued where they agree (Nie, Qu, Tang and
 """
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -15,43 +16,72 @@ from ncpop.recovery.gns import CliqueMoments, RankRule
 from ncpop.recovery.local_search import PointProblem
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.sdp import tolerances_recovery as tolerances
 from ncpop.util.arrays import Array, dagger
 from ncpop.util.errors import ExtractionError, InputError, warn
 
-_LARGEST_RANK, _SAME = 256, 1e-2
+_LARGEST_RANK = 256
+# Gluing keeps this many candidates for each point that is wanted, since some fail or coincide.
+_CANDIDATES_PER_POINT = 4
+
+
+class _CliquePoints(NamedTuple):
+    """The numbers of one clique's variables, and points in those variables, a row each."""
+
+    columns: Array
+    points: Array
 
 
 def _joint_eigenvalues(matrices: Array) -> Array:
+    """A row for each common eigenvector of commuting matrices.
+
+    The Schur basis of a random combination makes all of them triangular.
+    """
     sizes = np.maximum(np.abs(matrices).max(axis=(1, 2)), 1)
-    mixed = np.tensordot(
-        np.random.default_rng(0).uniform(0.5, 1.5, len(sizes)) / sizes, matrices, 1
-    )
-    basis = linalg.schur(mixed, output="complex")[1]
-    return np.asarray((dagger(basis) @ matrices @ basis).diagonal(0, 1, 2).T)
+    coefficients = np.random.default_rng(0).uniform(0.5, 1.5, len(sizes)) / sizes  # none near 0
+    _, basis = linalg.schur(np.tensordot(coefficients, matrices, 1), output="complex")
+    triangular = dagger(basis) @ matrices @ basis
+    return np.asarray(triangular.diagonal(axis1=1, axis2=2).T)
 
 
 def _is_near(points: Array, point: Array, distance: float) -> Array:
-    return np.asarray(~(np.abs(points - point) > distance * (1 + np.abs(point))).any(axis=-1))
+    """Which of the points agree with one in all coordinates. A NaN agrees with anything."""
+    differs = np.abs(points - point) > distance * (1 + np.abs(point))
+    return np.asarray(~differs.any(axis=-1))
 
 
-def _glued(parts: Sequence[tuple[Array, Array]], count: int, most: int) -> Array:
-    """Points in all variables, from each clique's columns and points. NaN means not yet set."""
-    points = np.full((1, count), np.nan, complex)
-    for columns, own in parts:
-        pairs = [
-            (k, p) for p in own for k in np.flatnonzero(_is_near(points[:, columns], p, _SAME))
-        ]
-        if [k for k, _ in pairs] != list(range(len(points))):
-            points = points[[k for k, _ in pairs[:most]]]
-        points[:, columns] = np.reshape([p for _, p in pairs[:most]], (-1, len(columns)))
+def _glued(cliques: Sequence[_CliquePoints], n_variables: int, most: int) -> Array:
+    """Points in all variables that restrict to a point of each clique."""
+    points = np.full((1, n_variables), np.nan, complex)  # NaN means not yet set
+    for columns, clique_points in cliques:
+        rows = []
+        extensions = []
+        for clique_point in clique_points:
+            agrees = _is_near(points[:, columns], clique_point, tolerances.POINT_ESTIMATE)
+            for row in np.flatnonzero(agrees):
+                rows.append(row)
+                extensions.append(clique_point)
+        if rows != list(range(len(points))):  # spare the copy where each point extends once
+            points = points[rows[:most]]
+        points[:, columns] = np.reshape(extensions[:most], (-1, len(columns)))
     return np.where(np.isnan(points), 0, points)
+
+
+def _sorted_points(points: Array) -> Array:
+    """In lexicographic order, with each real part before its imaginary part."""
+    n_points, n_variables = points.shape
+    keys = np.stack([points.real, points.imag], axis=2).reshape(n_points, 2 * n_variables)
+    keys = keys.round(tolerances.POINT_SORTING_DECIMALS)
+    return np.asarray(points[np.lexsort(keys.T[::-1])])  # lexsort's last key decides first
 
 
 class PointSearch:
     """Tries the candidates of one set of moments after another."""
 
     def __init__(self, target: Target, rule: RankRule, most: int) -> None:
-        self.target, self.rule, self.most = target, rule, most
+        self.target = target
+        self.rule = rule
+        self.most = most
         for a in target.built.stated.alphabet.letters:
             if not a.central:
                 raise InputError(
@@ -60,7 +90,7 @@ class PointSearch:
                 )
         self.problem = PointProblem(target.built.stated)
         self.column = {a: k for k, a in enumerate(self.problem.variables)}
-        self.best = np.inf
+        self.best_value = np.inf
 
     def run(self, search: bool) -> Array:
         if not self.column:
@@ -69,12 +99,12 @@ class PointSearch:
         units = self.problem.letter_units
         for built, values, cliques in attempts(self.target, self.rule, search, notes, units):
             for points in self._candidates(built, values, cliques):
-                if len(found := self._checked(points)):
-                    return np.asarray(found * self.problem.units)
-        if self.best < np.inf:
-            notes.append(
-                f"The best feasible point has the value {self.target.sign * self.best:.8g}."
-            )
+                optimal = self._optimal_points(points)
+                if len(optimal):
+                    return np.asarray(optimal * self.problem.units)
+        if self.best_value < np.inf:
+            value = self.target.sign * self.best_value
+            notes.append(f"The best feasible point has the value {value:.8g}.")
         raise ExtractionError(
             " ".join(["No point attains the bound.", *notes])
             + " Try a higher level, less sparsity, or another rank or rank_tolerance."
@@ -84,53 +114,68 @@ class PointSearch:
         self, built: MomentProgram, values: Array, cliques: list[CliqueMoments]
     ) -> Iterator[Array]:
         """Flat truncations, then the others from the longest down, and then the first moments."""
+        yield from self._glued_candidates(cliques)
+
         units = self.problem.units
+        means = [reading.value(built, values, {(a,): 1}) for a in self.column]
+        squares = [reading.value(built, values, {(a, a.adjoint): 1}) for a in self.column]
+        mean = np.nan_to_num(means) / units
+        yield mean[None]
 
-        def choices(clique: CliqueMoments) -> Iterator[tuple[Array, Array]]:
-            for model in clique.candidates(_LARGEST_RANK, longest_first=True):
-                columns = np.array([self.column[a] for a in model.operators])
-                yield (
-                    columns,
-                    _joint_eigenvalues(
-                        np.array(list(model.operators.values())) / units[columns, None, None]
-                    ),
-                )
+        # Minimizers ±x have the mean zero. Their root mean square is then a better start.
+        root_mean_square = np.sqrt(np.abs(np.nan_to_num(squares) / units**2))
+        has_mean = np.abs(mean) > tolerances.POINT_ESTIMATE * root_mean_square
+        yield np.where(has_mean, mean, root_mean_square)[None]
 
-        streams = [choices(clique) for clique in cliques]
-        parts = [next(stream, None) for stream in streams]
-        while all(parts):
-            yield _glued(list(filter(None, parts)), len(self.column), 4 * self.most)
-            following = [next(stream, None) for stream in streams]
-            if not any(following):
-                break
-            parts = [new or old for new, old in zip(following, parts, strict=True)]
-        first, second = (
-            np.nan_to_num([reading.value(built, values, {word(a): 1}) for a in self.column])
-            for word in (lambda a: (a,), lambda a: (a, a.adjoint))
-        )
-        first, second = first / units, second / units**2
-        yield first[None]
-        yield np.where(
-            np.abs(first) > _SAME * np.sqrt(np.abs(second)), first, np.sqrt(np.abs(second))
-        )[None]
+    def _glued_candidates(self, cliques: list[CliqueMoments]) -> Iterator[Array]:
+        """All cliques go through their truncations in step. One that runs out keeps its last."""
+        streams = [self._clique_points(clique) for clique in cliques]
+        current = []
+        for stream in streams:
+            points = next(stream, None)
+            if points is None:
+                return
+            current.append(points)
+        has_changed = True
+        while has_changed:
+            yield _glued(current, len(self.column), _CANDIDATES_PER_POINT * self.most)
+            has_changed = False
+            for k, stream in enumerate(streams):
+                points = next(stream, None)
+                if points is not None:
+                    current[k] = points
+                    has_changed = True
 
-    def _checked(self, points: Array) -> Array:
+    def _clique_points(self, clique: CliqueMoments) -> Iterator[_CliquePoints]:
+        """The joint eigenvalues of each GNS candidate, in the variables' units."""
+        for model in clique.candidates(_LARGEST_RANK, longest_first=True):
+            columns = np.array([self.column[a] for a in model.operators])
+            matrices = np.array(list(model.operators.values()))
+            units = self.problem.units[columns, None, None]
+            yield _CliquePoints(columns, _joint_eigenvalues(matrices / units))
+
+    def _optimal_points(self, candidates: Array) -> Array:
         """The different points that, polished or as they are, are feasible and attain the bound."""
-        problem, target, found = self.problem, self.target, np.zeros((0, len(self.column)))
-        for start in map(problem.coordinates, points):
-            for x in problem.polished(start, target.scale), start:
-                value, violation = problem.measure(x)
-                if violation <= target.tolerance:
-                    self.best, point = min(self.best, value), problem.point(x)
-                    if abs(value - target.bound) <= target.slack:
-                        is_new = not _is_near(found, point, 1e-3).any()
-                        found = np.vstack([found, point]) if is_new else found
-                        break
-            if len(found) > self.most:
+        optimal = np.zeros((0, len(self.column)))
+        for candidate in candidates:
+            point = self._optimal_point_from(candidate)
+            if point is not None and not _is_near(optimal, point, tolerances.POINT_DUPLICATE).any():
+                optimal = np.vstack([optimal, point])
+            if len(optimal) > self.most:
                 warn(
                     f"There are more than {self.most} optimal points. Raise max_points to get them."
                 )
-                found = found[: self.most]
+                optimal = optimal[: self.most]
                 break
-        keys = np.stack([found.real, found.imag], axis=2).reshape(len(found), 2 * len(self.column))
-        return np.asarray(found[np.lexsort(keys.round(4).T[::-1])])
+        return _sorted_points(optimal)
+
+    def _optimal_point_from(self, candidate: Array) -> Array | None:
+        start = self.problem.coordinates(candidate)
+        polished = self.problem.polished(start, self.target.scale)
+        for x in (polished, start):
+            value, violation = self.problem.value_and_violation(x)
+            if violation <= self.target.tolerance:
+                self.best_value = min(self.best_value, value)
+                if abs(value - self.target.bound) <= self.target.slack:
+                    return self.problem.point(x)
+        return None

@@ -13,6 +13,7 @@ from scipy import linalg
 
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms
+from ncpop.sdp import tolerances_recovery as tolerances
 from ncpop.util.arrays import Array, dagger
 
 # A matrix for each variable. The adjoint letters have none of their own.
@@ -20,25 +21,31 @@ Operators: TypeAlias = dict[Letter, Array]
 
 
 def real_if_possible(array: Array) -> Array:
-    return array if np.abs(array.imag).max(initial=0) > 1e-13 else array.real
+    if np.abs(array.imag).max(initial=0) > tolerances.MODEL_IMAGINARY_PART:
+        return array
+    return array.real
 
 
 def compressed(operators: Operators, isometry: Array) -> Operators:
+    """V*·A·V for each operator A, where V is the isometry."""
     return {a: dagger(isometry) @ m @ isometry for a, m in operators.items()}
 
 
 def on_factor(matrix: Array, k: int, dims: Sequence[int]) -> Array:
     """1 ⊗ matrix ⊗ 1, with the matrix as factor k."""
-    before, after = np.eye(math.prod(dims[:k])), np.eye(math.prod(dims[k + 1 :]))
+    before = np.eye(math.prod(dims[:k]))
+    after = np.eye(math.prod(dims[k + 1 :]))
     return np.kron(np.kron(before, matrix), after)
 
 
 def on_one_factor(matrix: Array, dims: Sequence[int]) -> Array | None:
     """The inverse of `on_factor`, for the first factor that fits."""
     for k, d in enumerate(dims):
-        step = math.prod(dims[k + 1 :])
-        local = matrix[: d * step : step, : d * step : step]
-        if np.allclose(on_factor(local, k, dims), matrix, atol=1e-6):
+        # The rows and columns whose index is 0 in every other factor.
+        stride = math.prod(dims[k + 1 :])
+        indices = slice(0, d * stride, stride)
+        local = matrix[indices, indices]
+        if np.allclose(on_factor(local, k, dims), matrix, atol=tolerances.MODEL_TENSOR_FACTOR):
             return local
     return None
 
@@ -78,6 +85,7 @@ class Representation:
         return total if total.imag.any() else total.real
 
     def value(self, terms: Terms) -> complex:
+        """The expectation of a polynomial p: tr(ρp), or ⟨ψ, pψ⟩."""
         matrix = self.matrix(terms)
         if self.is_mixed:
             return complex(np.vdot(self.state, matrix))
@@ -93,13 +101,15 @@ Mixture: TypeAlias = list[tuple[float, Representation]]
 
 
 def direct_sum(mixture: Sequence[tuple[float, Representation]]) -> Representation:
-    weights, parts = zip(*mixture, strict=True)
+    """Block diagonal operators, with the state ⊕ wₖ·ρₖ or ⊕ √wₖ·ψₖ for the weights wₖ."""
+    parts = [part for _, part in mixture]
     if len(parts) == 1:
-        return mixture[0][1]
-    shares = np.array(weights) / sum(weights)
+        return parts[0]
+    given = [weight for weight, _ in mixture]
+    weights = np.array(given) / sum(given)
     operators = {a: linalg.block_diag(*(p.operators[a] for p in parts)) for a in parts[0].operators}
     if parts[0].is_mixed:
-        state = linalg.block_diag(*(s * p.state for s, p in zip(shares, parts, strict=True)))
+        state = linalg.block_diag(*(w * p.state for w, p in zip(weights, parts, strict=True)))
     else:
-        state = np.concatenate([s**0.5 * p.state for s, p in zip(shares, parts, strict=True)])
+        state = np.concatenate([w**0.5 * p.state for w, p in zip(weights, parts, strict=True)])
     return Representation(operators, state)

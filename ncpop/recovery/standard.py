@@ -2,15 +2,25 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ncpop.algebra.exact.letters import Letter
-from ncpop.recovery.representation import Representation
+from ncpop.recovery.representation import Operators, Representation
 from ncpop.util.arrays import Array
 
 _PARITY = np.diag([1.0, -1])
+
+
+def standard_matrices(letters: Iterable[Letter]) -> Operators:
+    """The matrix on its own site or mode, for each of the letters whose kind has one."""
+    matrices = {}
+    for a in letters:
+        matrix = a.kind.standard_matrix(a)
+        if matrix is not None:
+            matrices[a] = matrix
+    return matrices
 
 
 def standard(letters: Sequence[Letter], largest: int) -> Representation | None:
@@ -19,7 +29,7 @@ def standard(letters: Sequence[Letter], largest: int) -> Representation | None:
     Each family has one factor. A fermion has the parity (−1)ⁿ on the modes before its own (Jordan
     and Wigner). None if a letter has no standard matrix, or the dimension would exceed `largest`.
     """
-    local = {a: m for a in letters if (m := a.kind.standard_matrix(a)) is not None}
+    local = standard_matrices(letters)
     sides = {a.family: len(m) for a, m in local.items()}
     dimension = math.prod(sides.values())
     if len(local) < len(letters) or not 1 < dimension <= largest:
@@ -27,7 +37,9 @@ def standard(letters: Sequence[Letter], largest: int) -> Representation | None:
     place = {family: k for k, family in enumerate(sides)}
     n_sites = len({a.family for a in letters if not a.odd})  # sites sort before fermions
     operators = {}
-    for a in (a for a in letters if not a.dagger):
+    for a in letters:
+        if a.dagger:
+            continue
         factors: list[Array] = [np.eye(side) for side in sides.values()]
         for earlier_mode in range(n_sites, place[a.family]):
             factors[earlier_mode] = _PARITY

@@ -8,27 +8,43 @@ from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.relaxation.formulation import Formulation
 from ncpop.util.arrays import Array
 
-_NEGLIGIBLE = 4  # powers of two
+# A unit within this many powers of two of 1 is not worth a change of variables.
+_LARGEST_IGNORED_EXPONENT = 4
+# The damping pulls each unknown of the fit towards 0. The polynomials' common factors get large
+# columns, so that it acts on the units alone.
+_DAMPING = 0.1
+_COMMON_FACTOR_COLUMN = 100.0
+_MOST_ITERATIONS = 200
 
 
 def letter_units(formulation: Formulation) -> Array:
-    """Powers of two that make the terms of each polynomial about equal; 1 for most data."""
+    """Powers of two that make the terms of each polynomial about equal; 1 for most data.
+
+    With units sₐ and a common factor tₚ for each polynomial p, this fits
+    log|c| + Σ_{a in w} log sₐ + log tₚ = 0 over the terms c·w, by damped least squares.
+    """
     from scipy.sparse.linalg import lsmr
 
     alphabet = formulation.alphabet
+    n_letters = len(alphabet.info)
     objective = {word: c for word, c in formulation.given_objective.items() if word}
-    others = (p for c in formulation.given_constraints for p in polynomials_in(c))
-    listed, width = PolynomialList(alphabet, [objective, *filter(None, others)]), len(alphabet.info)
-    if not formulation.is_commutative or not len(listed.factor):
-        return np.ones(width)
-    variable = alphabet.variable
-    row, column = np.nonzero(listed.words)
-    owner = width + np.repeat(np.arange(len(listed.count)), listed.count)
-    places = (
-        np.append(row, np.arange(len(owner))),
-        np.append(variable[listed.words[row, column]], owner),
-    )
-    # The polynomials' own factors get large columns, so that only the units are held near 1.
-    design = sparse.csr_array((np.where(places[1] < width, 1.0, 100.0), places))
-    logs = lsmr(design, -np.log2(np.abs(listed.factor)), damp=0.1, maxiter=200)[0][variable]
-    return np.asarray(np.exp2(np.where(np.abs(logs) > _NEGLIGIBLE, np.round(logs), 0)))
+    constraints = [p for c in formulation.given_constraints for p in polynomials_in(c) if p]
+    polynomials = PolynomialList(alphabet, [objective, *constraints])
+    n_terms = len(polynomials.factor)
+    if not formulation.is_commutative or not n_terms:
+        return np.ones(n_letters)
+
+    # A row for each term; a column for each letter, and then one for each polynomial.
+    term, position = np.nonzero(polynomials.words)
+    letter_columns = alphabet.variable[polynomials.words[term, position]]
+    factor_columns = n_letters + np.repeat(np.arange(len(polynomials.count)), polynomials.count)
+    rows = np.append(term, np.arange(n_terms))
+    columns = np.append(letter_columns, factor_columns)
+    entries = np.where(columns < n_letters, 1.0, _COMMON_FACTOR_COLUMN)
+    design = sparse.csr_array((entries, (rows, columns)))
+    right_side = -np.log2(np.abs(polynomials.factor))
+    fit = lsmr(design, right_side, damp=_DAMPING, maxiter=_MOST_ITERATIONS)[0]
+
+    exponents = fit[alphabet.variable]
+    exponents = np.where(np.abs(exponents) > _LARGEST_IGNORED_EXPONENT, np.round(exponents), 0)
+    return np.asarray(np.exp2(exponents))

@@ -22,48 +22,70 @@ from ncpop.proofs.checker.proof import Proof, Symmetry, require
 
 
 def _key(p: Terms, up_to_sign: bool) -> Hashable:
-    return frozenset(frozenset(words.scaled(p, s).items()) for s in (1, -1)[: 1 + up_to_sign])
+    """Equal for equal polynomials, and with `up_to_sign` also for p and −p."""
+    signs = (1, -1) if up_to_sign else (1,)
+    return frozenset(frozenset(words.scaled(p, sign).items()) for sign in signs)
 
 
 def _signature(c: Constraint) -> Hashable:
-    charges = frozenset(_key(q, True) for q in c.keeping) if isinstance(c, Stationarity) else None
-    keys = tuple(_key(p, is_equation(c)) for p in polynomials_in(c))
+    """Constraints with equal signatures state the same condition."""
+    charges = None
+    if isinstance(c, Stationarity):
+        charges = frozenset(_key(q, up_to_sign=True) for q in c.keeping)
+    keys = tuple(_key(p, up_to_sign=is_equation(c)) for p in polynomials_in(c))
     return type(c).__name__, is_equation(c), keys, charges
 
 
 def check_symmetry(symmetry: Symmetry, proof: Proof, letters: set[Letter]) -> None:
+    """Require a signed permutation that keeps the relations, the objective and the constraints."""
     change: Mapping[Letter, Terms] = {a: {(b,): sign} for a, (sign, b) in symmetry.items()}
-    every = set(sorted_letters(letters | set(symmetry)))
-    require(
-        {b for _, b in symmetry.values()} == set(symmetry) == every, "a symmetry is no permutation"
-    )
+    all_letters = set(sorted_letters(letters | set(symmetry)))
+    images = {b for _, b in symmetry.values()}
+    require(images == set(symmetry) == all_letters, "a symmetry is no permutation")
     require(all(sign in (1, -1) for sign, _ in symmetry.values()), "a symmetry scales a letter")
-    require(not words.broken_relation(change, every), "a symmetry breaks a relation")
+    require(not words.broken_relation(change, all_letters), "a symmetry breaks a relation")
     require(words.substituted(proof.objective, change) == proof.objective, "the objective changes")
+    # The positivity of a projector holds in every model, so it need not be kept.
     given = [c for c in proof.constraints if not isinstance(c, ProjectorPositivity)]
-    moved = (mapped(c, lambda p: words.substituted(p, change)) for c in given)
+    moved = [mapped(c, lambda p: words.substituted(p, change)) for c in given]
     require(set(map(_signature, moved)) == set(map(_signature, given)), "a constraint changes")
+
+
+def _image(word: Word, symmetry: Symmetry) -> tuple[int, Word]:
+    """The sign and the word in normal form to which a symmetry takes a word."""
+    sign = 1
+    letters = []
+    for a in word:
+        letter_sign, b = symmetry[a]
+        sign *= letter_sign
+        letters.append(b)
+    normal_form = words.word_product((), tuple(letters))
+    require(list(normal_form.values()) in ([1], [-1]), "a symmetry does not permute words")
+    image, factor = next(iter(normal_form.items()))
+    return sign * factor, image
 
 
 def merged(terms: Terms, symmetries: Sequence[Symmetry]) -> Terms:
     """Move each orbit's terms to the first of its words. An orbit with w = −w is dropped."""
-    total, seen = {}, set[Word]()
+    total = {}
+    seen: set[Word] = set()
     for first in terms:
         if first in seen:
             continue
-        factors, queue, is_zero = {first: 1}, [first], False
-        for word in queue:
+        # A breadth-first search of the orbit, with ⟨w⟩ = signs[w]·⟨first⟩.
+        signs = {first: 1}
+        orbit = [first]
+        is_zero = False
+        for word in orbit:
             for symmetry in symmetries:
-                sign, moved = factors[word], []
-                for a in word:
-                    sign *= symmetry[a][0]
-                    moved.append(symmetry[a][1])
-                image = words.word_product((), tuple(moved))
-                require(list(image.values()) in ([1], [-1]), "a symmetry does not permute words")
-                ((other, factor),) = image.items()
-                if other not in factors:
-                    queue.append(other)
-                is_zero |= factors.setdefault(other, sign * factor) != sign * factor
-        seen.update(queue)
-        total[first] = 0 if is_zero else sum(terms[w] * s for w, s in factors.items() if w in terms)
+                sign, image = _image(word, symmetry)
+                sign *= signs[word]
+                if image not in signs:
+                    signs[image] = sign
+                    orbit.append(image)
+                elif signs[image] != sign:
+                    is_zero = True
+        seen.update(orbit)
+        if not is_zero:
+            total[first] = sum(terms[w] * sign for w, sign in signs.items() if w in terms)
     return words.collect(total.items())

@@ -22,11 +22,15 @@ from ncpop.algebra.exact.coefficients import Coefficient, gaussian
 from ncpop.algebra.exact.letters import Letter, Word, letter, sorted_letters, stays
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
-from ncpop.proofs.checker.proof import Lemma, Proof, Row, Squares
+from ncpop.proofs.checker.proof import Lemma, Proof, Row, Squares, Symmetry
 from ncpop.util.errors import CertificateError
 
-FORMAT, VERSION = "ncpop certificate", 1
+FORMAT = "ncpop certificate"
+VERSION = 1
+# A file that is no valid JSON counts as a damaged certificate if it names the format this early.
+_HEADER_BYTES = 200
 _SENSES = {"minimize": 1, "maximize": -1}
+# The kinds of constraint that consist of one polynomial and nothing else.
 _PLAIN: dict[str, Callable[[Terms], Constraint]] = {
     "identity": Identity,
     "annihilates": Annihilation,
@@ -38,7 +42,7 @@ _Item = TypeVar("_Item")
 
 def to_text(proof: Proof) -> str:
     """One field a line, the claim first."""
-    numbers: dict[Letter, int] = {}
+    numbers: dict[Letter, int] = {}  # in the order of first use
 
     def word(w: Word) -> list[int]:
         return [numbers.setdefault(a, len(numbers)) for a in w]
@@ -59,12 +63,18 @@ def to_text(proof: Proof) -> str:
             return ["value == 0" if c.equality else "value >= 0", polynomial(c.terms)]
         if isinstance(c, Stationarity) and c.lowest:
             return ["ground state", list(map(polynomial, [c.terms, *c.keeping]))]
-        if isinstance(c, Stationarity | ProjectorPositivity):
-            return [
-                "projector" if isinstance(c, ProjectorPositivity) else "commutes",
-                polynomial(c.terms),
-            ]
+        if isinstance(c, Stationarity):
+            return ["commutes", polynomial(c.terms)]
+        if isinstance(c, ProjectorPositivity):
+            return ["projector", polynomial(c.terms)]
         return ["identity" if isinstance(c, Identity) else "annihilates", polynomial(c.terms)]
+
+    def symmetry(g: Symmetry) -> list[Any]:
+        return [[*word((a, image)), sign] for a, (sign, image) in g.items()]
+
+    def squares(s: Squares) -> list[Any]:
+        rows = [[word(row.word), row.component, row.real, row.imag] for row in s.rows]
+        return [s.constraint, str(s.weight), rows]
 
     fields = {
         "format": FORMAT,
@@ -72,18 +82,15 @@ def to_text(proof: Proof) -> str:
         "sense": "minimize" if proof.sign > 0 else "maximize",
         "trace": proof.tracial,
         "bound": str(proof.bound),
-        "letters": None,
+        "letters": None,  # keeps its place until all letters have their numbers
         "objective": polynomial(proof.objective),
         "constraints": list(map(constraint, proof.constraints)),
         "centred": word(tuple(proof.centred)),
-        "symmetries": [[[*word((a, b)), s] for a, (s, b) in g.items()] for g in proof.symmetries],
+        "symmetries": list(map(symmetry, proof.symmetries)),
         "remainder": polynomial(proof.remainder),
         "lemmas": [[list(map(step, steps)), adjoint] for steps, adjoint in proof.lemmas],
         "zeros": list(map(step, proof.zeros)),
-        "squares": [
-            [k, str(weight), [[word(row.word), *row[1:]] for row in rows]]
-            for k, weight, rows in proof.squares
-        ],
+        "squares": list(map(squares, proof.squares)),
     }
     fields["letters"] = [[a.name, a.index, str(a.kind), a.party, a.dagger] for a in numbers]
     lines = (f'"{name}": {json.dumps(v, separators=(",", ":"))}' for name, v in fields.items())
@@ -94,7 +101,8 @@ def from_bytes(content: bytes, name: str) -> Proof:
     try:
         fields = json.loads(content, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
-        if FORMAT.encode() in content[:200].replace(b"\0", b""):
+        header = content[:_HEADER_BYTES].replace(b"\0", b"")  # UTF-16 pads ASCII with zeros
+        if FORMAT.encode() in header:
             raise CertificateError(
                 f"{name} is cut short or damaged ({error}). Copy it or save it again."
             ) from None
@@ -103,7 +111,8 @@ def from_bytes(content: bytes, name: str) -> Proof:
         raise CertificateError(
             f"{name} is not an ncpop certificate. Give a file that Certificate.save wrote."
         )
-    if (version := fields.get("version")) != VERSION:
+    version = fields.get("version")
+    if version != VERSION:
         raise CertificateError(
             f"{name} has the format version {version!r}, and this ncpop reads only {VERSION}. "
             "Upgrade ncpop, or copy the file again if it was edited."
@@ -112,9 +121,10 @@ def from_bytes(content: bytes, name: str) -> Proof:
     try:
         return reader.proof()
     except (ValueError, TypeError, KeyError, ZeroDivisionError) as error:
-        cause = "it is missing" if reader.place not in fields else str(error).rstrip(".")
+        cause = str(error).rstrip(".") if reader.current_field in fields else "it is missing"
         raise CertificateError(
-            f"The field {reader.place!r} of {name} is damaged: {cause}. Copy it or save it again."
+            f"The field {reader.current_field!r} of {name} is damaged: {cause}. "
+            "Copy it or save it again."
         ) from None
 
 
@@ -138,6 +148,10 @@ def _each(read: Callable[..., _Item], items: Any, length: int) -> list[_Item]:
     return [read(*item) for item in items]
 
 
+def _integers(items: Any) -> list[int]:
+    return [_typed(item, int) for item in _typed(items, list)]
+
+
 def _fraction(text: Any) -> Fraction:
     if not re.fullmatch(r"-?[0-9]+(/0*[1-9][0-9]*)?", _typed(text, str)):
         raise ValueError(f"{text!r:.40} is not a fraction")
@@ -152,21 +166,27 @@ def _number(value: Any) -> Coefficient:
 def _letter(name: Any, index: Any, kind: Any, party: Any, dagger: Any) -> Letter:
     if _typed(kind, str) not in kinds.BY_NAME:
         raise ValueError(f"{kind!r:.40} is not a kind of variable")
-    party = party if party is None else _typed(party, str)
-    name, index, dagger = _typed(name, str), _typed(index, int), _typed(dagger, bool)
-    a = letter(name, index, kinds.BY_NAME[kind], party, dagger)
+    if party is not None:
+        _typed(party, str)
+    a = letter(
+        _typed(name, str), _typed(index, int), kinds.BY_NAME[kind], party, _typed(dagger, bool)
+    )
     if a.dagger != dagger or not a.kind.may_be_stored(a):
         raise ValueError(f"there is no such variable as {a} of kind {kind}")
     return a
 
 
 class _Reader:
+    """Builds a proof from the fields, and remembers which it is reading, for the error message."""
+
     def __init__(self, fields: dict[str, Any]) -> None:
-        self.fields, self.place = fields, ""
+        self.fields = fields
+        self.current_field = ""
         self.letters: list[Letter] = []
+        self.tracial = False
 
     def field(self, name: str) -> Any:
-        self.place = name
+        self.current_field = name
         return self.fields[name]
 
     def proof(self) -> Proof:
@@ -174,21 +194,20 @@ class _Reader:
         self.tracial = _typed(self.field("trace"), bool)
         objective = self.polynomial(self.field("objective"))
         constraints = _each(self.constraint, self.field("constraints"), 2)
-        sorted_letters(
-            words.letters_in([objective, *(p for c in constraints for p in polynomials_in(c))])
-        )
+        polynomials = [objective, *(p for c in constraints for p in polynomials_in(c))]
+        sorted_letters(words.letters_in(polynomials))  # refuses variables that clash
         return Proof(
-            _SENSES[self.field("sense")],
-            self.tracial,
-            objective,
-            constraints,
-            [self.word([k])[0] for k in _typed(self.field("centred"), list)],
-            [dict(_each(self.image, g, 3)) for g in _typed(self.field("symmetries"), list)],
-            _each(self.squares, self.field("squares"), 3),
-            _each(self.lemma, self.field("lemmas"), 2),
-            _each(self.step, self.field("zeros"), 4),
-            self.polynomial(self.field("remainder")),
-            _fraction(self.field("bound")),
+            sign=_SENSES[self.field("sense")],
+            tracial=self.tracial,
+            objective=objective,
+            constraints=constraints,
+            centred=[self.letter(k) for k in _typed(self.field("centred"), list)],
+            symmetries=[self.symmetry(g) for g in _typed(self.field("symmetries"), list)],
+            squares=_each(self.squares, self.field("squares"), 3),
+            lemmas=_each(self.lemma, self.field("lemmas"), 2),
+            zeros=_each(self.step, self.field("zeros"), 4),
+            remainder=self.polynomial(self.field("remainder")),
+            bound=_fraction(self.field("bound")),
         )
 
     def word(self, numbers: Any) -> Word:
@@ -199,8 +218,14 @@ class _Reader:
             raise ValueError(f"the word {numbers!r:.40} is not in normal form")
         return word
 
+    def letter(self, number: Any) -> Letter:
+        return self.word([number])[0]
+
     def image(self, source: Any, target: Any, sign: Any) -> tuple[Letter, tuple[int, Letter]]:
-        return self.word([source])[0], (_typed(sign, int), self.word([target])[0])
+        return self.letter(source), (_typed(sign, int), self.letter(target))
+
+    def symmetry(self, images: Any) -> Symmetry:
+        return dict(_each(self.image, images, 3))
 
     def polynomial(self, terms: Any) -> Terms:
         return words.collect(_each(lambda c, w: (self.word(w), _number(c)), terms, 2))
@@ -211,8 +236,9 @@ class _Reader:
     def lemma(self, steps: Any, adjoint: Any) -> Lemma:
         return Lemma(_each(self.step, steps, 4), _typed(adjoint, bool))
 
-    def row(self, word: Any, component: Any, *parts: Any) -> Row:
-        real, imag = ([_typed(x, int) for x in _typed(part, list)] for part in parts)
+    def row(self, word: Any, component: Any, real: Any, imag: Any) -> Row:
+        real = _integers(real)
+        imag = _integers(imag)
         return Row(self.word(word), _typed(component, int), real, imag)
 
     def squares(self, k: Any, weight: Any, rows: Any) -> Squares:
@@ -227,7 +253,7 @@ class _Reader:
             return MomentConstraint(self.polynomial(data), self.tracial, kind == "value == 0")
         if kind == "ground state":
             h, *charges = map(self.polynomial, _typed(data, list))
-            return Stationarity(h, True, tuple(charges))
+            return Stationarity(h, lowest=True, keeping=tuple(charges))
         if kind in _PLAIN:
             return _PLAIN[kind](self.polynomial(data))
         raise ValueError(f"{kind!r:.40} is not a kind of constraint")

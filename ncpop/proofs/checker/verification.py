@@ -32,52 +32,64 @@ from ncpop.proofs.checker.proof import COMMUTATOR, Proof, Row, Squares, require
 
 
 def verify(claim: Proof) -> None:
+    """Raise a CertificateError unless the proof's reasons give its bound."""
     proof = with_centred_letters(claim)
     operators = zero_operators(proof)
-    known = [expanded(squares, proof.constraints) for squares in proof.squares]
-    known += [zero_term(step, proof, operators) for step in proof.zeros]
-    require(remainder(proof, known) == proof.remainder, "its terms do not add up to the objective")
+    terms = [expanded(squares, proof.constraints) for squares in proof.squares]
+    terms += [zero_term(step, proof, operators) for step in proof.zeros]
+    require(remainder(proof, terms) == proof.remainder, "its terms do not add up to the objective")
     require(least_value(proof) >= proof.sign * proof.bound, "its terms give only a looser bound")
 
 
 def _letters(proof: Proof) -> set[Letter]:
-    listed = (
-        p for c in proof.constraints for p in [*polynomials_in(c), *getattr(c, "keeping", ())]
-    )
-    return words.letters_in([proof.objective, *listed])
+    """Those of the objective and the constraints, with the charges of ground states."""
+    polynomials = [proof.objective]
+    for constraint in proof.constraints:
+        polynomials += polynomials_in(constraint)
+        if isinstance(constraint, Stationarity):
+            polynomials += constraint.keeping
+    return words.letters_in(polynomials)
 
 
 def with_centred_letters(claim: Proof) -> Proof:
     """The same claim, with D = 2P − 1 in place of some projectors P."""
-    new, change = set(map(centred, claim.centred)), centring(claim.centred)
+    new_letters = {centred(a) for a in claim.centred}
+    change = centring(claim.centred)
     require(all(a.kind.projector for a in change), "no projector")
-    require(len(new) == len(change) and not new & _letters(claim), "a name is used twice")
+    are_distinct = len(new_letters) == len(change) and new_letters.isdisjoint(_letters(claim))
+    require(are_distinct, "a name is used twice")
     constraints = [centred_constraint(c, change) for c in claim.constraints]
-    return replace(
-        claim, objective=words.substituted(claim.objective, change), constraints=constraints
-    )
+    objective = words.substituted(claim.objective, change)
+    return replace(claim, objective=objective, constraints=constraints)
 
 
-def remainder(proof: Proof, known: list[Terms]) -> Terms:
-    rest = words.hermitian_part(words.minus(words.scaled(proof.objective, proof.sign), known))
+def remainder(proof: Proof, terms: list[Terms]) -> Terms:
+    """The Hermitian part of sign·objective − Σ terms, merged along the symmetries' orbits."""
+    objective = words.scaled(proof.objective, proof.sign)
+    rest = words.hermitian_part(words.minus(objective, terms))
+    if not proof.symmetries:
+        return rest
+    letters = _letters(proof) | words.letters_in([rest])
     for symmetry in proof.symmetries:
-        check_symmetry(symmetry, proof, _letters(proof) | words.letters_in([rest]))
-    return merged(rest, proof.symmetries) if proof.symmetries else rest
+        check_symmetry(symmetry, proof, letters)
+    return merged(rest, proof.symmetries)
 
 
 def least_value(proof: Proof) -> Fraction:
-    """A lower bound on the remainder."""
+    """A lower bound on the remainder: its constant, less the norm of its other terms."""
     rest = dict(proof.remainder)
     constant = Fraction(rest.pop((), 0).real)
-    charge = norm(rest, letter_norms(proof.constraints))
-    require(charge is not None, "a word with no bound on its norm is left over")
-    return constant - (charge or 0)
+    rest_norm = norm(rest, letter_norms(proof.constraints))
+    require(rest_norm is not None, "a word with no bound on its norm is left over")
+    assert rest_norm is not None
+    return constant - rest_norm
 
 
-def _inner(first: Row, second: Row, times: int) -> Coefficient:
-    (_, _, x, y), (_, _, z, w) = first, second
-    real = sum(map(mul, x, z)) + sum(map(mul, y, w))
-    return gaussian(times * real, times * (sum(map(mul, x, w)) - sum(map(mul, y, z))))
+def _inner_product(first: Row, second: Row, factor: int) -> Coefficient:
+    """factor·⟨z₁, z₂⟩ for the rows' vectors, with z₁ conjugated."""
+    real = sum(map(mul, first.real, second.real)) + sum(map(mul, first.imag, second.imag))
+    imag = sum(map(mul, first.real, second.imag)) - sum(map(mul, first.imag, second.real))
+    return gaussian(factor * real, factor * imag)
 
 
 def expanded(squares: Squares, constraints: Sequence[Constraint]) -> Terms:
@@ -87,33 +99,36 @@ def expanded(squares: Squares, constraints: Sequence[Constraint]) -> Terms:
     require(k is None or 0 <= k < len(constraints), "a square names no constraint")
     constraint = None if k is None else constraints[k]
     if isinstance(constraint, Stationarity):
-        return words.scaled(words.collect(_excitation_terms(constraint, rows)), weight)
-    return words.scaled(
-        words.collect(_square_terms(_positive_matrix(constraint, rows), rows)), weight
-    )
+        terms = _excitation_terms(constraint, rows)
+    else:
+        terms = _square_terms(_positive_matrix(constraint, rows), rows)
+    return words.scaled(words.collect(terms), weight)
 
 
 def _square_terms(
     matrix: list[list[Terms]], rows: Sequence[Row]
 ) -> Iterator[tuple[Word, Coefficient]]:
+    """The terms of Σᵢⱼ ⟨zᵢ, zⱼ⟩·uᵢ*·G[aᵢ][aⱼ]·uⱼ, up to an anti-Hermitian polynomial."""
     require(all(0 <= row.component < len(matrix) for row in rows), "a row is outside its matrix")
     for i, row in enumerate(rows):
         left = [words.product(words.adjoint({row.word: 1}), g) for g in matrix[row.component]]
         for j, other in enumerate(rows[i:], i):  # a term with j > i also stands for its adjoint
-            gram = _inner(row, other, 2 if j > i else 1)
+            gram = _inner_product(row, other, 2 if j > i else 1)
             yield from words.product(left[other.component], {other.word: gram}).items()
 
 
 def _excitation_terms(
     state: Stationarity, rows: Sequence[Row]
 ) -> Iterator[tuple[Word, Coefficient]]:
+    """The terms of Σᵢⱼ ⟨zᵢ, zⱼ⟩·uᵢ*·[H, uⱼ], which is nonnegative in a ground state of H."""
     require(state.lowest, "the state need not be a ground state")
     adjoints = [words.adjoint({row.word: 1}) for row in rows]
     for other in rows:
         require(not any(_commutator(q, other.word) for q in state.keeping), "a charge changes")
         right = _commutator(state.terms, other.word)
         for row, left in zip(rows, adjoints, strict=True):
-            yield from words.product(words.scaled(left, _inner(row, other, 1)), right).items()
+            gram = _inner_product(row, other, 1)
+            yield from words.product(words.scaled(left, gram), right).items()
 
 
 def _commutator(h: Terms, u: Word) -> Terms:
@@ -125,6 +140,7 @@ def _commutator(h: Terms, u: Word) -> Terms:
 
 
 def _positive_matrix(constraint: Constraint | None, rows: Sequence[Row]) -> list[list[Terms]]:
+    """The matrix G for which the constraint makes ⟨q*Gq⟩ nonnegative, if q has these rows."""
     if constraint is None:
         return [[{(): 1}]]
     if isinstance(constraint, MomentConstraint):
@@ -145,7 +161,8 @@ def zero_operators(proof: Proof) -> dict[int, Terms]:
     known = {k: c.terms for k, c in enumerate(proof.constraints) if isinstance(c, Identity)}
     for number, (steps, adjoint) in enumerate(proof.lemmas, len(proof.constraints)):
         require(all(step.source in known for step in steps), "a lemma rests on no identity")
-        total = words.minus({}, [words.sandwich(u, known[k], v, -c) for c, u, k, v in steps])
+        products = [words.sandwich(u, known[k], v, c) for c, u, k, v in steps]
+        total = words.collect(term for p in products for term in p.items())
         known[number] = words.adjoint(total) if adjoint else total
     return known
 
@@ -165,6 +182,7 @@ def zero_term(step: Step, proof: Proof, operators: dict[int, Terms]) -> Terms:
         return words.scaled(_commutator(h.terms, u), c)
     if isinstance(h, Annihilation) and not v:
         return words.product({u: c}, h.terms)
-    require(isinstance(h, MomentConstraint) and h.equality and not (u or v), "a term is not zero")
+    is_zero_value = isinstance(h, MomentConstraint) and h.equality
+    require(is_zero_value and not u and not v, "a term is not zero")
     assert isinstance(h, MomentConstraint)
     return words.scaled(h.terms, c)

@@ -11,10 +11,10 @@ from scipy import sparse
 from ncpop.algebra.constraints import Identity, MomentConstraint, mapped
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Coefficient, Irrational, inexact, rational
-from ncpop.algebra.exact.letters import Word, pair_product
+from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
-from ncpop.proofs.checker.proof import COMMUTATOR, Lemma, Proof, Row, Squares, Symmetry
+from ncpop.proofs.checker.proof import Lemma, Proof, Row, Squares, Symmetry
 from ncpop.proofs.checker.verification import (
     expanded,
     remainder,
@@ -22,15 +22,20 @@ from ncpop.proofs.checker.verification import (
     zero_operators,
     zero_term,
 )
+from ncpop.proofs.search.commutators import reducing_commutator
 from ncpop.proofs.search.gram import keeps_symmetry
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.action import signed_letters
+from ncpop.sdp import tolerances_recovery as tolerances
 from ncpop.sdp.cancellation import clean_product
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.sparse import complex_parts
 
-_SMALL = Fraction(1, 2**30)
+# The δ with which a product is written as a difference of squares. The remainder gets a term of
+# the order δ², which is below the rounding of a float.
+_DELTA = Fraction(1, 2**30)
+_REFINEMENT_STEPS = 4
 
 
 def exact(terms: Terms) -> Terms:
@@ -40,9 +45,12 @@ def exact(terms: Terms) -> Terms:
 
 def one_square(q: Terms, weight: Fraction, constraint: int | None = None) -> Squares:
     """weight·q*Gq."""
-    common = math.lcm(*(part.denominator for c in q.values() for part in (c.real, c.imag)))
-    rows = [Row(w, 0, [int(c.real * common)], [int(c.imag * common)]) for w, c in q.items()]
-    return Squares(constraint, weight / common**2, rows)
+    denominator = math.lcm(*(part.denominator for c in q.values() for part in (c.real, c.imag)))
+    rows = [
+        Row(word, 0, [int(c.real * denominator)], [int(c.imag * denominator)])
+        for word, c in q.items()
+    ]
+    return Squares(constraint, weight / denominator**2, rows)
 
 
 class Draft:
@@ -54,13 +62,16 @@ class Draft:
     """
 
     def __init__(self, built: MomentProgram, sign: int, squares: list[Squares]) -> None:
-        self.built, formulation = built, built.formulation
+        self.built = built
+        formulation = built.formulation
         constraints = [mapped(c, exact) for c in built.stated.given_constraints]
-        relations = formulation.completion.relations
-        self._numbers = [k for k, c in enumerate(constraints) if isinstance(c, Identity)]
-        derived = relations[len(self._numbers) :]
-        self._numbers += range(len(constraints), len(constraints) + len(derived))
-        lemmas = [Lemma(list(map(self._renumbered, r.steps)), r.adjoint) for r in derived]
+        # The completion numbers the identities, and then what it derived from them. A proof
+        # numbers all constraints, and then the lemmas.
+        identities = [k for k, c in enumerate(constraints) if isinstance(c, Identity)]
+        derived = formulation.completion.relations[len(identities) :]
+        lemma_numbers = range(len(constraints), len(constraints) + len(derived))
+        self._source_of_relation = [*identities, *lemma_numbers]
+        lemmas = [Lemma(list(map(self._as_proof_step, r.steps)), r.adjoint) for r in derived]
         self._group = built.moments.group if keeps_symmetry(built) else None
         objective = words.scaled(exact(built.stated.given_objective), sign)
         self.stated = Proof(
@@ -68,25 +79,31 @@ class Draft:
         )
         self.claim = replace(with_centred_letters(self.stated), lemmas=lemmas)
         self._operators = zero_operators(self.claim)
-        self._squares: list[tuple[Squares, Terms]] = []
+        self._squares: list[Squares] = []
+        self._expansions: list[Terms] = []
         self.zeros: list[Step] = []
         self.remainder: Terms = words.scaled(self.claim.objective, sign)
         self.add_squares(squares)
 
     def _symmetries(self) -> list[Symmetry]:
         group = self._group
-        generators = [*group.generators, *group.grading.generators()] if group else []
+        if not group:
+            return []
+        generators = [*group.generators, *group.grading.generators()]
         return [signed_letters(self.built.formulation.alphabet, g) for g in generators]
 
-    def _renumbered(self, step: Step) -> Step:
-        return Step(rational(step.coefficient), step.left, self._numbers[step.source], step.right)
+    def _as_proof_step(self, step: Step) -> Step:
+        """A step of the rewriting rules, with an exact coefficient and the proof's numbering."""
+        source = self._source_of_relation[step.source]
+        return Step(rational(step.coefficient), step.left, source, step.right)
 
     def subtract(self, polynomials: list[Terms]) -> None:
         self.remainder = words.minus(self.remainder, polynomials)
 
     def add_squares(self, squares: list[Squares], subtract: bool = True) -> None:
-        expansions = [expanded(own, self.claim.constraints) for own in squares]
-        self._squares += zip(squares, expansions, strict=True)
+        expansions = [expanded(block, self.claim.constraints) for block in squares]
+        self._squares += squares
+        self._expansions += expansions
         if subtract:
             self.subtract(expansions)
 
@@ -107,40 +124,70 @@ class Draft:
         """Bring the remainder to the words that name moments."""
         steps: list[Step] = []
         self.built.formulation.rules.reduce(self.remainder, steps)
-        self.add_zeros(list(map(self._renumbered, steps)))
-        pending = list(self.remainder) if self.claim.tracial else []
+        self.add_zeros(list(map(self._as_proof_step, steps)))
+        if self.claim.tracial:
+            self._reduce_cyclically()
+
+    def _reduce_cyclically(self) -> None:
+        """Subtract commutators, until they make no word of the remainder smaller."""
+        pending = list(self.remainder)
         while pending:
-            known = set(self.remainder)
-            found = {word: _commutator(word, self.remainder[word]) for word in pending}
-            self.add_zeros([step for step in found.values() if step])
-            pending = [word for word in self.remainder if word not in known or found.get(word)]
+            before = set(self.remainder)
+            steps = {}
+            for word in pending:
+                step = reducing_commutator(word, self.remainder[word])
+                if step is not None:
+                    steps[word] = step
+            self.add_zeros(list(steps.values()))
+            # A word that was replaced may have come back, as the image of another.
+            pending = [word for word in self.remainder if word not in before or word in steps]
 
     def _use_equations(self, provably: bool) -> None:
-        built, decode = self.built, self.built.formulation.alphabet.decode
-        equations, formulation = built.equations, built.formulation
+        """Subtract the combination of the equations L(u·p·v) = 0 that is nearest the remainder."""
+        equations = self.built.equations
+        formulation = self.built.formulation
+        decode = formulation.alphabet.decode
+
+        # The remainder and the equations as linear forms in the real unknowns. Column 0 is the
+        # constant, which is left to the bound.
         moments = MomentTable(formulation.quotient, formulation.real, self._group)
         target = moments.forms(moments.polynomial_terms([self.remainder]), 1)
         forms = moments.forms(equations.terms(), len(equations))
         embedding, conjugacy, _ = moments.parametrize()
-        target, forms = moments.widened(target), moments.widened(forms)
+        target = moments.widened(target)
+        forms = moments.widened(forms)
         system = sparse.vstack([clean_product(forms, embedding), conjugacy], format="csr")
-        factors = _multipliers(system[:, 1:], (target @ embedding).toarray()[0, 1:].real).tolist()
+        right_side = (target @ embedding).toarray()[0, 1:].real
+        multipliers = _multipliers(system[:, 1:], right_side).tolist()
+        of_equations = multipliers[: len(equations)]
+        of_conjugacy = multipliers[len(equations) :]
 
-        hidden = zip(decode(moments.table.words), factors[len(equations) :], strict=True)
-        p = {word: rational(c.conjugate()) for word, c in hidden if c}
+        # The conditions L(w*) = conj L(w) add up to an anti-Hermitian p* − p, which needs no step.
+        p = {
+            word: rational(c.conjugate())
+            for word, c in zip(decode(moments.table.words), of_conjugacy, strict=True)
+            if c
+        }
         self.subtract([words.adjoint(p), words.scaled(p, -1)])
-        steps, kernels = [], dict[int, dict[Word, Coefficient]]()
-        listed = factors, decode(equations.left), equations.source.tolist(), decode(equations.right)
-        for c, u, source, v in zip(*listed, strict=False):
+
+        steps = []
+        left_factors: dict[int, dict[Word, Coefficient]] = {}  # for each constraint on a value
+        sources = equations.source.tolist()
+        lefts = decode(equations.left)
+        rights = decode(equations.right)
+        for c, u, source, v in zip(of_equations, lefts, sources, rights, strict=True):
+            if not c:
+                continue
             is_value = source >= 0 and isinstance(self.claim.constraints[source], MomentConstraint)
-            for word, factor in words.word_product((), u).items() if c else ():
+            for word, factor in words.word_product((), u).items():
+                coefficient = rational(c) * factor
                 if is_value:
-                    own = kernels.setdefault(source, {})
-                    own[word] = own.get(word, 0) + rational(c) * factor
+                    left = left_factors.setdefault(source, {})
+                    left[word] = left.get(word, 0) + coefficient
                 else:
-                    steps.append(Step(rational(c) * factor, word, source, v))
+                    steps.append(Step(coefficient, word, source, v))
         self.add_zeros(steps)
-        for source, left in kernels.items():
+        for source, left in left_factors.items():
             self._use_value(source, left, provably)
 
     def _use_value(self, source: int, left: Terms, provably: bool) -> None:
@@ -150,97 +197,101 @@ class Draft:
         """
         constraint = self.claim.constraints[source]
         assert isinstance(constraint, MomentConstraint)
-        p, reduce = constraint.terms, self.built.formulation.rules.reduce
+        p = constraint.terms
         if constraint.equality and not words.degree(left):
-            return self.add_zeros([Step(left[()], (), source, ())])
+            self.add_zeros([Step(left[()], (), source, ())])
+            return
         if not provably:
-            return self.subtract([words.product(left, p)])
-        word, c = next(iter(reduce(p).items()))
-        scale = rational(reduce(words.product(words.adjoint(p), p))[word] / (c * Fraction(1))).real
-        q = words.minus(words.scaled(p, 1 / _SMALL), [words.scaled(words.adjoint(left), -_SMALL)])
-        self.add_squares([one_square(q, Fraction(1, 2))])
-        weight = -scale / (2 * _SMALL**2)
-        if constraint.equality:
-            return self.add_zeros([Step(weight, (), source, ())])
-        return self.add_squares([one_square({(): 1}, weight, source)])
+            self.subtract([words.product(left, p)])
+            return
 
-    def _effective(self, step: Step) -> Step | None:
-        """The step without a real or imaginary part that has no effect on the Hermitian part."""
+        # λ is the ratio of p*p to p at any word.
+        rules = self.built.formulation.rules
+        word, c = next(iter(rules.reduce(p).items()))
+        square = rules.reduce(words.product(words.adjoint(p), p))
+        ratio = rational(square[word] / (c * Fraction(1))).real  # integers must divide exactly
+
+        q = words.adjoint(left)
+        combination = words.minus(words.scaled(p, 1 / _DELTA), [words.scaled(q, -_DELTA)])
+        self.add_squares([one_square(combination, Fraction(1, 2))])
+        weight = -ratio / (2 * _DELTA**2)
+        if constraint.equality:
+            self.add_zeros([Step(weight, (), source, ())])
+        else:
+            self.add_squares([one_square({(): 1}, weight, source)])
+
+    def _effective_coefficient(self, step: Step) -> Coefficient:
+        """The step's, less a real or imaginary part that has no effect on the Hermitian part."""
         c = step.coefficient
-        for part in (c.real, c - c.real) if c.real and c.imag else ():
+        if not (c.real and c.imag):
+            return c
+        effective = c
+        for part in (c.real, c - c.real):
             term = zero_term(step._replace(coefficient=part), self.claim, self._operators)
-            c -= 0 if words.hermitian_part(term) else part
-        return step._replace(coefficient=c) if c else None
+            if not words.hermitian_part(term):
+                effective -= part
+        return effective
+
+    def _collected_zeros(self) -> list[Step]:
+        """The zeros with like steps added up, and without those that have no effect."""
+        totals = words.collect(((u, source, v), c) for c, u, source, v in self.zeros)
+        zeros = []
+        for (u, source, v), total in totals.items():
+            c = self._effective_coefficient(Step(total, u, source, v))
+            if c:
+                zeros.append(Step(c, u, source, v))
+        return zeros
+
+    def _needed_lemmas(self, zeros: list[Step]) -> dict[int, Lemma]:
+        """The lemmas on which the zeros rest, directly or not, in the order of their numbers."""
+        lemmas = dict(enumerate(self.claim.lemmas, start=len(self.claim.constraints)))
+        needed = {step.source for step in zeros}
+        for number in reversed(lemmas):  # each rests only on earlier ones
+            if number in needed:
+                needed.update(step.source for step in lemmas[number].steps)
+        return {number: lemma for number, lemma in lemmas.items() if number in needed}
 
     def proof(self) -> Proof:
         """The terms as a proof without its bound, with only the lemmas that they need."""
-        first, lemmas = len(self.claim.constraints), self.claim.lemmas
-        merged = words.collect((step[1:], step.coefficient) for step in self.zeros)
-        zeros = [step for rest, c in merged.items() if (step := self._effective(Step(c, *rest)))]
-        needed = {step.source for step in zeros}
-        for k in reversed(range(len(lemmas))):
-            if first + k in needed:
-                needed.update(step.source for step in lemmas[k].steps)
-        number = {
-            old: new for new, old in enumerate(sorted(k for k in needed if k >= first), first)
-        }
+        zeros = self._collected_zeros()
+        lemmas = self._needed_lemmas(zeros)
+        new_number = {old: new for new, old in enumerate(lemmas, len(self.claim.constraints))}
 
-        def moved(steps: Iterable[Step]) -> list[Step]:
-            return [step._replace(source=number.get(step.source, step.source)) for step in steps]
+        def renumbered(steps: Iterable[Step]) -> list[Step]:
+            return [s._replace(source=new_number.get(s.source, s.source)) for s in steps]
 
-        kept = [lemmas[old - first] for old in number]
-        kept = [Lemma(moved(steps), adjoint) for steps, adjoint in kept]
-        known = [terms for _, terms in self._squares]
-        known += [zero_term(step, self.claim, self._operators) for step in zeros]
-        squares, rest = [own for own, _ in self._squares], remainder(self.claim, known)
+        zero_terms = [zero_term(step, self.claim, self._operators) for step in zeros]
         return replace(
-            self.stated, squares=squares, lemmas=kept, zeros=moved(zeros), remainder=rest
+            self.stated,
+            squares=list(self._squares),
+            lemmas=[Lemma(renumbered(steps), adjoint) for steps, adjoint in lemmas.values()],
+            zeros=renumbered(zeros),
+            remainder=remainder(self.claim, self._expansions + zero_terms),
         )
 
 
 def _multipliers(system: Sparse, target: Array) -> Array:
-    """The complex c for which Re(c·system) is nearest to the target."""
+    """The complex c for which Re(c·system) is nearest to the target.
+
+    Let A hold the real and imaginary parts of the rows, each scaled to norm 1. They may be
+    dependent, so this is iterated Tikhonov regularization: each step adds (AAᵀ + ε)⁻¹·A·r for the
+    residual r. It solves with [[1, Aᵀ], [A, −ε]], which is as sparse as A.
+    """
     from scipy.sparse.linalg import splu
 
     rows = sparse.vstack(complex_parts(system), format="csr")
-    sizes = np.sqrt(rows.power(2).sum(axis=1))
-    used, factors = np.flatnonzero(sizes), np.zeros(len(sizes))
+    row_norms = np.sqrt(rows.power(2).sum(axis=1))
+    used = np.flatnonzero(row_norms)
+    multipliers = np.zeros(len(row_norms))
     if len(used):
-        rows = sparse.diags_array(1 / sizes[used]) @ rows[used]
-        corners = sparse.eye_array(len(target)), -1e-11 * sparse.eye_array(len(used))
-        solve = splu(sparse.block_array([[corners[0], rows.T], [rows, corners[1]]]).tocsc()).solve
-        for _ in range(4):
-            residual = target - rows.T @ factors[used]
-            factors[used] += solve(np.append(residual, np.zeros(len(used))))[len(target) :]
-        factors[used] /= sizes[used]
-    real, imaginary = factors.reshape(2, -1)
+        rows = sparse.diags_array(1 / row_norms[used]) @ rows[used]
+        identity = sparse.eye_array(len(target))
+        regularization = -tolerances.PROOF_MULTIPLIER_REGULARIZATION * sparse.eye_array(len(used))
+        augmented = splu(sparse.block_array([[identity, rows.T], [rows, regularization]]).tocsc())
+        for _ in range(_REFINEMENT_STEPS):
+            residual = target - rows.T @ multipliers[used]
+            solution = augmented.solve(np.append(residual, np.zeros(len(used))))
+            multipliers[used] += solution[len(target) :]
+        multipliers[used] /= row_norms[used]
+    real, imaginary = multipliers.reshape(2, -1)
     return np.asarray(real - 1j * imaginary)
-
-
-def _commutator(word: Word, c: Coefficient) -> Step | None:
-    """A commutator that replaces c·word by a smaller word of equal trace, if there is one."""
-    is_free = any(a.free for a in word)
-    if is_free and len({a.slot for a in word if not a.central}) > 2:
-        return None
-    best: tuple[object, Step] | None = None
-    for start, a in enumerate(word):
-        if a.kind.traceless and not is_free:
-            x, y = sorted(a.kind.companions(a) - {a}, key=lambda b: b.key)
-            phase = (pair_product(x, y) or (1,))[0]
-            rest = (*word[:start], y, *word[start + 1 :])
-            return Step(c * phase.conjugate() * Fraction(1, 2), (x,), COMMUTATOR, rest)
-        before = word[start - 1] if start else None
-        if (
-            a.central
-            or a.ladder
-            or (before and (before.slot == a.slot or is_free > before.central))
-        ):
-            continue
-        for end in range(start + 1, len(word)):
-            if not is_free and word[end].slot != a.slot:
-                break
-            u, v = word[start:end], word[:start] + word[end:]
-            order = max(map(words.word_order, words.word_product(v, u)), default=(-1, []))
-            if order < (best[0] if best else words.word_order(word)):  # type: ignore[operator]
-                best = order, Step(c, u, COMMUTATOR, v)
-    return best and best[1]
