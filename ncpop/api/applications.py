@@ -10,6 +10,8 @@ from ncpop.api.result import Result
 
 
 class Variable(NamedTuple):
+    """What a variable is. `site` is its index among those of its name."""
+
     kind: str
     name: str
     site: int
@@ -17,27 +19,34 @@ class Variable(NamedTuple):
 
 
 def describe(variable: Polynomial) -> Variable:
-    (((a,), _),) = terms_of(variable).items()
+    (word,) = terms_of(variable)
+    (a,) = word
     return Variable(str(a.kind), a.name, a.index, a.party)
 
 
 def checked(value: object, what: str) -> Polynomial:
+    """A polynomial or a number as a polynomial. `what` names it in the error for anything else."""
     return from_terms(terms_of(value, what))
 
 
 def commutes_with(charge: Polynomial) -> Stationarity:
+    """The constraint ⟨[charge, u]⟩ = 0 for all u."""
     return Stationarity(terms_of(charge))
 
 
 def ground_state_of(h: Polynomial, keeping: Iterable[Polynomial]) -> Stationarity:
-    return Stationarity(terms_of(h), True, tuple(map(terms_of, keeping)))
+    """⟨[h, u]⟩ = 0, and ⟨u*[h, u]⟩ ≥ 0 for the u that commute with the charges in `keeping`."""
+    return Stationarity(terms_of(h), lowest=True, keeping=tuple(map(terms_of, keeping)))
 
 
 def positive_on(
     projector: Polynomial, sectors: Iterable[Iterable[Polynomial]]
 ) -> ProjectorPositivity:
-    listed = tuple(tuple(word for u in sector for word in terms_of(u)) for sector in sectors)
-    return ProjectorPositivity(terms_of(projector), listed)
+    """For each sector of words u and v, the matrix of ⟨u*·projector·v⟩ is positive semidefinite."""
+    blocks = []
+    for sector in sectors:
+        blocks.append(tuple(word for u in sector for word in terms_of(u)))
+    return ProjectorPositivity(terms_of(projector), tuple(blocks))
 
 
 def solved_silently(relaxation: Relaxation, options: dict[str, Any]) -> Result:

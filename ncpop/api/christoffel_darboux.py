@@ -14,6 +14,7 @@ from ncpop.algebra.polynomial import Polynomial, from_terms, from_word
 from ncpop.recovery.gns import RankRule
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.sdp import tolerances_applications as tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError
@@ -24,14 +25,18 @@ def truncation(
 ) -> tuple[list[Word], Array]:
     """The words up to a degree and their moment matrix; by default, as far as that is known."""
     rows = reading.clique_words(built, clique)
-    matrix, length = reading.hankel(built, values, rows), lengths(rows)
-    known = int(np.maximum.outer(length, length)[np.isnan(matrix)].min(initial=length[-1] + 1)) - 1
-    if (known if degree is None else whole_number(degree, "degree", 1)) > known or known < 1:
+    matrix = reading.hankel(built, values, rows)
+    length = lengths(rows)
+    # An entry enters the truncations with the longer of its two words.
+    entry_degree = np.maximum.outer(length, length)
+    known = int(entry_degree[np.isnan(matrix)].min(initial=length[-1] + 1)) - 1
+    wanted = known if degree is None else whole_number(degree, "degree", 1)
+    if wanted > known or known < 1:
         raise InputError(
             f"The moment matrix is complete only up to degree {known}. Raise the level, leave out "
             "term sparsity, or add constraints that bound the variables."
         )
-    size = np.count_nonzero(length <= (degree or known))
+    size = np.count_nonzero(length <= wanted)
     return built.stated.alphabet.decode(rows[:size]), matrix[:size, :size]
 
 
@@ -40,18 +45,28 @@ def _combination(basis: Sequence[Word], vector: Array) -> Polynomial:
 
 
 def kernel(basis: Sequence[Word], matrix: Array, rule: RankRule) -> list[Polynomial]:
-    """In echelon form: each polynomial has a leading word that the others lack."""
+    """The kernel of a moment matrix, as polynomials in reduced echelon form.
+
+    Each has a leading word that the others lack. That is Gauss-Jordan elimination with partial
+    pivoting, from the last word back.
+    """
     values, vectors = np.linalg.eigh(matrix)
-    null = vectors[:, : len(values) - rule.ranks(values[::-1] / values[-1])[0]].T.copy()
-    done = 0
+    rank = rule.ranks(values[::-1] / values[-1])[0]
+    null = vectors[:, : len(values) - rank].T.copy()
+    row = 0
     for column in reversed(range(len(basis))):
-        if done < len(null) and np.abs(null[done:, column]).max() > 1e-3:
-            best = done + int(np.argmax(np.abs(null[done:, column])))
-            null[[done, best]] = null[[best, done]]
-            pivot = null[done] / null[done, column]
-            null -= np.outer(null[:, column], pivot)
-            null[done], done = pivot, done + 1
-    return [_combination(basis, np.where(np.abs(row) > 1e-7, row, 0)) for row in null[::-1]]
+        if row == len(null):
+            break
+        sizes = np.abs(null[row:, column])
+        if sizes.max() > tolerances.KERNEL_PIVOT:
+            best = row + int(np.argmax(sizes))
+            null[[row, best]] = null[[best, row]]
+            pivot_row = null[row] / null[row, column]
+            null -= np.outer(null[:, column], pivot_row)
+            null[row] = pivot_row
+            row += 1
+    null = np.where(np.abs(null) > tolerances.KERNEL_COEFFICIENT, null, 0)
+    return [_combination(basis, vector) for vector in null[::-1]]
 
 
 class ChristoffelDarboux:
@@ -74,6 +89,7 @@ class ChristoffelDarboux:
         if any(a.kind is not kinds.REAL for a in self._letters):
             raise InputError("The Christoffel-Darboux polynomial is for nc.real_variables.")
         values, vectors = np.linalg.eigh(matrix)
+        # (M + β)⁻¹ = FFᵀ, so p is the sum of the squares of Fᵀb(x).
         self._factor = vectors / np.sqrt(np.maximum(values, 0) + beta)
         self._exponents = np.array([[word.count(a) for a in self._letters] for word in basis])
 
@@ -89,10 +105,10 @@ class ChristoffelDarboux:
         return sum(squares, Polynomial())
 
     def _monomials(self, points: Any, count: int) -> Array:
+        """b(x) at each point, with only the factors of the first `count` variables."""
         array = np.asarray(points, dtype=float)
-        array = (
-            array[..., None] if count == 1 and (array.ndim < 2 or array.shape[-1] != 1) else array
-        )
+        if count == 1 and (array.ndim < 2 or array.shape[-1] != 1):
+            array = array[..., None]  # a single coordinate needs no axis
         if array.shape[-1:] != (count,):
             raise InputError(
                 f"The last axis must have {count} coordinates, but the shape is {array.shape}."
@@ -100,9 +116,8 @@ class ChristoffelDarboux:
         return np.asarray((array[..., None, :] ** self._exponents[:, :count]).prod(axis=-1))
 
     def __call__(self, points: Any) -> Array:
-        return np.asarray(
-            ((self._monomials(points, len(self._letters)) @ self._factor) ** 2).sum(axis=-1)
-        )
+        monomials = self._monomials(points, len(self._letters))
+        return np.asarray(((monomials @ self._factor) ** 2).sum(axis=-1))
 
     def approximant(self, points: Any, interval: tuple[float, float]) -> Array:
         """For given values of the other variables, the last one in `interval` that minimises p.
@@ -117,11 +132,18 @@ class ChristoffelDarboux:
         low, high = map(float, interval)
         if not -np.inf < low < high < np.inf:
             raise InputError(f"interval must be finite and increasing, as (-1, 1), not {interval}.")
-        monomials, power = self._monomials(points, len(self._letters) - 1), self._exponents[:, -1]
-        by_power, tools, found = np.eye(power.max() + 1)[power].T, np.polynomial.polynomial, []
+        univariate = np.polynomial.polynomial
+        monomials = self._monomials(points, len(self._letters) - 1)
+        power = self._exponents[:, -1]
+        sum_by_power = np.eye(power.max() + 1)[power].T
+        minimizers = []
         for row in monomials.reshape(-1, len(power)):
-            parts = by_power @ (row[:, None] * self._factor)
-            roots = tools.polyroots(tools.polyder(sum(np.convolve(q, q) for q in parts.T)))
-            places = np.sort(np.clip([low, high, *roots.real], low, high))
-            found.append(places[np.argmin((tools.polyval(places, parts) ** 2).sum(axis=0))])
-        return np.reshape(found, monomials.shape[:-1])
+            # In the last variable p = Σ q², and each column holds the coefficients of one q.
+            factors = sum_by_power @ (row[:, None] * self._factor)
+            p = sum(np.convolve(q, q) for q in factors.T)
+            # The minimum is at an end or at a root of p′. The squares evaluate more accurately.
+            roots = univariate.polyroots(univariate.polyder(p))
+            candidates = np.sort(np.clip([low, high, *roots.real], low, high))
+            values = (univariate.polyval(candidates, factors) ** 2).sum(axis=0)
+            minimizers.append(candidates[np.argmin(values)])
+        return np.reshape(minimizers, monomials.shape[:-1])

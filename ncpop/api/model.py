@@ -14,6 +14,7 @@ from ncpop.algebra.polynomial import Polynomial, from_word, terms_of
 from ncpop.api.validation.matrices import checked_representation
 from ncpop.recovery.decomposition import factored, split
 from ncpop.recovery.representation import Mixture, direct_sum, on_one_factor
+from ncpop.sdp import tolerances_applications as tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import import_extra
 from ncpop.util.errors import InputError
@@ -44,54 +45,59 @@ class Model:
         objective: Polynomial | Expectation | float = 0,
         dims: Sequence[int] | None = None,
     ) -> None:
-        self._whole = checked_representation(operators, state, dims)
+        self._representation = checked_representation(operators, state, dims)
         self._mixture: Mixture | None = None
         self._objective = self._terms(objective)
 
     @classmethod
     def _of(cls, mixture: Mixture, objective: Terms) -> Model:
+        """The direct sum of weighted representations, which are not checked."""
         model = cls.__new__(cls)
-        model._whole, model._objective = direct_sum(mixture), objective
+        model._representation = direct_sum(mixture)
+        model._objective = objective
         model._mixture = mixture if len(mixture) > 1 else None
         return model
 
     def _terms(self, p: Any) -> Terms:
-        terms, numbers = operator_terms(p), {}
+        """The terms of p, with each expectation value inside it replaced by its number."""
+        terms = operator_terms(p)
+        numbers = {}
         for a in words.letters_in([terms]):
             if a.inner:
-                value = self._whole.value(self._terms(from_word(a.inner)))
+                value = self._representation.value(self._terms(from_word(a.inner)))
                 numbers[a] = terms_of(value.imag if a.is_imaginary_part else value.real)
         terms = words.substituted(terms, numbers)
+        matrices = self._representation.operators
         for a in words.letters_in([terms]):
-            if a not in self._whole.operators and a.adjoint not in self._whole.operators:
+            if a not in matrices and a.adjoint not in matrices:
                 raise InputError(f"The model has no matrix for {a} (of kind {a.kind}).")
         return terms
 
     @property
     def dimension(self) -> int:
         """The side of the matrices."""
-        return self._whole.dimension
+        return self._representation.dimension
 
     @property
     def dims(self) -> list[int]:
         """The dimensions of the parties, sorted by name, and of the sites; else [dimension]."""
-        return list(self._whole.dims) or [self.dimension]
+        return list(self._representation.dims) or [self.dimension]
 
     @property
     def state(self) -> Array:
         """A unit vector; for a trace problem, the density matrix that weighs the components."""
-        return self._whole.state.copy()
+        return self._representation.state.copy()
 
     @property
     def value(self) -> float:
         """The objective's value in this model."""
-        return self._whole.value(self._objective).real
+        return self._representation.value(self._objective).real
 
     @property
     def operators(self) -> dict[Polynomial, Array]:
         """The matrix of each variable."""
-        listed = sorted(self._whole.operators.items(), key=lambda item: item[0].key)
-        return {from_word((a,)): m.copy() for a, m in listed}
+        in_order = sorted(self._representation.operators.items(), key=lambda item: item[0].key)
+        return {from_word((a,)): m.copy() for a, m in in_order}
 
     @property
     def local_operators(self) -> dict[Polynomial, Array]:
@@ -101,12 +107,13 @@ class Model:
         >>> {matrix.shape for matrix in model.local_operators.values()}
         {(2, 2)}
         """
-        found = {}
+        operators = {}
         for v, matrix in self.operators.items():
-            if (local := on_one_factor(matrix, self.dims)) is None:
+            local = on_one_factor(matrix, self.dims)
+            if local is None:
                 raise InputError(f"{v} acts on several of the factors {self.dims}. Use .operators.")
-            found[v] = local
-        return found
+            operators[v] = local
+        return operators
 
     @property
     def components(self) -> list[tuple[float, Model]]:
@@ -117,17 +124,23 @@ class Model:
         >>> [(round(weight, 4), round(part.expect(X), 4)) for weight, part in model.components]
         [(0.75, 1.0), (0.25, -1.0)]
         """
-        whole, mixture = self._whole, self._mixture
+        mixture = self._mixture
         if mixture is None:
-            tracial = whole.is_mixed and all(
-                np.allclose(m @ whole.state, whole.state @ m, atol=1e-4)
-                for m in whole.operators.values()
-            )
-            mixture = split(whole, tracial)
+            mixture = split(self._representation, self._is_tracial())
             if len(mixture) == 1 and mixture[0][1].dimension == self.dimension:
                 return [(1.0, self)]
             mixture = [(weight, factored(part)) for weight, part in mixture]
         return [(weight, Model._of([(1.0, part)], self._objective)) for weight, part in mixture]
+
+    def _is_tracial(self) -> bool:
+        """Whether the state is a density matrix that commutes with every operator."""
+        if not self._representation.is_mixed:
+            return False
+        rho = self._representation.state
+        return all(
+            np.allclose(m @ rho, rho @ m, atol=tolerances.MODEL_TRACIAL_STATE)
+            for m in self._representation.operators.values()
+        )
 
     def evaluate(self, p: Polynomial | complex) -> Array:
         """The matrix of a polynomial.
@@ -137,7 +150,7 @@ class Model:
         >>> np.allclose(model.evaluate(X * Y + Y * X), 0, atol=1e-4)
         True
         """
-        return self._whole.matrix(self._terms(p))
+        return self._representation.matrix(self._terms(p))
 
     def expect(self, p: Polynomial | Expectation | complex | Iterable[Any]) -> Any:
         """The value of a polynomial in the state: a float if p is Hermitian or the value real.
@@ -152,8 +165,9 @@ class Model:
 
     def _value_of(self, p: object) -> float | complex:
         terms = self._terms(p)
-        value = self._whole.value(terms)
-        return value.real if not value.imag or words.adjoint(terms) == terms else value
+        value = self._representation.value(terms)
+        is_real = not value.imag or words.adjoint(terms) == terms
+        return value.real if is_real else value
 
     def to_qutip(self) -> tuple[dict[Polynomial, Any], Any]:
         """The operators, by variable, and the state as `qutip.Qobj`, with `dims` set.
@@ -165,9 +179,10 @@ class Model:
         >>> round(float(qutip.entropy_vn(state.ptrace(0), base=2)), 4)
         1.0
         """
-        qutip, dims = import_extra("qutip", "Model.to_qutip"), self.dims
+        qutip = import_extra("qutip", "Model.to_qutip")
+        dims = self.dims
         operators = {v: qutip.Qobj(m, dims=[dims, dims]) for v, m in self.operators.items()}
-        if self._whole.is_mixed:
+        if self._representation.is_mixed:
             return operators, qutip.Qobj(self.state, dims=[dims, dims])
         return operators, qutip.Qobj(self.state[:, None], dims=[dims, [1] * len(dims)])
 

@@ -12,6 +12,8 @@ from ncpop.sdp.cancellation import clean_product
 from ncpop.util.errors import InputError
 from ncpop.util.sparse import complex_parts
 
+_LONGEST_NAME = 60  # of an expression, as PICOS prints it
+
 
 class MomentProblem(picos.Problem):  # type: ignore[misc]
     """A PICOS problem whose variable `y` holds the free moments of a relaxation."""
@@ -23,7 +25,8 @@ class MomentProblem(picos.Problem):  # type: ignore[misc]
 
     def expect(self, p: Polynomial) -> Any:
         """The moment L(p) as a PICOS expression, real if p is Hermitian."""
-        built, terms = self._built, terms_of(p, "The argument of expect")
+        terms = terms_of(p, "The argument of expect")
+        built = self._built
         formulation = built.stated
         if formulation.real and not formulation.is_real(terms):
             raise InputError(
@@ -45,5 +48,5 @@ class MomentProblem(picos.Problem):  # type: ignore[misc]
             )
         form = clean_product(word_form(built, terms), built.embedding)
         if is_hermitian:
-            form = complex_parts(form)[0]
-        return picos_model.affine(f"<{p}>"[:60], 1, form, self._moments)
+            form = complex_parts(form)[0]  # the real part
+        return picos_model.affine(f"<{p}>"[:_LONGEST_NAME], 1, form, self._moments)

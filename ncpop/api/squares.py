@@ -12,6 +12,7 @@ from ncpop.algebra.centring import uncentring
 from ncpop.algebra.constraints import MatrixInequality
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import inexact
+from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.polynomial import Polynomial, from_terms, terms_of
 from ncpop.proofs.checker.averaging import merged
@@ -19,9 +20,12 @@ from ncpop.proofs.search.draft import Draft
 from ncpop.proofs.search.gram import gram_blocks
 from ncpop.proofs.search.rounding import without_faces
 from ncpop.recovery.attempts import Target
+from ncpop.sdp import tolerances_applications as tolerances
 
-_NEGLIGIBLE = 1e-8
-_MOST_SQUARES_SHOWN, _MOST_TERMS_SHOWN = 12, 10
+_MOST_SQUARES_SHOWN = 12
+_MOST_TERMS_SHOWN = 10
+_MOST_CONSTRAINT_TERMS_SHOWN = 4
+_DECIMALS_SHOWN = 4
 
 
 class Square(NamedTuple):
@@ -51,54 +55,65 @@ class SumOfSquares:
     """
 
     def __init__(self, target: Target) -> None:
-        self._sign, self.bound = target.sign, target.sign * target.bound
+        self._sign = target.sign
+        self.bound = target.sign * target.bound
         self._expand(target)
-        if self.residual > 100 * target.slack and (other := without_faces(target)):
-            self.bound = other.sign * other.bound
-            self._expand(other)
+        if self.residual > tolerances.SQUARES_RESIDUAL_FACTOR * target.slack:
+            # Equations from facial reduction have no multipliers in the identity.
+            solved_again = without_faces(target)
+            if solved_again is not None:
+                self.bound = solved_again.sign * solved_again.bound
+                self._expand(solved_again)
 
     def _expand(self, target: Target) -> None:
+        """Write each Gram matrix as Σ λ·vv* over its eigenvectors, each of which is a square."""
         built, gram = target.built, target.solution.gram
         assert gram is not None
         self.squares: list[Square] = []
-        rounded, back = [], uncentring(built.centred)
+        kept_squares = []
+        to_stated = uncentring(built.centred)
         for block in gram_blocks(built, gram):
+            # The eigenvalues of FF* are the squares of the singular values of F.
             vectors, roots, _ = np.linalg.svd(block.factor, full_matrices=False)
-            kept = roots**2 > _NEGLIGIBLE * min(target.scale, np.abs(gram).max())
+            scale = min(target.scale, np.abs(gram).max())
+            kept = roots**2 > tolerances.SQUARES_NEGLIGIBLE_WEIGHT * scale
             block = block._replace(factor=vectors[:, kept] * roots[kept])
-            rounded.append(block.squares())
-            number, side = block.constraint, 1
-            constraint = None if number is None else built.stated.given_constraints[number]
-            if isinstance(constraint, MatrixInequality):
-                side = len(constraint.entries)
+            kept_squares.append(block.squares())
+            constraint = None
+            if block.constraint is not None:
+                constraint = built.stated.given_constraints[block.constraint]
+            side = len(constraint.entries) if isinstance(constraint, MatrixInequality) else 1
             for vector in block.factor.T.tolist():
-                rows = list(zip(block.words, block.components, vector, strict=True))
-                parts = [
-                    words.substituted({u: c for u, a, c in rows if a == k}, back)
-                    for k in range(side)
-                ]
-                values = np.array([c for p in parts for c in p.values()])
-                top = values[np.argmax(np.abs(values) > (1 - 1e-6) * np.abs(values).max())].item()
-                q = tuple(_floats(words.scaled(p, 1 / top)) for p in parts)
-                self.squares.append(Square(abs(top) ** 2, q if side > 1 else q[0], constraint))
+                entries: list[dict[Word, Any]] = [{} for _ in range(side)]
+                for word, k, c in zip(block.words, block.components, vector, strict=True):
+                    entries[k][word] = c
+                components = [words.substituted(p, to_stated) for p in entries]
+                self.squares.append(_normalised_square(components, constraint))
         self.squares.sort(key=lambda square: -square.weight)
-        draft = Draft(built, target.sign, rounded)
+
+        # What the equations, the trace and the symmetries cancel has no expectation.
+        draft = Draft(built, target.sign, kept_squares)
         before = words.hermitian_part(draft.remainder)
         draft.cancel(provably=False)
         after = words.hermitian_part(draft.remainder)
         after = words.hermitian_part(merged(after, draft.claim.symmetries))
-        self.vanishing = _floats(words.substituted(words.minus(before, [after]), back))
-        self.remainder = _floats(words.substituted(after, back)) - target.bound
+        self.vanishing = _floats(words.substituted(words.minus(before, [after]), to_stated))
+        self.remainder = _floats(words.substituted(after, to_stated)) - target.bound
         self.residual = float(max(map(abs, terms_of(self.remainder).values()), default=0))
 
-    def _lines(self, show: Callable[[float, list[Terms], Any], str], rest: str) -> list[str]:
+    def _lines(self, show: Callable[[float, list[Terms], Any], str], text_format: str) -> list[str]:
+        """The summands: `show` writes a square, and `text_format` wraps plain words."""
         lines = []
         for weight, q, constraint in self.squares[:_MOST_SQUARES_SHOWN]:
-            parts = [_short(terms_of(p)) for p in (q if isinstance(q, tuple) else [q])]
+            components = q if isinstance(q, tuple) else [q]
+            parts = [_rounded(terms_of(p)) for p in components]
             lines.append(show(weight, parts, constraint))
-        if hidden := len(self.squares) - len(lines):
-            lines.append(rest.format(f"{hidden} more squares"))
-        return lines + [rest.format("terms with no expectation")] * bool(self.vanishing)
+        hidden = len(self.squares) - len(lines)
+        if hidden:
+            lines.append(text_format.format(f"{hidden} more squares"))
+        if self.vanishing:
+            lines.append(text_format.format("terms with no expectation"))
+        return lines
 
     def _left_side(self) -> str:
         if self._sign < 0:
@@ -121,8 +136,11 @@ class SumOfSquares:
             q = r",\ ".join(printing.latex(p, _MOST_TERMS_SHOWN) for p in parts)
             index = ""
             if constraint is not None:
-                g = getattr(constraint, "entries", None) or [[constraint.terms]]
-                index = f"_{{{printing.latex(g[0][0], 4) if len(g) == 1 else 'G'}}}"
+                entries = getattr(constraint, "entries", None) or [[constraint.terms]]
+                name = "G"
+                if len(entries) == 1:
+                    name = printing.latex(entries[0][0], _MOST_CONSTRAINT_TERMS_SHOWN)
+                index = f"_{{{name}}}"
             return rf"{printing.latex({(): weight})} \left| {q} \right|^2{index}"
 
         size = printing.latex({(): float(f"{self.residual:.0e}")})
@@ -131,11 +149,27 @@ class SumOfSquares:
         return rf"$$\begin{{aligned}} {self._left_side()} &= {body} \end{{aligned}}$$"
 
 
+def _normalised_square(components: list[Terms], constraint: Any) -> Square:
+    """The square of a vector of polynomials, scaled so that its first largest coefficient is 1."""
+    values = np.array([c for p in components for c in p.values()])
+    is_largest = np.abs(values) > (1 - tolerances.SQUARES_LARGEST_TIE) * np.abs(values).max()
+    largest = values[np.argmax(is_largest)].item()
+    q = tuple(_floats(words.scaled(p, 1 / largest)) for p in components)
+    return Square(abs(largest) ** 2, q if len(q) > 1 else q[0], constraint)
+
+
 def _floats(terms: Terms) -> Polynomial:
-    return from_terms({word: value for word, c in terms.items() if (value := inexact(c))})
+    floats = {word: inexact(c) for word, c in terms.items()}
+    return from_terms({word: c for word, c in floats.items() if c})
 
 
-def _short(terms: Terms) -> Terms:
-    """The terms to four decimals."""
-    rounded = {w: complex(round(c.real, 4), round(c.imag, 4)) for w, c in terms.items()}
-    return {w: 1 if c == 1 else -1 if c == -1 else inexact(c) for w, c in rounded.items() if c}
+def _rounded(terms: Terms) -> Terms:
+    """The terms to a few decimals. Coefficients ±1 become integers, which are not printed."""
+    rounded: dict[Word, Any] = {}
+    for word, c in terms.items():
+        value = complex(round(c.real, _DECIMALS_SHOWN), round(c.imag, _DECIMALS_SHOWN))
+        if value in (1, -1):
+            rounded[word] = int(value.real)
+        elif value:
+            rounded[word] = inexact(value)
+    return rounded

@@ -5,27 +5,25 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, Future, as_completed
 from typing import Any, Unpack
 
-from ncpop.api.options import (
-    SweepOptions,
-    lists_options,
-    split_options,
-)
+from ncpop.api.options import SweepOptions, lists_options, split_options
 from ncpop.api.problem import Problem
 from ncpop.api.relaxation import Relaxation
 from ncpop.api.result import Result
 from ncpop.util.errors import InputTypeError, SolverError, warn
 from ncpop.util.progress import Progress
 
+_MOST_FAILURES_SHOWN = 5
 
-def _run(task: Any, choices: dict[str, Any], solving: dict[str, Any]) -> Any:
+
+def _run(task: Any, relax_options: dict[str, Any], solve_options: dict[str, Any]) -> Any:
     if isinstance(task, Problem):
-        task = task.relax(**choices)
+        task = task.relax(**relax_options)
     if isinstance(task, Relaxation):
-        return task._solve_silently(**solving, progress=False)
+        return task._solve_silently(**solve_options, progress=False)
     return task()
 
 
-def _outcome(call: Callable[[], Any]) -> Any:
+def _value_or_exception(call: Callable[[], Any]) -> Any:
     try:
         return call()
     except Exception as error:
@@ -56,22 +54,21 @@ def sweep(
     >>> [round(r.bound, 6) for r in nc.sweep(nc.Problem(maximize=X + k * Y) for k in range(3))]
     [1.0, 2.0, 3.0]
     """
-    choices, solving = split_options(options)
-    listed = list(tasks) if isinstance(tasks, Iterable) else [tasks]
-    for k, task in enumerate(listed):
+    relax_options, solve_options = split_options(options)
+    task_list = list(tasks) if isinstance(tasks, Iterable) else [tasks]
+    for k, task in enumerate(task_list):
         if not (isinstance(task, Problem | Relaxation) or callable(task)):
             raise InputTypeError(
                 f"Task {k} is a {type(task).__name__}. Give an nc.Problem, a relaxation "
                 "or a function."
             )
-        if choices and not isinstance(task, Problem):
-            raise InputTypeError(
-                f"The option {next(iter(choices))} is for an nc.Problem, and task {k} is none."
-            )
+        if relax_options and not isinstance(task, Problem):
+            option = next(iter(relax_options))
+            raise InputTypeError(f"The option {option} is for an nc.Problem, and task {k} is none.")
     if executor is not None and not isinstance(executor, Executor):
         raise InputTypeError("executor must be an Executor. For Dask, pass client.get_executor().")
 
-    calls = [functools.partial(_run, task, choices, solving) for task in listed]
+    calls = [functools.partial(_run, task, relax_options, solve_options) for task in task_list]
     unfinished = SolverError("The sweep was interrupted before this task ended.")
     results: list[Any] = [unfinished] * len(calls)
     futures: dict[Future[Any], int] = {}
@@ -80,15 +77,17 @@ def sweep(
             finished: Iterable[tuple[int, Callable[[], Any]]] = enumerate(calls)
             if executor is not None:
                 for k, call in enumerate(calls):
-                    sent = _outcome(functools.partial(executor.submit, call))
-                    if isinstance(sent, Future):
-                        futures[sent] = k
+                    submitted = _value_or_exception(functools.partial(executor.submit, call))
+                    if isinstance(submitted, Future):
+                        futures[submitted] = k
                     else:
-                        results[k] = sent
+                        results[k] = submitted
                 finished = ((futures[future], future.result) for future in as_completed(futures))
             for done, (k, fetch) in enumerate(finished, 1):
-                results[k] = result = _outcome(fetch)
+                result = _value_or_exception(fetch)
+                results[k] = result
                 bar.update(done / len(calls), f"{done} of {len(calls)}")
+                # A solver catches Ctrl-C to return its best point, but the sweep must end too.
                 if isinstance(result, Result) and "interrupted" in result._solution.reason:
                     raise KeyboardInterrupt
         except KeyboardInterrupt:
@@ -98,7 +97,7 @@ def sweep(
     return results
 
 
-def _is_doubtful(result: Any) -> bool:
+def _needs_warning(result: Any) -> bool:
     if isinstance(result, Result):
         return bool(result._caution)
     status = getattr(result, "status", None)
@@ -106,7 +105,10 @@ def _is_doubtful(result: Any) -> bool:
 
 
 def _report(results: list[Any]) -> None:
-    faults = [f"task {k}: {result!r}" for k, result in enumerate(results) if _is_doubtful(result)]
-    if faults:
-        listed = "; ".join(faults[:5]) + "; ..." * (len(faults) > 5)
-        warn(f"{len(faults)} of {len(results)} tasks failed or need not be bounds. {listed}")
+    failures = [f"task {k}: {r!r}" for k, r in enumerate(results) if _needs_warning(r)]
+    if not failures:
+        return
+    details = "; ".join(failures[:_MOST_FAILURES_SHOWN])
+    if len(failures) > _MOST_FAILURES_SHOWN:
+        details += "; ..."
+    warn(f"{len(failures)} of {len(results)} tasks failed or need not be bounds. {details}")

@@ -11,19 +11,14 @@ from typing import Any, Unpack
 import numpy as np
 
 import ncpop as nc
-from ncpop.api.options import (
-    EntropyOptions,
-    Options,
-    lists_options,
-)
+from ncpop.api.options import EntropyOptions, Options, lists_options
 from ncpop.bell import _polytopes
 from ncpop.bell._inequality import Inequality
-from ncpop.bell._randomness import ENTROPY_TOLERANCE, Adversary, EntropyBound
+from ncpop.bell._randomness import Adversary, EntropyBound
 from ncpop.bell._scenario import Outcomes, Scenario, axes, transformed
+from ncpop.sdp import tolerances_applications as tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.errors import InputError, InputTypeError, SolverError
-
-_ROUNDING, _EDGE = 1e-9, 1e-6
 
 
 @dataclass(frozen=True)
@@ -61,11 +56,11 @@ class Behaviour:
     def __init__(self, table: Any, outcomes: Outcomes | None = None) -> None:
         self._scenario, events = Scenario.of_probabilities(table, outcomes)
         self._events = events.astype(float)
-        if self._events.min() < -_ROUNDING:
+        if self._events.min() < -tolerances.BELL_PROBABILITY:
             raise InputError(f"A probability is {self._events.min():.3g}. None can be negative.")
         totals = self.table.sum(axis=tuple(range(events.ndim)))
         worst = np.unravel_index(np.abs(totals - 1).argmax(), totals.shape)
-        if abs(totals[worst] - 1) > _ROUNDING:
+        if abs(totals[worst] - 1) > tolerances.BELL_PROBABILITY:
             raise InputError(
                 f"The probabilities for the settings {tuple(map(int, worst))} add up to "
                 f"{totals[worst]:.10g}. The table is indexed [a, b, ..., x, y, ...]; for counts or "
@@ -97,15 +92,18 @@ class Behaviour:
         """
         if not (isinstance(model, nc.Model | nc.Result) and isinstance(inequality, Inequality)):
             raise InputTypeError("from_model takes a Model or a Result, and then an Inequality.")
-        listed = [list(itertools.chain(*party)) for party in inequality.measurements]
-        values = model.expect(list(map(math.prod, itertools.product(*listed)))).real
-        if values.min() < -_EDGE:
+        projectors = [list(itertools.chain(*party)) for party in inequality.measurements]
+        joint_events = [math.prod(factors) for factors in itertools.product(*projectors)]
+        values = model.expect(joint_events).real
+        if values.min() < -tolerances.BELL_SOLVED_PROBABILITY:
             raise InputError(
                 f"These moments give a probability of {values.min():.2g}. Raise the level."
             )
-        table = inequality._scenario.padded(np.maximum(values, 0).reshape(list(map(len, listed))))
-        behaviour = cls.from_counts(table, inequality.outcomes)
-        return behaviour.nearest_no_signalling() if behaviour.signalling > _ROUNDING else behaviour
+        events = np.maximum(values, 0).reshape([len(party) for party in projectors])
+        behaviour = cls.from_counts(inequality._scenario.padded(events), inequality.outcomes)
+        if behaviour.signalling > tolerances.BELL_PROBABILITY:
+            return behaviour.nearest_no_signalling()
+        return behaviour
 
     @property
     def table(self) -> Array:
@@ -121,9 +119,9 @@ class Behaviour:
     def signalling(self) -> float:
         """The most that one party's setting changes a probability of the others' outcomes."""
         table, parties = self.table, self._events.ndim
-        return float(
-            max(np.ptp(table.sum(axis=k), axis=parties - 1 + k).max() for k in range(parties))
-        )
+        # Once party k's outcome is summed out, its setting is the axis parties − 1 + k.
+        spreads = [np.ptp(table.sum(axis=k), axis=parties - 1 + k).max() for k in range(parties)]
+        return float(max(spreads))
 
     def nearest_no_signalling(self) -> Behaviour:
         """The no-signalling behaviour that is nearest in the Euclidean norm.
@@ -151,8 +149,8 @@ class Behaviour:
         return float(np.vdot(inequality.to_probabilities(), self.table))
 
     @functools.cached_property
-    def _point(self) -> Array:
-        if self.signalling > _ROUNDING:
+    def _collins_gisin(self) -> Array:
+        if self.signalling > tolerances.BELL_PROBABILITY:
             raise InputError(
                 f"This behaviour signals, by {self.signalling:.1e}, as measured frequencies do. So "
                 "no local or quantum model gives it exactly. Use .nearest_no_signalling() first."
@@ -160,11 +158,13 @@ class Behaviour:
         return transformed(self._events, self._scenario.marginals)
 
     def _operators(self) -> list[Any]:
-        return list(map(math.prod, itertools.product(*axes(self._scenario.measurements()))))[1:]
+        """The operator of each entry of the flattened Collins-Gisin table, but for the identity."""
+        entries = itertools.product(*axes(self._scenario.measurements()))
+        return [math.prod(factors) for factors in entries][1:]
 
-    def _violated(self, table: Array) -> Inequality:
+    def _normalised_inequality(self, table: Array) -> Inequality:
         table = table / np.abs(table).max()
-        return Inequality._of(self._scenario, table.round(9))
+        return Inequality._of(self._scenario, table.round(tolerances.BELL_INEQUALITY_DECIMALS))
 
     def local_test(self) -> Membership:
         """Whether a local hidden-variable model gives these probabilities.
@@ -174,11 +174,11 @@ class Behaviour:
         >>> bool(test), test.value > test.bound
         (False, True)
         """
-        gauge, table = _polytopes.local_gauge(self._scenario, self._point)
-        visibility = 1 / gauge if gauge > _ROUNDING else math.inf
-        if visibility >= 1 - _EDGE:
+        gauge, table = _polytopes.local_gauge(self._scenario, self._collins_gisin)
+        visibility = 1 / gauge if gauge > tolerances.BELL_PROBABILITY else math.inf
+        if visibility >= 1 - tolerances.BELL_VISIBILITY:
             return Membership(visibility)
-        inequality = self._violated(table)
+        inequality = self._normalised_inequality(table)
         return Membership(visibility, inequality, inequality.local_bound(), self.value(inequality))
 
     @lists_options(Options)
@@ -191,25 +191,29 @@ class Behaviour:
         >>> [bool(bell.Behaviour(0.25 + v * (wins - 0.5) / 2).quantum_test()) for v in (0.7, 0.72)]
         [True, False]
         """
-        noise, operators = self._scenario.white_noise().ravel()[1:], self._operators()
-        steps = self._point.ravel()[1:] - noise
-        if np.abs(steps).max(initial=0) < _ROUNDING:
+        operators = self._operators()
+        noise = self._scenario.white_noise().ravel()[1:]
+        direction = self._collins_gisin.ravel()[1:] - noise
+        if np.abs(direction).max(initial=0) < tolerances.BELL_PROBABILITY:
             return Membership(math.inf)
-        centred = [p - u for p, u in zip(operators, noise, strict=True)]
-        k = int(np.abs(steps).argmax())
-        along = centred[k] / steps[k]
+        # Maximise v such that ⟨operators⟩ = noise + v·direction. The equation with the largest
+        # entry of the direction defines v, and the others are constraints.
+        centred = [p - mean for p, mean in zip(operators, noise, strict=True)]
+        pivot = int(np.abs(direction).argmax())
+        visibility = centred[pivot] / direction[pivot]
         on_line = [
-            nc.expect(p - step * along) == 0
-            for j, (p, step) in enumerate(zip(centred, steps, strict=True))
-            if j != k
+            nc.expect(p - slope * visibility) == 0
+            for j, (p, slope) in enumerate(zip(centred, direction, strict=True))
+            if j != pivot
         ]
-        result = nc.maximize(along, on_line, level=level, **options)
-        if result.bound >= 1 - _EDGE:
+        result = nc.maximize(visibility, on_line, level=level, **options)
+        if result.bound >= 1 - tolerances.BELL_VISIBILITY:
             return Membership(result.bound)
         # The multipliers of the constraints turn the objective into a Bell inequality.
-        terms = {math.prod(word): c for c, word in (along + result.certificate().vanishing).terms()}
+        lagrangian = visibility + result.certificate().vanishing
+        terms = {math.prod(word): c for c, word in lagrangian.terms()}
         table = np.array([0, *(complex(terms.get(p, 0)).real for p in operators)])
-        inequality = self._violated(table.reshape(self._point.shape))
+        inequality = self._normalised_inequality(table.reshape(self._collins_gisin.shape))
         bound = inequality.quantum_bound(level, **options).bound
         if not self.value(inequality) > bound:
             raise SolverError(
@@ -219,7 +223,7 @@ class Behaviour:
         return Membership(result.bound, inequality, bound, self.value(inequality))
 
     def _adversary(self, setting: Any, level: Any) -> Adversary:
-        values = zip(self._operators(), self._point.ravel()[1:].tolist(), strict=True)
+        values = zip(self._operators(), self._collins_gisin.ravel()[1:].tolist(), strict=True)
         constraints = [nc.expect(p) == value for p, value in values]
         return Adversary(self._scenario.measurements(), constraints, setting, level)
 
@@ -235,7 +239,7 @@ class Behaviour:
         """
         return self._adversary(setting, level).guessing_probability(options)
 
-    @lists_options(EntropyOptions, tolerance=ENTROPY_TOLERANCE)
+    @lists_options(EntropyOptions, tolerance=tolerances.BELL_ENTROPY_SOLVE)
     def entropy(
         self, setting: Any = 0, level: Any = 2, *, nodes: int = 8, **options: Unpack[EntropyOptions]
     ) -> EntropyBound:

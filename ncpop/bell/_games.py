@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ncpop.bell._tables import as_table, per_party, per_setting
+from ncpop.sdp import tolerances_applications as tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import is_real_number, whole_number
 from ncpop.util.errors import InputError, InputTypeError
@@ -30,11 +31,14 @@ def game_table(
     if tuple(map(len, counts)) != shape:
         raise InputError(f"outcomes={outcomes} does not fit settings={list(shape)}.")
     _check_arguments(predicate, len(shape))
-    weights, table = _weights(distribution, shape), np.zeros([*map(max, counts), *shape], object)
+    weights = _weights(distribution, shape)
+    table = np.zeros([*map(max, counts), *shape], object)
     for x in np.ndindex(shape):
-        for a in itertools.product(*(range(own[k]) for own, k in zip(counts, x, strict=True))):
+        answers = [range(party[question]) for party, question in zip(counts, x, strict=True)]
+        for a in itertools.product(*answers):
             payoff = predicate(*a, *x)
-            payoff = bool(payoff) if isinstance(payoff, np.bool_) else payoff
+            if isinstance(payoff, np.bool_):
+                payoff = bool(payoff)
             if not is_real_number(payoff):
                 raise InputTypeError(
                     f"predicate{a + x} is {payoff!r}. It must return True, False or a payoff."
@@ -55,13 +59,18 @@ def _check_arguments(predicate: Any, parties: int) -> None:
 
 
 def _weights(distribution: Any, shape: tuple[int, ...]) -> Array:
+    """The probability of each choice of questions."""
     if distribution is None:
         return np.full(shape, Fraction(1, math.prod(shape)))
     if isinstance(distribution, Mapping):
-        listed = [distribution.get(x, 0) for x in np.ndindex(shape)]
-        distribution = np.array(listed, object).reshape(shape)
+        entries = [distribution.get(x, 0) for x in np.ndindex(shape)]
+        distribution = np.array(entries, object).reshape(shape)
     weights = as_table(distribution)
-    if weights.shape != shape or weights.min() < 0 or abs(weights.sum() - 1) > 1e-9:
+    if (
+        weights.shape != shape
+        or weights.min() < 0
+        or abs(weights.sum() - 1) > tolerances.BELL_PROBABILITY
+    ):
         raise InputError(
             f"distribution must have the shape {shape}, and be probabilities that add up to 1."
         )

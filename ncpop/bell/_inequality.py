@@ -13,15 +13,11 @@ import numpy as np
 
 import ncpop as nc
 from ncpop.api.applications import checked
-from ncpop.api.options import (
-    EntropyOptions,
-    Options,
-    lists_options,
-)
+from ncpop.api.options import EntropyOptions, Options, lists_options
 from ncpop.bell import _polytopes
 from ncpop.bell._games import game_table
 from ncpop.bell._polynomials import collins_gisin, measurements_in
-from ncpop.bell._randomness import ENTROPY_TOLERANCE, Adversary, EntropyBound
+from ncpop.bell._randomness import Adversary, EntropyBound
 from ncpop.bell._scenario import (
     Measurements,
     Outcomes,
@@ -33,15 +29,23 @@ from ncpop.bell._scenario import (
 )
 from ncpop.bell._seesaw import Seesaw
 from ncpop.bell._tables import as_table, per_party, per_setting, plain
+from ncpop.sdp import tolerances_applications as tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import real_number, whole_number
 from ncpop.util.errors import InputError, InputTypeError, warn
 
 
-def _observables(settings: int, inverse: bool = False) -> Array:
-    """Columns 1, A₀, A₁, ... in terms of 1, P₀, P₁, ..., with A = 2P − 1; or the other way."""
-    matrix = np.eye(settings + 1, dtype=object) * (Fraction(1, 2) if inverse else 2)
-    matrix[0] = [1, *[Fraction(1, 2) if inverse else -1] * settings]
+def _observables_in_projectors(settings: int) -> Array:
+    """Columns 1, A₀, A₁, ... in terms of 1, P₀, P₁, ..., with A = 2P − 1."""
+    matrix = np.eye(settings + 1, dtype=object) * 2
+    matrix[0] = [1] + [-1] * settings
+    return matrix
+
+
+def _projectors_in_observables(settings: int) -> Array:
+    """Columns 1, P₀, P₁, ... in terms of 1, A₀, A₁, ..., with P = (1 + A)/2."""
+    matrix: Array = np.eye(settings + 1, dtype=object) * Fraction(1, 2)
+    matrix[0] = [1] + [Fraction(1, 2)] * settings
     return matrix
 
 
@@ -75,19 +79,21 @@ class Inequality:
     ) -> Inequality:
         """From a Collins-Gisin table, or from one of correlators of the given observables."""
         self = cls.__new__(cls)
-        self._scenario, self._source = (
-            scenario,
-            (table, [_observables(len(own)) for own in observables]),
-        )
-        halves = tuple(tuple(((1 + a) / 2, (1 - a) / 2) for a in own) for own in observables)
-        self._measurements = halves or scenario.measurements()
-        self._polynomial = contracted(
-            table, [[1, *own] for own in observables] or axes(self._measurements)
-        )
+        self._scenario = scenario
+        self._source = table, [_observables_in_projectors(len(party)) for party in observables]
+        if observables:
+            self._measurements = tuple(
+                tuple(((1 + a) / 2, (1 - a) / 2) for a in party) for party in observables
+            )
+            self._polynomial = contracted(table, [[1, *party] for party in observables])
+        else:
+            self._measurements = scenario.measurements()
+            self._polynomial = contracted(table, axes(self._measurements))
         return self
 
     @functools.cached_property
     def _table(self) -> Array:
+        """The exact coefficients in Collins-Gisin notation."""
         return transformed(*self._source)
 
     @classmethod
@@ -106,9 +112,11 @@ class Inequality:
         counts = []
         for axis, item in enumerate(per_party(outcomes, array.ndim)):
             length = array.shape[axis]
-            settings = (length - 1) // (max(per_setting(item, 1, 2), default=2) - 1)
-            counts.append(per_setting(item, settings, 2))
-            if 1 + sum(counts[-1]) - len(counts[-1]) != length:
+            # If one number stands for all settings, the length tells how many there are.
+            per_measurement = max(per_setting(item, settings=1, least=2), default=2) - 1
+            party = per_setting(item, settings=(length - 1) // per_measurement, least=2)
+            counts.append(party)
+            if 1 + sum(party) - len(party) != length:
                 raise InputError(
                     f"Axis {axis} of the table has length {length}, which does not fit "
                     f"outcomes={item}. It must be 1 plus, for each setting, the outcomes less 1."
@@ -128,20 +136,22 @@ class Inequality:
         2*A[0] + A[0]*B[0]
         """
         array = as_table(table)
-        per_party(2, array.ndim)
+        per_party(2, array.ndim)  # it refuses too many parties
         if identity is None and min(array.shape) > 1 and set(np.abs(array).flat) == {1}:
             warn(
                 "Index 0 of each axis is read as the identity, so this table has a constant and "
                 "marginals. Pass identity=True if that is meant, and identity=False if it is not."
             )
         if identity is not None and not identity:
-            array, full = np.zeros(np.add(array.shape, 1), object), array
-            array[(slice(1, None),) * array.ndim] = full
+            full_correlators = array
+            array = np.zeros(np.add(array.shape, 1), object)
+            array[(slice(1, None),) * array.ndim] = full_correlators
         observables = [
             nc.dichotomic(string.ascii_uppercase[k], length - 1, party_name(k))
             for k, length in enumerate(array.shape)
         ]
-        return cls._of(Scenario(tuple((2,) * len(own) for own in observables)), array, observables)
+        scenario = Scenario(tuple((2,) * len(party) for party in observables))
+        return cls._of(scenario, array, observables)
 
     @classmethod
     def from_probabilities(cls, table: Any, outcomes: Outcomes | None = None) -> Inequality:
@@ -200,15 +210,17 @@ class Inequality:
         return self
 
     def _exact(self, notation: str) -> Array:
+        """The coefficients in a notation, unrounded. Those of probabilities are over events."""
         if notation == "probability":
             return transformed(self._table, [m.T for m in self._scenario.marginals])
         if notation == "collins-gisin":
             return self._table
-        if any(n != 2 for own in self.outcomes for n in own):
+        if any(n != 2 for counts in self.outcomes for n in counts):
             raise InputError(
                 "Correlators need two outcomes for each setting. Use another notation."
             )
-        return transformed(self._table, [_observables(len(own), True) for own in self.outcomes])
+        matrices = [_projectors_in_observables(len(counts)) for counts in self.outcomes]
+        return transformed(self._table, matrices)
 
     def to_collins_gisin(self) -> Array:
         """The table for `from_collins_gisin`. All notations keep the constant.
@@ -281,7 +293,8 @@ class Inequality:
         >>> bell.mermin(3).local_bound()
         2.0
         """
-        return float((self._table * _polytopes.vertex(self._scenario, self.local_strategy())).sum())
+        vertex = _polytopes.vertex(self._scenario, self.local_strategy())
+        return float((self._table * vertex).sum())
 
     def no_signalling_bound(self) -> float:
         """The maximum over no-signalling behaviours, by linear programming.
@@ -302,17 +315,20 @@ class Inequality:
         >>> round(bell.i3322().seesaw(dimension=2, seed=0).value, 6)
         0.25
         """
-        d, count = whole_number(dimension, "dimension", 1), whole_number(starts, "starts", 1)
+        d = whole_number(dimension, "dimension", 1)
+        starts = whole_number(starts, "starts", 1)
+        seed = whole_number(seed, "seed", 0)
         table = self._table.astype(float)
-        events, state = Seesaw(self._scenario, table, d, count, whole_number(seed, "seed", 0)).run()
+        projectors, state = Seesaw(self._scenario, table, d, starts, seed).run()
         operators = {}
         for k, party in enumerate(self._measurements):
             before, after = np.eye(d**k), np.eye(d ** (table.ndim - 1 - k))
-            for p, matrix in zip(itertools.chain(*party), events[k], strict=True):
+            for p, matrix in zip(itertools.chain(*party), projectors[k], strict=True):
+                # A variable is a projector P or an observable 2P − 1. Last outcomes are neither.
                 for v in p.variables:
                     if v in (p, 2 * p - 1):
-                        own = matrix if v == p else 2 * matrix - np.eye(d)
-                        operators[v] = np.kron(np.kron(before, own), after)
+                        local = matrix if v == p else 2 * matrix - np.eye(d)
+                        operators[v] = np.kron(np.kron(before, local), after)
         return nc.Model(operators, state, self._polynomial, [d] * table.ndim)
 
     def _adversary(self, value: float, setting: Any, level: Any) -> Adversary:
@@ -336,7 +352,7 @@ class Inequality:
         """
         return self._adversary(value, setting, level).guessing_probability(options)
 
-    @lists_options(EntropyOptions, tolerance=ENTROPY_TOLERANCE)
+    @lists_options(EntropyOptions, tolerance=tolerances.BELL_ENTROPY_SOLVE)
     def entropy(
         self,
         value: float,

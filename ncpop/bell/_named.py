@@ -8,6 +8,9 @@ from ncpop.bell._inequality import Inequality
 from ncpop.util.checks import whole_number
 from ncpop.util.memory import require_memory
 
+# For an entry of an exact table: a Python number, and its copies.
+_BYTES_PER_ENTRY = 100
+
 
 def chsh() -> Inequality:
     """A₀B₀ + A₀B₁ + A₁B₀ − A₁B₁ over ±1 observables: local bound 2, quantum bound 2√2.
@@ -39,17 +42,18 @@ def cglmp(d: int) -> Inequality:
     """
     d = whole_number(d, "The number of outcomes d", 2)
     a, b = np.indices((d, d))
+    # The k of the one term that holds each probability, indexed [x, y, a, b] and then [a, b, x, y].
     k = np.array([[a - b, b - a], [b - a - 1, a - b]]).transpose(2, 3, 0, 1) % d
     return Inequality.from_probabilities(1 - k.astype(object) * Fraction(2, d - 1))
 
 
-def _by_weight(n: int, signs: list[int]) -> Inequality:
+def _symmetric_correlators(n: int, signs: list[int]) -> Inequality:
     """Full correlators whose sign depends on the number of settings 1, modulo 4."""
     n = whole_number(n, "The number of parties n", 2)
-    require_memory(100 * 3.0 ** min(n, 99), f"A table for {n} parties", "Use fewer parties.")
-    return Inequality.from_correlators(
-        np.array(signs)[np.indices((2,) * n).sum(axis=0) % 4], identity=False
-    )
+    entries = 3.0 ** min(n, 99)  # the limit avoids an overflow, and is refused as well
+    require_memory(_BYTES_PER_ENTRY * entries, f"A table for {n} parties", "Use fewer parties.")
+    ones = np.indices((2,) * n).sum(axis=0)
+    return Inequality.from_correlators(np.array(signs)[ones % 4], identity=False)
 
 
 def mermin(n: int = 3) -> Inequality:
@@ -58,7 +62,7 @@ def mermin(n: int = 3) -> Inequality:
     >>> bell.mermin(3).polynomial
     A[0]*B[0]*C[0] - A[0]*B[1]*C[1] - A[1]*B[0]*C[1] - A[1]*B[1]*C[0]
     """
-    return _by_weight(n, [1, 0, -1, 0])
+    return _symmetric_correlators(n, [1, 0, -1, 0])
 
 
 def svetlichny(n: int = 3) -> Inequality:
@@ -69,7 +73,7 @@ def svetlichny(n: int = 3) -> Inequality:
     >>> round(bell.svetlichny(3).quantum_bound("1+AB+AC+BC").bound, 6)
     5.656854
     """
-    return _by_weight(n, [1, 1, -1, -1])
+    return _symmetric_correlators(n, [1, 1, -1, -1])
 
 
 def chained(n: int) -> Inequality:

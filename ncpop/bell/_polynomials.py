@@ -25,43 +25,58 @@ def measurements_in(p: nc.Polynomial) -> Measurements:
                 f"{v} is no outcome of a party. Make each variable with nc.dichotomic, "
                 "nc.projectors or nc.measurement, and give it a party."
             )
-        if kind == "measurement":  # its variables come in order, so the last one counts
+        if kind == "measurement":
+            # Its variables come in order, so the last one counts: that of the last outcome but one.
             parties[party][name] = nc.measurement(name, index + 2, party)
         else:
             first = (1 + v) / 2 if kind == "dichotomic" else v
             parties[party][v] = first, 1 - first
     if not parties:
         raise InputError("A Bell expression needs at least one variable.")
-    listed = (parties[party] for party in sorted(parties, key=_natural))
-    return tuple(tuple(own[key] for key in sorted(own, key=_natural)) for own in listed)
+    measurements = []
+    for party in sorted(parties, key=_natural_order):
+        settings = parties[party]
+        measurements.append(tuple(settings[key] for key in sorted(settings, key=_natural_order)))
+    return tuple(measurements)
 
 
-def _natural(name: object) -> list[str | int]:
+def _natural_order(name: object) -> list[str | int]:
     """A key that puts A2 before A10."""
-    return [int(s) if k % 2 else s for k, s in enumerate(re.split(r"(\d+)", str(name)))]
+    parts = re.split(r"(\d+)", str(name))  # text and digits alternate
+    return [int(part) if k % 2 else part for k, part in enumerate(parts)]
 
 
 def collins_gisin(p: nc.Polynomial, measurements: Measurements) -> Array:
-    listed = axes(measurements)
-    shape = tuple(map(len, listed))
+    """The exact table of a Bell operator in these measurements."""
+    operators = axes(measurements)
+    shape = tuple(map(len, operators))
     require_memory(8 * np.prod(shape, dtype=float), "The table", "Use fewer parties or settings.")
     table = np.zeros(shape, object)
-    places = {
-        projector.variables[0]: (k, i)
-        for k, axis in enumerate(listed)
-        for i, projector in enumerate(axis[1:], 1)
-    }
+    party_of, index_of = {}, {}
+    for party, axis in enumerate(operators):
+        for index, projector in enumerate(axis[1:], 1):
+            v = projector.variables[0]
+            party_of[v] = party
+            index_of[v] = index
     for c, word in p.terms():
-        if len({places[v][0] for v in word}) < len(word) or complex(c).imag:
+        if len({party_of[v] for v in word}) < len(word) or complex(c).imag:
             raise InputError(
                 f"The term in {'*'.join(map(str, word)) or 1} is no real multiple of a "
                 "probability. A term can have one variable of each party."
             )
+        # Multiply the word out, into pairs of an entry of the table and its coefficient.
         terms = [([0] * len(shape), c)]
         for v in word:
-            k, i = places[v]
-            parts = [(i, 2), (0, -1)] if describe(v).kind == "dichotomic" else [(i, 1)]
-            terms = [([*at[:k], j, *at[k + 1 :]], d * e) for at, d in terms for j, e in parts]
-        for at, d in terms:
-            table[tuple(at)] += d
+            party = party_of[v]
+            if describe(v).kind == "dichotomic":
+                parts = [(index_of[v], 2), (0, -1)]  # A = 2P − 1
+            else:
+                parts = [(index_of[v], 1)]
+            terms = [
+                ([*entry[:party], index, *entry[party + 1 :]], coefficient * factor)
+                for entry, coefficient in terms
+                for index, factor in parts
+            ]
+        for entry, coefficient in terms:
+            table[tuple(entry)] += coefficient
     return table

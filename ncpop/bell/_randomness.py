@@ -10,11 +10,10 @@ import numpy as np
 
 import ncpop as nc
 from ncpop.bell._scenario import Measurements
+from ncpop.util.arrays import Array
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError
 
-# Eve's operators are unbounded, which costs a digit. The error is subtracted from the bound.
-ENTROPY_TOLERANCE = 1e-7
 _WORST_FIRST = "infeasible", "unbounded", "stopped", "inaccurate", "optimal"
 
 
@@ -38,6 +37,18 @@ class EntropyBound:
     results: list[nc.Result] = field(repr=False)
 
 
+def _gauss_radau(nodes: int) -> tuple[Array, Array]:
+    """The nodes and weights of the Gauss-Radau rule on [0, 1], without its fixed node 1.
+
+    They are those of the Gauss-Jacobi rule for the weight 1 − x on [−1, 1], with that weight
+    divided out and the interval halved.
+    """
+    from scipy.special import roots_jacobi
+
+    roots, weights = roots_jacobi(nodes - 1, 1, 0)
+    return (1 + roots) / 2, weights / (2 * (1 - roots))
+
+
 class Adversary:
     """Eve, who holds a system entangled with the devices, against the outcomes of some settings."""
 
@@ -49,25 +60,29 @@ class Adversary:
             raise InputError(
                 "setting must be one of the first party's, or one or None for each party."
             )
-        chosen = []
+        measured = []
         for k, (x, party) in enumerate(zip(settings, measurements, strict=False)):
             if x is not None:
                 if whole_number(x, "A setting", 0) >= len(party):
                     raise InputError(f"Party {k} has no setting {x}: it has {len(party)}, from 0.")
-                chosen.append(party[x])
-        self._events: list[Any] = [math.prod(joint) for joint in itertools.product(*chosen)]
+                measured.append(party[x])
+        self._events: list[Any] = [math.prod(joint) for joint in itertools.product(*measured)]
         self._constraints = constraints
-        self._variables = [
-            v for party in measurements for m in party for p in m[:-1] for v in p.variables
-        ]
+        self._variables: list[nc.Polynomial] = []
+        for party in measurements:
+            for measurement in party:
+                for projector in measurement[:-1]:
+                    self._variables += projector.variables
+        # This relaxation is not solved. It only lists the parties' words of the level.
         everything = nc.Problem(maximize=sum(self._variables))
         self._basis = everything.relax(level, symmetry=None).basis()
 
     def _words(self, eve: Sequence[nc.Polynomial]) -> list[nc.Polynomial]:
+        """The parties' words, and their products with each of Eve's operators."""
         return [*self._basis, *(u * e for e in eve for u in self._basis)]
 
     @staticmethod
-    def _possible(result: nc.Result) -> nc.Result:
+    def _require_feasible(result: nc.Result) -> nc.Result:
         if result.status == "infeasible":
             raise InputError(
                 "No quantum strategy gives this value or behaviour. Compare it with quantum_bound "
@@ -76,35 +91,36 @@ class Adversary:
         return result
 
     def guessing_probability(self, options: Mapping[str, Any]) -> nc.Result:
+        """The greatest Σₐ ⟨Mₐ·Eₐ⟩ over Eve's measurements E, for the joint outcomes Mₐ."""
         guesses = nc.measurement("guess", len(self._events), party="Eve")
-        right = sum(event * guess for event, guess in zip(self._events, guesses, strict=True))
+        success = sum(event * guess for event, guess in zip(self._events, guesses, strict=True))
         level = self._words(guesses[:-1])
-        return self._possible(nc.maximize(right, self._constraints, level=level, **options))
+        return self._require_feasible(
+            nc.maximize(success, self._constraints, level=level, **options)
+        )
 
     def entropy(self, nodes: int, options: Mapping[str, Any]) -> EntropyBound:
-        """Σ w/(t·ln 2)·(1 + inf Σₐ ⟨Mₐ(Zₐ + Zₐ* + (1 − t)Zₐ*Zₐ) + t·ZₐZₐ*⟩) over the nodes (t, w).
+        """The bound of Brown, Fawzi and Fawzi. It is the sum over the nodes t, with weights w, of
+
+            w/(t·ln 2)·(1 + inf Σₐ ⟨Mₐ(Zₐ + Zₐ* + (1 − t)Zₐ*Zₐ) + t·ZₐZₐ*⟩).
 
         The infima are taken node by node, which can only lower the sum. The node t = 1 of the
         Gauss-Radau rule adds a term that is not negative, and is left out.
         """
-        from scipy.special import roots_jacobi
-
-        roots, weights = roots_jacobi(whole_number(nodes, "nodes", 2) - 1, 1, 0)
-        places = (1 + roots) / 2
-        weights = weights / (2 * (1 - roots)) / (places * math.log(2))
+        points, weights = _gauss_radau(whole_number(nodes, "nodes", 2))
+        weights = weights / (points * math.log(2))
         eve = nc.operators("eve", len(self._events), party="Eve")
         level = self._words([*eve, *(z.adjoint() for z in eve)])
         cliques = [[*self._variables, z] for z in eve]  # the Zₐ never meet, so this loses nothing
         results = []
-        for t in places.tolist():
+        for t in points.tolist():
             f = 1 + sum(
                 m * (z + z.adjoint() + (1 - t) * z.adjoint() * z) + t * z * z.adjoint()
                 for m, z in zip(self._events, eve, strict=True)
             )
-            found = nc.minimize(f, self._constraints, level=level, cliques=cliques, **options)
-            results.append(self._possible(found))
+            result = nc.minimize(f, self._constraints, level=level, cliques=cliques, **options)
+            results.append(self._require_feasible(result))
         bound, error = weights @ np.array([(r.bound, r.error) for r in results])
         status = min((r.status for r in results), key=_WORST_FIRST.index)
-        return EntropyBound(
-            max(float(np.nan_to_num(bound - error)), 0.0), status, float(error), results
-        )
+        safe_bound = max(float(np.nan_to_num(bound - error)), 0.0)
+        return EntropyBound(safe_bound, status, float(error), results)

@@ -1,7 +1,8 @@
 """Parties, settings and outcomes, and the linear maps between the notations.
 
 One party's *events* are its pairs (setting, outcome), setting by setting. Its Collins-Gisin *axis*
-is the identity and then the events without each setting's last outcome.
+is the identity and then the events without each setting's last outcome. A table has one index for
+each party, which runs over its events or along its axis.
 """
 
 from __future__ import annotations
@@ -28,6 +29,8 @@ Outcomes: TypeAlias = int | Sequence[int | Sequence[int]]
 Measurements: TypeAlias = tuple[tuple[tuple[nc.Polynomial, ...], ...], ...]
 
 _NAMES = ("Alice", "Bob", "Charlie")
+# The matrix of all probabilities goes into a linear program, whose memory is counted with it.
+_BYTES_PER_NONZERO = 500
 
 
 def party_name(index: int) -> str:
@@ -46,13 +49,14 @@ def contracted(table: Array, operators: Sequence[Sequence[Any]]) -> nc.Polynomia
     total = nc.Polynomial()
     for operator, part in zip(operators[0], table, strict=True):
         if np.any(part != 0):
-            total += operator * (contracted(part, operators[1:]) if operators[1:] else part)
+            factor = contracted(part, operators[1:]) if len(operators) > 1 else part
+            total += operator * factor
     return total
 
 
 def axes(measurements: Measurements) -> list[list[Any]]:
     """The operators along each Collins-Gisin axis."""
-    return [[1, *(p for m in party for p in m[:-1])] for party in measurements]
+    return [[1, *(p for setting in party for p in setting[:-1])] for party in measurements]
 
 
 @dataclass(frozen=True)
@@ -71,42 +75,47 @@ class Scenario:
                 "A probability table is indexed [a, b, ..., x, y, ...], with two axes for each "
                 f"party, but this one has {array.ndim} axes."
             )
-        room, settings = array.shape[:parties], array.shape[parties:]
-        items = per_party(room if outcomes is None else outcomes, parties)
+        most_outcomes, settings = array.shape[:parties], array.shape[parties:]
+        items = per_party(most_outcomes if outcomes is None else outcomes, parties)
         counts = [per_setting(item, n, 1) for item, n in zip(items, settings, strict=True)]
-        for k, own in enumerate(counts):
-            if len(own) != settings[k] or max(own) > room[k]:
+        for k, party in enumerate(counts):
+            if len(party) != settings[k] or max(party) > most_outcomes[k]:
                 raise InputError(
                     f"outcomes={items[k]} does not fit party {k}, for which the table has "
-                    f"{settings[k]} settings and room for {room[k]} outcomes."
+                    f"{settings[k]} settings and room for {most_outcomes[k]} outcomes."
                 )
-            for x, count in enumerate(own):
-                if np.any(array.take(x, parties + k).take(range(count, room[k]), k) != 0):
+            for x, count in enumerate(party):
+                unused = array.take(x, parties + k).take(range(count, most_outcomes[k]), k)
+                if np.any(unused != 0):
                     raise InputError(
                         f"Setting {x} of party {k} has {count} outcomes, but the table has "
                         "coefficients for more. Set those to 0, or change `outcomes`."
                     )
         scenario = cls(tuple(counts))
-        return scenario, array[scenario._places()]
+        return scenario, array[scenario._event_indices()]
 
-    def _places(self) -> tuple[Array, ...]:
-        outcomes = np.ix_(*(np.concatenate([np.arange(n) for n in own]) for own in self.outcomes))
-        return *outcomes, *np.ix_(*(np.repeat(np.arange(len(own)), own) for own in self.outcomes))
+    def _event_indices(self) -> tuple[Array, ...]:
+        """The index that picks the table over events out of one indexed [a, b, ..., x, y, ...]."""
+        outcomes, settings = [], []
+        for counts in self.outcomes:
+            outcomes.append(np.concatenate([np.arange(n) for n in counts]))
+            settings.append(np.repeat(np.arange(len(counts)), counts))
+        return *np.ix_(*outcomes), *np.ix_(*settings)
 
     def padded(self, events: Array) -> Array:
         """A table over events as one indexed [a, b, ..., x, y, ...]."""
         table = np.zeros([*map(max, self.outcomes), *map(len, self.outcomes)], events.dtype)
-        table[self._places()] = events
+        table[self._event_indices()] = events
         return table
 
     def measurements(self) -> Measurements:
+        """New variables for all projectors. A setting's last one is 1 minus the others."""
         parties: list[tuple[tuple[nc.Polynomial, ...], ...]] = []
         for index, counts in enumerate(self.outcomes):
             initial, party = string.ascii_uppercase[index], party_name(index)
             if set(counts) <= {2}:
-                parties.append(
-                    tuple((p, 1 - p) for p in nc.projectors(initial, len(counts), party))
-                )
+                projectors = nc.projectors(initial, len(counts), party)
+                parties.append(tuple((p, 1 - p) for p in projectors))
             else:
                 parties.append(nc.measurements(initial, counts, party))
         return tuple(parties)
@@ -114,17 +123,25 @@ class Scenario:
     @functools.cached_property
     def events(self) -> list[Array]:
         """For each party, the matrix whose rows are the events in terms of the axis."""
-        found = []
-        for own in self.outcomes:
-            matrix = np.zeros((sum(own), 1 + sum(own) - len(own)), object)
-            for x, (start, n) in enumerate(
-                zip(offsets(np.array(own, int)).tolist(), own, strict=False)
-            ):
-                columns = slice(1 + start - x, start - x + n)
-                matrix[start : start + n - 1, columns] = np.eye(n - 1, dtype=int)
-                matrix[start + n - 1, columns], matrix[start + n - 1, 0] = -1, 1
-            found.append(matrix)
-        return found
+        matrices = []
+        for counts in self.outcomes:
+            matrix = np.zeros((sum(counts), 1 + sum(counts) - len(counts)), object)
+            starts = offsets(np.array(counts, int)).tolist()
+            for x, n in enumerate(counts):
+                first, last = starts[x], starts[x] + n - 1
+                # The axis has the identity in front, and lacks one event of each earlier setting.
+                columns = slice(1 + first - x, 1 + last - x)
+                matrix[first:last, columns] = np.eye(n - 1, dtype=int)
+                # The last outcome is the identity minus the others.
+                matrix[last, 0] = 1
+                matrix[last, columns] = -1
+            matrices.append(matrix)
+        return matrices
+
+    @functools.cached_property
+    def is_on_axis(self) -> list[Array]:
+        """For each party, which events lie on its axis: all but each setting's last."""
+        return [matrix[:, 0] == 0 for matrix in self.events]
 
     @functools.cached_property
     def marginals(self) -> list[Array]:
@@ -135,25 +152,26 @@ class Scenario:
         """
         if not all(self.outcomes):
             raise InputError("A party has no settings, so there are no probabilities.")
-        found = []
-        for own, events in zip(self.outcomes, self.events, strict=True):
-            setting = np.repeat(np.arange(len(own)), own)
-            shares = np.array([[Fraction(1, own[x])] for x in setting])
-            one = np.full(sum(own), Fraction(1, len(own)))
-            each = np.eye(sum(own), dtype=object) + shares * (one - (setting[:, None] == setting))
-            found.append(np.vstack([one, each[events[:, 0] == 0]]))
-        return found
+        matrices = []
+        for counts, is_on_axis in zip(self.outcomes, self.is_on_axis, strict=True):
+            setting = np.repeat(np.arange(len(counts)), counts)
+            same_setting = setting[:, None] == setting
+            uniform = np.array([[Fraction(1, counts[x])] for x in setting])
+            identity = np.full(sum(counts), Fraction(1, len(counts)))
+            # P(a|x) + (identity − Σ_b P(b|x))/n, for a setting x with n outcomes
+            projectors = np.eye(sum(counts), dtype=object) + uniform * (identity - same_setting)
+            matrices.append(np.vstack([identity, projectors[is_on_axis]]))
+        return matrices
 
     def probabilities(self) -> Sparse:
         """All joint events in terms of the flattened Collins-Gisin table."""
-        count = math.prod(float(np.count_nonzero(e)) for e in self.events)
-        require_memory(
-            500 * count, "The table of all probabilities", "Use fewer parties or settings."
-        )
+        nonzeros = math.prod(float(np.count_nonzero(e)) for e in self.events)
+        size = _BYTES_PER_NONZERO * nonzeros
+        require_memory(size, "The table of all probabilities", "Use fewer parties or settings.")
         factors = [sparse.csr_array(e.astype(float)) for e in self.events if len(e)]
         return sparse.csr_array(functools.reduce(sparse.kron, factors, sparse.eye_array(1)))
 
     def white_noise(self) -> Array:
         """The Collins-Gisin table of uniformly random outcomes."""
-        own = (np.append(1, 1 / np.repeat(n, np.array(n) - 1)) for n in self.outcomes)
-        return np.asarray(functools.reduce(np.multiply.outer, own))
+        factors = (np.append(1, 1 / np.repeat(n, np.array(n) - 1)) for n in self.outcomes)
+        return np.asarray(functools.reduce(np.multiply.outer, factors))

@@ -9,7 +9,8 @@ from ncpop.util.arrays import Array
 from ncpop.util.checks import is_real_number, whole_number
 from ncpop.util.errors import InputError, InputTypeError
 
-MOST_PARTIES = 26
+MOST_PARTIES = 26  # each is named by a letter
+_EXACT_INTEGERS = 2**53  # a float holds every integer below this
 
 
 def as_table(table: Any) -> Array:
@@ -30,6 +31,7 @@ def as_table(table: Any) -> Array:
 
 
 def _shape(item: Any, name: str) -> tuple[int, ...]:
+    """The shape of nested lists, which must not be ragged."""
     if not isinstance(item, list | tuple | np.ndarray):
         return ()
     shapes = [_shape(part, f"{name}[{i}]") for i, part in enumerate(item)]
@@ -69,5 +71,5 @@ def per_setting(outcomes: Any, settings: int, least: int) -> tuple[int, ...]:
 def plain(table: Array) -> Array:
     """An exact table as one of integers if it is whole, and otherwise of floats."""
     floats = table.astype(float)
-    is_whole = (floats % 1 == 0).all() and np.abs(floats).max() < 2**53
+    is_whole = (floats % 1 == 0).all() and np.abs(floats).max() < _EXACT_INTEGERS
     return floats.astype(np.int64) if is_whole else floats

@@ -16,9 +16,11 @@ import numpy as np
 from ncpop.util.arrays import Array
 
 _CORE = "igraph._igraph"
+# Larger orders are reported as this one, so that they fit a float.
+_LARGEST_ORDER = 10**100
 
 
-class _Loaded(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+class _LoadedCoreFinder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     """Hands the core to a later `import igraph`, since it can be initialised only once."""
 
     def __init__(self, core: ModuleType) -> None:
@@ -40,12 +42,12 @@ def _graph_class() -> Any:
     if "igraph" not in sys.modules:
         with contextlib.suppress(ImportError, AttributeError, RuntimeError):
             package: Any = importlib.util.find_spec("igraph")
-            places = package.submodule_search_locations
-            spec: Any = importlib.machinery.PathFinder.find_spec(_CORE, places)
+            locations = package.submodule_search_locations
+            spec: Any = importlib.machinery.PathFinder.find_spec(_CORE, locations)
             core = importlib.util.module_from_spec(spec)
             spec.loader.exec_module(core)
             sys.modules.pop(_CORE, None)
-            sys.meta_path.insert(0, _Loaded(core))
+            sys.meta_path.insert(0, _LoadedCoreFinder(core))
             return core.GraphBase
     return importlib.import_module("igraph").Graph
 
@@ -54,10 +56,11 @@ def automorphisms(
     colours: Sequence[int], edges: Sequence[Sequence[int]], kept: int
 ) -> tuple[list[Array], float]:
     """Generators, on the first `kept` vertices, and the group's order. No edge may repeat."""
-    graph = _graph_class()(len(colours), edges, True)
-    found = [np.array(g[:kept]) for g in graph.automorphism_group(color=colours)]
-    order = min(int(graph.count_automorphisms(color=colours)), 10**100) if found else 1
-    return found, float(order)
+    is_directed = True
+    graph = _graph_class()(len(colours), edges, is_directed)
+    generators = [np.array(g[:kept]) for g in graph.automorphism_group(color=colours)]
+    order = min(int(graph.count_automorphisms(color=colours)), _LARGEST_ORDER) if generators else 1
+    return generators, float(order)
 
 
 class ColouredGraph:
@@ -66,12 +69,13 @@ class ColouredGraph:
     def __init__(self) -> None:
         self.colours: list[int] = []
         self.edges: list[tuple[int, int]] = []
-        self._numbers: dict[Hashable, int] = {}
+        self._colour_numbers: dict[Hashable, int] = {}
 
     def add(self, colour: Hashable, *targets: int) -> int:
         """A new vertex with edges to the targets."""
         vertex = len(self.colours)
-        self.colours.append(self._numbers.setdefault(colour, len(self._numbers)))
+        number = self._colour_numbers.setdefault(colour, len(self._colour_numbers))
+        self.colours.append(number)
         self.edges += [(vertex, target) for target in targets]
         return vertex
 

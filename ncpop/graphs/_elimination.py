@@ -15,7 +15,8 @@ Elimination: TypeAlias = list[tuple[int, set[int]]]
 
 # Minimum fill is not linear in the edges that it adds, so beside minimum degree it gets only
 # this many steps, plus a share for each edge of the graph.
-_FILL_BUDGET, _FILL_BUDGET_PER_EDGE = 2_000_000, 100
+_FILL_BUDGET = 2_000_000
+_FILL_BUDGET_PER_EDGE = 100
 
 
 class CliqueTree(NamedTuple):
@@ -54,22 +55,22 @@ def minimum_degree(graph: Adjacency) -> Elimination:
     heap = [(len(neighbours), v) for v, neighbours in enumerate(graph)]
     heapq.heapify(heap)
     order: Elimination = []
-    gone = [False] * len(graph)
-    clique: set[int] = set()
+    is_eliminated = [False] * len(graph)
+    last_clique: set[int] = set()
     while heap:
         degree, v = heapq.heappop(heap)
-        around = graph[v]
-        if gone[v] or degree != len(around):
-            continue
-        gone[v] = True
-        order.append((v, around))
-        already_joined = around <= clique
-        for u in around:
+        neighbours = graph[v]
+        if is_eliminated[v] or degree != len(neighbours):
+            continue  # an outdated entry of the heap
+        is_eliminated[v] = True
+        order.append((v, neighbours))
+        already_joined = neighbours <= last_clique
+        for u in neighbours:
             if not already_joined:
-                graph[u] |= around
+                graph[u] |= neighbours
             graph[u] -= {u, v}
             heapq.heappush(heap, (len(graph[u]), u))
-        clique = around
+        last_clique = neighbours
     return order
 
 
@@ -79,74 +80,86 @@ def minimum_fill(graph: Adjacency, budget: float = math.inf) -> Elimination | No
     A chordal graph gets no new edge, and uses none of the budget.
     """
     graph = [set(neighbours) for neighbours in graph]
-    missing = [
-        (len(around) * (len(around) - 1) - sum([len(around & graph[u]) for u in around])) // 2
-        for around in graph
-    ]
-    heap = [(missing[v], len(around), v) for v, around in enumerate(graph)]
+    # For each node, the pairs of its neighbours that are not joined. It is kept up to date.
+    fill_in = []
+    for neighbours in graph:
+        joined_twice = sum([len(neighbours & graph[u]) for u in neighbours])
+        fill_in.append((len(neighbours) * (len(neighbours) - 1) - joined_twice) // 2)
+    heap = [(fill_in[v], len(neighbours), v) for v, neighbours in enumerate(graph)]
     heapq.heapify(heap)
     order: Elimination = []
     while heap:
         fill, degree, v = heapq.heappop(heap)
-        around = graph[v]
-        if (fill, degree) != (missing[v], len(around)):
-            continue
-        changed = set(around)
-        for a in around if fill else ():
-            for b in around - graph[a] - {a}:
-                common = graph[a] & graph[b]
-                for c in common:
-                    missing[c] -= 1
-                missing[a] += len(graph[a]) - len(common)
-                missing[b] += len(graph[b]) - len(common)
-                graph[a].add(b)
-                graph[b].add(a)
-                changed |= common
-                budget -= len(common)
-            if budget < 0:
-                return None
-        for u in around:
-            missing[u] -= len(graph[u]) - degree
+        neighbours = graph[v]
+        if (fill, degree) != (fill_in[v], len(neighbours)):
+            continue  # an outdated entry of the heap
+        changed = set(neighbours)
+        if fill:
+            for a in neighbours:
+                for b in neighbours - graph[a] - {a}:
+                    # The edge ab joins a pair for each common neighbour. It gives a and b a new
+                    # neighbour, which is joined only to the common ones.
+                    common = graph[a] & graph[b]
+                    for c in common:
+                        fill_in[c] -= 1
+                    fill_in[a] += len(graph[a]) - len(common)
+                    fill_in[b] += len(graph[b]) - len(common)
+                    graph[a].add(b)
+                    graph[b].add(a)
+                    changed |= common
+                    budget -= len(common)
+                if budget < 0:
+                    return None
+        for u in neighbours:
+            # With v go its pairs with those neighbours of u that lie outside the new clique.
+            fill_in[u] -= len(graph[u]) - degree
             graph[u].remove(v)
-        missing[v] = -1
-        order.append((v, around))
+        fill_in[v] = -1  # no entry of the heap matches this
+        order.append((v, neighbours))
         for u in changed - {v}:
-            heapq.heappush(heap, (missing[u], len(graph[u]), u))
+            heapq.heappush(heap, (fill_in[u], len(graph[u]), u))
     return order
 
 
 def added_edges(graph: Adjacency, order: Elimination) -> int:
-    return sum(len(around) for _, around in order) - sum(map(len, graph)) // 2
+    return sum(len(neighbours) for _, neighbours in order) - sum(map(len, graph)) // 2
 
 
 def smallest(graph: Adjacency) -> Elimination:
     """The better of minimum fill and minimum degree: by largest clique, then by edges."""
-    by_fill = minimum_fill(graph, _FILL_BUDGET + _FILL_BUDGET_PER_EDGE * sum(map(len, graph)) // 2)
+    edges = sum(map(len, graph)) // 2
+    by_fill = minimum_fill(graph, _FILL_BUDGET + _FILL_BUDGET_PER_EDGE * edges)
     if by_fill is None:
         return minimum_degree(graph)
     if not added_edges(graph, by_fill):
         return by_fill
-    return min(
-        by_fill,
-        minimum_degree(graph),
-        key=lambda order: (max(len(around) for _, around in order), added_edges(graph, order)),
-    )
+
+    def cost(order: Elimination) -> tuple[int, int]:
+        width = max(len(neighbours) for _, neighbours in order)
+        return width, added_edges(graph, order)
+
+    return min(by_fill, minimum_degree(graph), key=cost)
 
 
 def tree_of(order: Elimination) -> CliqueTree:
-    """The clique tree of the chordal graph that an elimination leaves."""
+    """The clique tree of the chordal graph that an elimination leaves.
+
+    The nodes are put back in reverse order. The neighbours of each lie in the clique of the one
+    among them that was eliminated first. If they are all of that clique, the node joins it, and
+    otherwise it starts a child.
+    """
     position = {v: k for k, (v, _) in enumerate(order)}
     cliques: list[list[int]] = []
     parents: list[int] = []
-    home: dict[int, int] = {}
-    for v, around in reversed(order):
-        parent = home[min(around, key=position.__getitem__)] if around else -1
-        if around and len(cliques[parent]) == len(around):
+    clique_of: dict[int, int] = {}
+    for v, neighbours in reversed(order):
+        parent = clique_of[min(neighbours, key=position.__getitem__)] if neighbours else -1
+        if neighbours and len(cliques[parent]) == len(neighbours):
             cliques[parent].append(v)
-            home[v] = parent
+            clique_of[v] = parent
         else:
-            home[v] = len(cliques)
-            cliques.append([*around, v])
+            clique_of[v] = len(cliques)
+            cliques.append([*neighbours, v])
             parents.append(parent)
     return CliqueTree([sorted(clique) for clique in cliques], parents)
 
@@ -154,6 +167,7 @@ def tree_of(order: Elimination) -> CliqueTree:
 def junction_tree(count: int, groups: Iterable[Iterable[int]]) -> CliqueTree | None:
     """The clique tree of the maximal groups, if some order gives them running intersections."""
     given = {frozenset(group) for group in groups}
+    # That is so if their graph is chordal, and its maximal cliques are groups or lone nodes.
     order = minimum_fill(joined(count, given), budget=0)
     if order is None:
         return None

@@ -9,6 +9,7 @@ from ncpop.util.errors import InputError, InputTypeError
 
 
 def _numbered(graph: Any) -> tuple[list[Any], _elimination.Adjacency]:
+    """The nodes in order, and the graph on their indices."""
     import networkx as nx
 
     if not isinstance(graph, nx.Graph) or graph.is_directed():

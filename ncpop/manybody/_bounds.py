@@ -2,102 +2,161 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import ncpop as nc
 from ncpop.api.applications import solved_silently, with_warning
-from ncpop.api.options import (
-    split_options,
-)
-from ncpop.manybody import _lattices, _system
-from ncpop.manybody._conditions import Conditions
+from ncpop.api.options import split_options
+from ncpop.manybody import _lattices
+from ncpop.manybody._conditions import Conditions, Optimality
 from ncpop.manybody._lattices import Graph
+from ncpop.manybody._modes import ONE, Mode, half_words, monomials
+from ncpop.sdp import tolerances_applications as tolerances
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError, TooLargeError
 
-# The default climbs these: the length of strings, the distance of pairs, and a cluster's modes.
-_STEPS = [(1, 0, 2), (2, 1, 3), (2, 3, 4), (3, 4, 6), (3, 99, 6), (3, 99, 8)]
-_MOST_MOMENTS, _MOST_WORDS, _MOST_MODES = 1500, 7000, 10
+
+class _Step(NamedTuple):
+    """A candidate for the default level: arguments of `local_basis`, and the size of clusters."""
+
+    strings: int
+    pairs: int
+    cluster_modes: int
+
+
+_FAR = 99  # a distance that takes in all pairs
+_STEPS = [
+    _Step(strings=1, pairs=0, cluster_modes=2),
+    _Step(strings=2, pairs=1, cluster_modes=3),
+    _Step(strings=2, pairs=3, cluster_modes=4),
+    _Step(strings=3, pairs=4, cluster_modes=6),
+    _Step(strings=3, pairs=_FAR, cluster_modes=6),
+    _Step(strings=3, pairs=_FAR, cluster_modes=8),
+]
+# The limits of the default level. A step is not even built if its moments are estimated at more
+# than _ESTIMATE_MARGIN times the limit.
+_MOST_MOMENTS = 1500
+_MOST_WORDS = 7000
+_ESTIMATE_MARGIN = 3
+# The modes of a reduced density matrix: at most, and by default if no charge splits it into blocks.
+_MOST_MODES = 10
+_MOST_MODES_WITHOUT_CHARGE = 5
 
 
 def local_basis(
-    modes: Sequence[_system.Mode], graph: Graph, strings: int, pairs: int
+    modes: Sequence[Mode], graph: Graph, strings: int, pairs: int
 ) -> list[nc.Polynomial]:
-    sets = [
-        (own, strings) for k in range(strings) for own in _lattices.connected_sets(graph, k + 1)
-    ]
-    sets += [(list(pair), 2) for pair in _lattices.pairs_within(graph, pairs)]
-    found = (u for sites, degree in sets for u in _system.monomials(modes, sites, degree))
-    return list(dict.fromkeys([_system.ONE, *found]))
+    """1, words of up to `strings` letters on connected sites, and pairs up to a distance."""
+    basis = [ONE]
+    for size in range(1, strings + 1):
+        for sites in _lattices.connected_sets(graph, size):
+            basis += monomials(modes, sites, degree=strings)
+    for pair in _lattices.pairs_within(graph, pairs):
+        basis += monomials(modes, pair, degree=2)
+    return list(dict.fromkeys(basis))
 
 
 class Bounds:
-    """Bounds on the objective of some conditions."""
+    """Bounds on the objective of some conditions, under any further constraints.
+
+    The other arguments are those of `Hamiltonian.ground_state`.
+    """
 
     def __init__(
         self,
         conditions: Conditions,
         graph: Graph,
-        more: list[Any],
+        constraints: list[Any],
         level: Any,
         rdm: int | None,
         optimality: bool,
         options: Mapping[str, Any],
     ) -> None:
-        self._conditions, self._graph, self._more = conditions, graph, more
-        self._choices, self._solving = split_options(options)
+        self._conditions = conditions
+        self._graph = graph
+        self._constraints = constraints
+        self._relax_options, self._solve_options = split_options(options)
         counts = Counter(m.site for m in conditions.modes if m.kind != "boson")
-        self._per_site = max(counts.values(), default=1)
-        most = _MOST_MODES // self._per_site
-        if rdm is not None and min(whole_number(rdm, "rdm", 0), len(graph)) > most:
-            raise InputError(f"rdm={rdm} is too large. At most {most} sites fit.")
-        self._needed = [*_system.halves(conditions.h), *_system.halves(conditions.objective)]
+        self._modes_per_site = max(counts.values(), default=1)
+        most_sites = _MOST_MODES // self._modes_per_site
+        if rdm is not None and min(whole_number(rdm, "rdm", 0), len(graph)) > most_sites:
+            raise InputError(f"rdm={rdm} is too large. At most {most_sites} sites fit.")
+        self._required_words = [*half_words(conditions.h), *half_words(conditions.objective)]
         if isinstance(level, Iterable) and not isinstance(level, str):
-            level = [*level, *self._needed]
-        self._level, self._rdm = level, rdm
-        self._optimality = 2 * bool(optimality and conditions.allows_optimality)
+            level = [*level, *self._required_words]
+        self._level = level
+        self._rdm = rdm
+        self._attempts = [Optimality.NONE]
+        if optimality and conditions.allows_optimality:
+            self._attempts = [Optimality.SECOND_ORDER, Optimality.FIRST_ORDER, Optimality.NONE]
 
-    def _relax(self, sense: str, level: Any, rdm: int | None, optimality: int) -> nc.Relaxation:
+    def _relax(
+        self, sense: str, level: Any, rdm: int | None, optimality: Optimality
+    ) -> nc.Relaxation:
         clusters = _lattices.clusters(self._graph, rdm) if rdm else []
-        constraints = self._more + self._conditions.constraints(optimality, clusters)
+        constraints = self._constraints + self._conditions.constraints(optimality, clusters)
         problem = nc.Problem(**{sense: self._conditions.objective}, constraints=constraints)
-        return problem.relax(level, **self._choices)
+        return problem.relax(level, **self._relax_options)
+
+    def _default_rdm(self, step: _Step) -> int:
+        """The sites of a cluster, which is never the whole lattice."""
+        modes = step.cluster_modes
+        if not self._conditions.conserved:
+            modes = min(modes, _MOST_MODES_WITHOUT_CHARGE)
+        return min(modes // self._modes_per_site, len(self._graph) - 1)
 
     def _choose_level(self, sense: str) -> None:
-        """The last step that is small enough, measured without the slow optimality equations."""
-        conditions, given = self._conditions, self._rdm
-        moments, rows, last = 0, 1, None
-        for strings, pairs, modes in _STEPS:
-            basis = local_basis(conditions.modes, self._graph, strings, pairs)
-            basis = list(dict.fromkeys([*basis, *self._needed]))
-            rdm = (modes if conditions.groups else min(modes, 5)) // self._per_site
-            rdm = min(rdm, len(self._graph) - 1) if given is None else given
-            if (len(basis), rdm) == last:
-                continue
-            expected = moments * (len(basis) / rows) ** 2
-            if last and (expected > 3 * _MOST_MOMENTS or len(basis) > _MOST_WORDS):
-                return
+        """The last step that is small enough, measured without the slow optimality equations.
+
+        The first step is taken whatever its size.
+        """
+        given_rdm = self._rdm
+        moments = 0
+        for step in _STEPS:
+            basis = local_basis(self._conditions.modes, self._graph, step.strings, step.pairs)
+            basis = list(dict.fromkeys([*basis, *self._required_words]))
+            rdm = self._default_rdm(step) if given_rdm is None else given_rdm
+            is_first = self._level is None
+            if not is_first:
+                if len(basis) == len(self._level) and rdm == self._rdm:
+                    continue
+                # The moments grow as the entries of the moment matrix do.
+                estimate = moments * (len(basis) / len(self._level)) ** 2
+                if estimate > _ESTIMATE_MARGIN * _MOST_MOMENTS or len(basis) > _MOST_WORDS:
+                    return
             try:
-                moments = self._relax(sense, basis, rdm, 0).n_moments
+                moments = self._relax(sense, basis, rdm, Optimality.NONE).n_moments
             except TooLargeError:
                 moments = _MOST_MOMENTS + 1
-            if last and moments > _MOST_MOMENTS:
+            if not is_first and moments > _MOST_MOMENTS:
                 return
-            self._level, self._rdm, rows, last = basis, rdm, len(basis), (len(basis), rdm)
+            self._level = basis
+            self._rdm = rdm
 
     def solve(self, sense: str) -> nc.Result:
-        """Optimality leaves an exact relaxation no interior. Then less of it is used."""
+        """The bound for "minimize" or "maximize".
+
+        The optimality conditions leave an exact relaxation no interior, and its solve may fail.
+        If it is small, it is then solved again with fewer of them.
+        """
         if self._level is None:
             self._choose_level(sense)
         results = []
-        for optimality in range(self._optimality, -1, -1):
+        for optimality in self._attempts:
             relaxation = self._relax(sense, self._level, self._rdm, optimality)
-            results.append(solved_silently(relaxation, self._solving))
+            results.append(solved_silently(relaxation, self._solve_options))
             has_failed = results[-1].status in ("inaccurate", "unbounded")
             if not has_failed or relaxation.n_moments > _MOST_MOMENTS:
                 break
-        first, last = results[0], results[-1]
-        loss = (first.bound - last.bound) * (1 if sense == "minimize" else -1)
-        is_poor = not first.error < 1e-6 * max(1, abs(first.bound))
-        best = last if last.status == "optimal" and (is_poor or loss <= 10 * first.error) else first
-        return with_warning(best)
+        return with_warning(_better(results[0], results[-1], sense))
+
+
+def _better(tight: nc.Result, loose: nc.Result, sense: str) -> nc.Result:
+    """The loose result if it converged, unless the other is accurate and clearly tighter."""
+    if loose.status != "optimal":
+        return tight
+    loss = tight.bound - loose.bound if sense == "minimize" else loose.bound - tight.bound
+    is_accurate = tight.error < tolerances.MANYBODY_ACCEPTABLE_ERROR * max(1, abs(tight.bound))
+    if not is_accurate or loss <= tolerances.MANYBODY_LOSS_IN_ERRORS * tight.error:
+        return loose
+    return tight

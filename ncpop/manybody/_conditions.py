@@ -1,24 +1,48 @@
 """What is known of a ground state: its sector, the charges it commutes with, and optimality."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import ncpop as nc
 from ncpop.api.applications import commutes_with, describe, ground_state_of
-from ncpop.manybody._system import Mode, density_matrix
+from ncpop.manybody._modes import Mode, density_matrix
+from ncpop.sdp import tolerances_applications as tolerances
 from ncpop.util.checks import real_number, whole_number
 from ncpop.util.errors import InputError
 
 Particles = int | Mapping[str, int] | None
 
 
-def _total(modes: Sequence[Mode] | set[Mode]) -> nc.Polynomial:
+class Optimality(IntEnum):
+    """How many of the optimality conditions of a ground state are used."""
+
+    NONE = 0
+    FIRST_ORDER = 1  # ⟨[H, u]⟩ = 0
+    SECOND_ORDER = 2  # and also ⟨u*[H, u]⟩ ≥ 0
+
+
+class _FixedNumber(NamedTuple):
+    """The total occupation that some modes have in the sector."""
+
+    modes: Sequence[Mode]
+    occupation: int
+
+
+def _number_operator(modes: Iterable[Mode]) -> nc.Polynomial:
     return sum((m.occupation for m in modes), nc.Polynomial())
 
 
 def _commute(p: nc.Polynomial, charge: nc.Polynomial) -> bool:
     size = max((abs(c) for c, word in p.terms() if word), default=0)
-    return all(abs(c) <= 1e-14 * size for c, _ in (p * charge - charge * p).terms())
+    commutator = p * charge - charge * p
+    return all(abs(c) <= tolerances.MANYBODY_COMMUTATOR * size for c, _ in commutator.terms())
+
+
+def _is_even(p: nc.Polynomial) -> bool:
+    """Whether each term has an even number of fermionic operators."""
+    counts = (sum(describe(a).kind == "fermion" for a in word) for _, word in p.terms())
+    return all(count % 2 == 0 for count in counts)
 
 
 class Conditions:
@@ -26,6 +50,10 @@ class Conditions:
 
     A charge that commutes with all three generates a symmetry. Averaging over it gives a state
     that commutes with the charge, so that can be assumed.
+
+    Attributes:
+        spins, ladders: The qubits, and the modes of fermions and bosons.
+        conserved: The sets of modes whose total occupation is such a charge.
     """
 
     def __init__(
@@ -36,36 +64,43 @@ class Conditions:
         particles: Particles,
         magnetization: float | None,
     ) -> None:
-        self.h, self.modes, self.objective = h, modes, objective
+        self.h = h
+        self.modes = modes
+        self.objective = objective
         self.spins = [m for m in modes if m.kind == "pauli"]
         self.ladders = [m for m in modes if m.kind != "pauli"]
-        self.fixed: list[tuple[Sequence[Mode], int]] = []
+        self._fixed: list[_FixedNumber] = []
         if isinstance(particles, Mapping):
             for name, count in particles.items():
-                self._fix(
-                    [m for m in self.ladders if m.name == name], count, f"particles[{name!r}]"
-                )
+                named = [m for m in self.ladders if m.name == name]
+                self._fix(named, count, f"particles[{name!r}]")
         elif particles is not None:
             self._fix(self.ladders, particles, "particles")
         if magnetization is not None:
             self._fix(self.spins, self._spins_down(magnetization), "magnetization")
 
-        def is_kept(charge: nc.Polynomial) -> bool:
-            others = [h, objective, *(_total(own) for own, _ in self.fixed)]
-            return all(_commute(p, charge) for p in dict.fromkeys(others))
-
         names = sorted({m.name for m in self.ladders})
         species = [{m for m in self.ladders if m.name == name} for name in names]
-        self.groups = [own for own in species if is_kept(_total(own))]
-        if len(self.groups) < len(species) and is_kept(_total(self.ladders)):
-            self.groups.append(set(self.ladders))
-        # For spins these equations would only make the blocks denser, for the same bound.
-        self.charges = list(map(_total, self.groups))
-        if self.spins and is_kept(_total(self.spins)):
-            self.groups.append(set(self.spins))
+        self.conserved = [group for group in species if self._is_conserved(group)]
+        if len(self.conserved) < len(species) and self._is_conserved(self.ladders):
+            self.conserved.append(set(self.ladders))
+        # These get the equations ⟨[N, u]⟩ = 0. For spins those would only make the blocks denser,
+        # for the same bound.
+        self._charges = [_number_operator(group) for group in self.conserved]
+        if self.spins and self._is_conserved(self.spins):
+            self.conserved.append(set(self.spins))
+
+    def _fixed_charges(self) -> list[nc.Polynomial]:
+        return [_number_operator(fixed.modes) for fixed in self._fixed]
+
+    def _is_conserved(self, modes: Iterable[Mode]) -> bool:
+        charge = _number_operator(modes)
+        operators = dict.fromkeys([self.h, self.objective, *self._fixed_charges()])
+        return all(_commute(p, charge) for p in operators)
 
     def _spins_down(self, magnetization: Any) -> int:
-        half, magnetization = len(self.spins) / 2, real_number(magnetization, "magnetization")
+        magnetization = real_number(magnetization, "magnetization")
+        half = len(self.spins) / 2
         if not abs(magnetization) <= half or (half - magnetization) % 1:
             raise InputError(
                 f"magnetization is the total Sᶻ, which for {len(self.spins)} spins runs from "
@@ -79,27 +114,30 @@ class Conditions:
             raise InputError(f"{name} is given, but the Hamiltonian has nothing of that kind.")
         if count > len(modes) and all(m.kind != "boson" for m in modes):
             raise InputError(f"{name} is {count}, but only {len(modes)} fermions fit.")
-        if not _commute(self.h, _total(modes)):
+        if not _commute(self.h, _number_operator(modes)):
             raise InputError(f"The Hamiltonian does not conserve {name}, so it has no such sector.")
-        self.fixed.append((modes, count))
+        self._fixed.append(_FixedNumber(modes, count))
 
     @property
     def allows_optimality(self) -> bool:
         """A ground state must exist, which for bosons needs a fixed number. H must be even."""
-        limited = {m for own, _ in self.fixed for m in own}
-        odd = (sum(describe(a).kind == "fermion" for a in word) % 2 for _, word in self.h.terms())
-        return all(m.kind != "boson" or m in limited for m in self.modes) and not any(odd)
+        limited = {m for fixed in self._fixed for m in fixed.modes}
+        return all(m.kind != "boson" or m in limited for m in self.modes) and _is_even(self.h)
 
-    def constraints(self, optimality: int, clusters: Sequence[Sequence[int]]) -> list[Any]:
-        """`optimality` is 2 for both conditions, 1 for ⟨[H, u]⟩ = 0 alone, and 0 for none."""
-        found: list[Any] = [nc.annihilates(_total(own) - count) for own, count in self.fixed]
-        found += map(commutes_with, self.charges)
-        if optimality and self.allows_optimality:
-            keeping = (_total(own) for own, _ in self.fixed)
-            found.append(
-                ground_state_of(self.h, keeping) if optimality > 1 else commutes_with(self.h)
-            )
+    def constraints(self, optimality: Optimality, clusters: Sequence[Sequence[int]]) -> list[Any]:
+        """Those of the sector, the charges, optimality, and each cluster's density matrix."""
+        constraints: list[Any] = [
+            nc.annihilates(_number_operator(fixed.modes) - fixed.occupation)
+            for fixed in self._fixed
+        ]
+        constraints += [commutes_with(charge) for charge in self._charges]
+        if optimality is not Optimality.NONE and self.allows_optimality:
+            if optimality is Optimality.SECOND_ORDER:
+                constraints.append(ground_state_of(self.h, keeping=self._fixed_charges()))
+            else:
+                constraints.append(commutes_with(self.h))
         for sites in clusters:
-            if own := [m for m in self.modes if m.site in sites and m.kind != "boson"]:
-                found.append(density_matrix(own, self.groups))
-        return found
+            modes = [m for m in self.modes if m.site in sites and m.kind != "boson"]
+            if modes:
+                constraints.append(density_matrix(modes, self.conserved))
+        return constraints

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import ncpop as nc
-from ncpop.manybody._system import Mode
+from ncpop.manybody._modes import Mode
 from ncpop.util.checks import import_extra, whole_number
 from ncpop.util.errors import InputError
 
 
 def as_qobj(p: nc.Polynomial, modes: Sequence[Mode], cutoff: int | None) -> Any:
+    """The matrix of p, with one tensor factor for each mode."""
     qutip = import_extra("qutip", "Hamiltonian.to_qutip")
     if cutoff is None and any(m.kind == "boson" for m in modes):
         raise InputError(
@@ -19,18 +20,20 @@ def as_qobj(p: nc.Polynomial, modes: Sequence[Mode], cutoff: int | None) -> Any:
     dims = [whole_number(cutoff, "cutoff", 1) + 1 if m.kind == "boson" else 2 for m in modes]
     matrices = {}
     for k, mode in enumerate(modes):
-        own = [qutip.destroy(dims[k]), qutip.create(dims[k])]
         if mode.kind == "pauli":
-            own = [qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()]
-        for variable, matrix in zip(mode.operators, own, strict=True):
-            factors = [
-                qutip.sigmaz()
-                if j < k and m.kind == mode.kind == "fermion"
-                else qutip.qeye(dims[j])
-                for j, m in enumerate(modes)
-            ]
+            local = [qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()]
+        else:
+            local = [qutip.destroy(dims[k]), qutip.create(dims[k])]
+        factors = [qutip.qeye(d) for d in dims]
+        if mode.kind == "fermion":  # the Jordan-Wigner string
+            for j in range(k):
+                if modes[j].kind == "fermion":
+                    factors[j] = qutip.sigmaz()
+        for variable, matrix in zip(mode.operators, local, strict=True):
             factors[k] = matrix
             matrices[variable] = qutip.tensor([factor.to("csr") for factor in factors])
-    one = qutip.qeye(dims or 1, dtype="csr")
-    terms = (complex(c) * math.prod(map(matrices.__getitem__, w), start=one) for c, w in p.terms())
-    return sum(terms, 0 * one)
+    identity = qutip.qeye(dims or 1, dtype="csr")
+    total = 0 * identity
+    for c, word in p.terms():
+        total = total + complex(c) * math.prod((matrices[a] for a in word), start=identity)
+    return total

@@ -8,15 +8,13 @@ import networkx as nx
 
 import ncpop as nc
 from ncpop.api.applications import checked, describe
-from ncpop.api.options import (
-    GroundStateOptions,
-    lists_options,
-)
-from ncpop.manybody import _lattices, _system
+from ncpop.api.options import GroundStateOptions, lists_options
+from ncpop.manybody import _lattices
 from ncpop.manybody._bounds import Bounds, local_basis
 from ncpop.manybody._conditions import Conditions, Particles
 from ncpop.manybody._exporting import as_qobj
 from ncpop.manybody._lattices import Graph
+from ncpop.manybody._modes import modes_of
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError
 
@@ -40,18 +38,19 @@ class Hamiltonian:
         lattice: Graph | None = None,
         variables: Iterable[nc.Polynomial] = (),
     ) -> None:
-        self._polynomial = h = checked(polynomial, "A Hamiltonian")
-        listed = [h, *(checked(p, "Each item of variables") for p in variables)]
-        self._modes = _system.modes_of(v for p in listed for v in p.variables)
+        h = checked(polynomial, "A Hamiltonian")
+        self._polynomial = h
+        operators = [h, *(checked(p, "Each item of variables") for p in variables)]
+        self._modes = modes_of(v for p in operators for v in p.variables)
         nc.Problem(minimize=h)  # it names the terms that are not Hermitian
-        count = 1 + max((m.site for m in self._modes), default=0)
+        n_sites = 1 + max((m.site for m in self._modes), default=0)
         if lattice is None:
-            lattice = nx.empty_graph(count)
+            lattice = nx.empty_graph(n_sites)
             for _, word in h.terms():
                 lattice.add_edges_from(itertools.combinations({describe(a).site for a in word}, 2))
         self._graph = _lattices.numbered(lattice)
-        if count > len(self._graph):
-            raise InputError(f"The operator acts on site {count - 1}, which the lattice lacks.")
+        if n_sites > len(self._graph):
+            raise InputError(f"The operator acts on site {n_sites - 1}, which the lattice lacks.")
 
     @property
     def polynomial(self) -> nc.Polynomial:
@@ -77,8 +76,9 @@ class Hamiltonian:
         >>> len(manybody.heisenberg(manybody.chain(10)).basis(strings=4))
         1201
         """
-        sizes = whole_number(strings, "strings", 1), whole_number(pairs, "pairs", 0)
-        return local_basis(self._modes, self._graph, *sizes)
+        strings = whole_number(strings, "strings", 1)
+        pairs = whole_number(pairs, "pairs", 0)
+        return local_basis(self._modes, self._graph, strings, pairs)
 
     @lists_options(GroundStateOptions)
     def ground_state(
@@ -109,9 +109,8 @@ class Hamiltonian:
         """
         h = self._polynomial
         conditions = Conditions(h, self._modes, h, particles, magnetization)
-        return Bounds(conditions, self._graph, [], level, rdm, optimality, options).solve(
-            "minimize"
-        )
+        bounds = Bounds(conditions, self._graph, [], level, rdm, optimality, options)
+        return bounds.solve("minimize")
 
     @lists_options(GroundStateOptions)
     def observable_bounds(
@@ -137,10 +136,10 @@ class Hamiltonian:
         >>> [round(r.bound, 2) for r in ring.observable_bounds(Z[0] * Z[2], energy=-1.999)]
         [0.33, 0.33]
         """
-        observable = self._own(observable, "The observable")
+        observable = self._checked_operator(observable, "The observable")
         conditions = Conditions(self._polynomial, self._modes, observable, particles, magnetization)
-        below = [nc.expect(self._polynomial) <= energy]
-        bounds = Bounds(conditions, self._graph, below, level, rdm, optimality, options)
+        low_energy = [nc.expect(self._polynomial) <= energy]
+        bounds = Bounds(conditions, self._graph, low_energy, level, rdm, optimality, options)
         lower, upper = bounds.solve("minimize"), bounds.solve("maximize")
         if "infeasible" in (lower.status, upper.status):
             raise InputError(
@@ -149,8 +148,9 @@ class Hamiltonian:
             )
         return lower, upper
 
-    def _own(self, p: Any, what: str) -> nc.Polynomial:
-        polynomial, known = checked(p, what), {a for m in self._modes for a in m.operators}
+    def _checked_operator(self, p: Any, what: str) -> nc.Polynomial:
+        polynomial = checked(p, what)
+        known = {a for m in self._modes for a in m.operators}
         for v in polynomial.variables:
             if v not in known:
                 raise InputError(f"{what} has the variable {v}, which the Hamiltonian lacks.")
@@ -165,7 +165,11 @@ class Hamiltonian:
         >>> round(float(manybody.heisenberg(manybody.chain(4)).to_qutip().eigenenergies()[0]), 9)
         -2.0
         """
-        p = self._polynomial if operator is None else self._own(operator, "The operator")
+        p = (
+            self._polynomial
+            if operator is None
+            else self._checked_operator(operator, "The operator")
+        )
         return as_qobj(p, self._modes, cutoff)
 
     def __repr__(self) -> str:

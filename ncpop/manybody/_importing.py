@@ -11,20 +11,24 @@ from scipy import sparse
 import ncpop as nc
 from ncpop.manybody._hamiltonian import Hamiltonian
 from ncpop.manybody._lattices import Graph
-from ncpop.manybody._system import ONE
+from ncpop.manybody._modes import ONE
+from ncpop.sdp import tolerances_applications as tolerances
 from ncpop.util.errors import InputError, InputTypeError
 
 _PHASES = {"": 1, "+": 1, "-": -1, "i": 1j, "+i": 1j, "-i": -1j}
+_LETTER_OF_BITS = {(0, 0): "I", (0, 1): "Z", (1, 0): "X", (1, 1): "Y"}  # by the powers of X and Z
+_OTHER_OPENFERMION_CLASSES = {"BosonOperator", "MajoranaOperator", "QuadOperator"}
 
 
 def _from_letters(
     terms: Iterable[tuple[Any, Iterable[tuple[int, str]]]], n: int, lattice: Graph | None
 ) -> Hamiltonian:
+    """From terms (coefficient, word) on n qubits, whose letters are as (site, "X")."""
     axes = dict(zip("XYZ", nc.pauli(n), strict=True))
-    listed = (
+    products = (
         c * math.prod((axes[a][k] for k, a in word if a != "I"), start=ONE) for c, word in terms
     )
-    return Hamiltonian(sum(listed, nc.Polynomial()), lattice, axes["Z"])
+    return Hamiltonian(sum(products, nc.Polynomial()), lattice, axes["Z"])
 
 
 def from_pauli_strings(terms: Any, lattice: Graph | None = None) -> Hamiltonian:
@@ -35,23 +39,29 @@ def from_pauli_strings(terms: Any, lattice: Graph | None = None) -> Hamiltonian:
     >>> manybody.from_pauli_strings([("IXZ", 2), ("-YII", 1)]).polynomial
     -Y[2] + 2*Z[0]*X[1]
     """
-    terms = terms.to_list() if hasattr(terms, "to_list") else terms
+    if hasattr(terms, "to_list"):
+        terms = terms.to_list()
     if isinstance(terms, str) or not isinstance(terms, Iterable):
         raise InputTypeError('Pauli strings must be a list such as [("XXI", 0.5), ("IZZ", 1)].')
-    found: list[tuple[Any, list[tuple[int, str]]]] = []
-    for item in terms.items() if isinstance(terms, Mapping) else terms:
+    parsed: list[tuple[Any, list[tuple[int, str]]]] = []
+    items = terms.items() if isinstance(terms, Mapping) else terms
+    n = None
+    for item in items:
         label, c = item if isinstance(item, tuple | list) and len(item) == 2 else (item, 1)
         match = re.fullmatch(r"([+-]?i?)([IXYZ]+)", label) if isinstance(label, str) else None
         if match is None or isinstance(c, str):
             raise InputError(
                 f'{item!r} is not a label in I, X, Y, Z with a number, as ("XZ", 0.5).'
             )
-        found.append((c * _PHASES[match[1]], list(enumerate(match[2][::-1]))))
-        if len(found[-1][1]) != len(found[0][1]):
+        phase, letters = match.groups()
+        parsed.append((c * _PHASES[phase], list(enumerate(reversed(letters)))))
+        if n is None:
+            n = len(letters)
+        elif len(letters) != n:
             raise InputError(f"The label {label} is not as long as the first. Pad it with I.")
-    if not found:
+    if n is None:
         raise InputError("The list of Pauli strings is empty.")
-    return _from_letters(found, len(found[0][1]), lattice)
+    return _from_letters(parsed, n, lattice)
 
 
 def from_openfermion(operator: Any, lattice: Graph | None = None) -> Hamiltonian:
@@ -61,15 +71,9 @@ def from_openfermion(operator: Any, lattice: Graph | None = None) -> Hamiltonian
     >>> manybody.from_openfermion(SimpleNamespace(terms={((1, 1), (1, 0)): 2})).polynomial
     2*c[1].adjoint()*c[1]
     """
-    terms, names = (
-        getattr(operator, "terms", None),
-        {kind.__name__ for kind in type(operator).__mro__},
-    )
-    if not isinstance(terms, Mapping) or names & {
-        "BosonOperator",
-        "MajoranaOperator",
-        "QuadOperator",
-    }:
+    terms = getattr(operator, "terms", None)
+    classes = {kind.__name__ for kind in type(operator).__mro__}
+    if not isinstance(terms, Mapping) or classes & _OTHER_OPENFERMION_CLASSES:
         raise InputTypeError(
             f"A {type(operator).__name__} is no QubitOperator or FermionOperator. Convert "
             "it first, for instance with openfermion.get_fermion_operator."
@@ -78,11 +82,11 @@ def from_openfermion(operator: Any, lattice: Graph | None = None) -> Hamiltonian
     if all(isinstance(action, str) for word in terms for _, action in word):
         return _from_letters(((c, word) for word, c in terms.items()), n, lattice)
     c = nc.fermions("c", n)
-    listed = (
+    products = (
         value * math.prod((c[k].adjoint() if creates else c[k] for k, creates in word), start=ONE)
         for word, value in terms.items()
     )
-    return Hamiltonian(sum(listed, nc.Polynomial()), lattice, c)
+    return Hamiltonian(sum(products, nc.Polynomial()), lattice, c)
 
 
 def from_qutip(operator: Any, lattice: Graph | None = None) -> Hamiltonian:
@@ -103,19 +107,27 @@ def from_qutip(operator: Any, lattice: Graph | None = None) -> Hamiltonian:
         )
     n = len(operator.dims[0])
     terms = list(_pauli_terms(sparse.coo_array(operator.to("csr").data.as_scipy()), n))
-    digits = 13 - math.floor(math.log10(max((abs(c) for c, _ in terms), default=1)))
+    largest = max((abs(c) for c, _ in terms), default=1)
+    digits = tolerances.MANYBODY_PAULI_DIGITS - math.floor(math.log10(largest))
     rounded = ((complex(round(c.real, digits), round(c.imag, digits)), word) for c, word in terms)
     return _from_letters(rounded, n, lattice)
 
 
 def _pauli_terms(matrix: Any, n: int) -> Iterator[tuple[complex, list[tuple[int, str]]]]:
-    """For each pattern x of flips, the coefficients of XˣZᶻ are a Walsh-Hadamard transform."""
-    flips, floor = matrix.row ^ matrix.col, 1e-15 * np.abs(matrix.data).max(initial=0)
+    """The expansion of a sparse matrix M in Pauli words.
+
+    For bit strings x and z, the coefficient of XˣZᶻ is Σⱼ (−1)^(z·j)·M[j ⊕ x, j]/2ⁿ. For each x
+    that occurs, this is a fast Walsh-Hadamard transform.
+    """
+    flips = matrix.row ^ matrix.col
+    noise = tolerances.MANYBODY_PAULI_ZERO * np.abs(matrix.data).max(initial=0)
     for x in np.unique(flips).tolist():
         values = np.zeros(2**n, complex)
         values[matrix.col[flips == x]] = matrix.data[flips == x]
         for _ in range(n):
-            values = np.concatenate([values[::2] + values[1::2], values[::2] - values[1::2]]) / 2
-        for z in np.flatnonzero(np.abs(values) > floor).tolist():
-            word = ["IZXY"[2 * (x >> k & 1) + (z >> k & 1)] for k in reversed(range(n))]
+            even, odd = values[::2], values[1::2]
+            values = np.concatenate([even + odd, even - odd]) / 2
+        for z in np.flatnonzero(np.abs(values) > noise).tolist():
+            # Site 0 has the highest bit, and XZ = −iY.
+            word = [_LETTER_OF_BITS[(x >> k) & 1, (z >> k) & 1] for k in reversed(range(n))]
             yield complex(values[z]) * (-1j) ** word.count("Y"), list(enumerate(word))

@@ -17,7 +17,7 @@ def chain(n: int, *, periodic: bool = True) -> Graph:
     >>> list(manybody.chain(3).edges)
     [(0, 1), (0, 2), (1, 2)]
     """
-    return _grid(1, whole_number(n, "The number of sites", 1), periodic, [(0, 2)])
+    return _grid(1, whole_number(n, "The number of sites", 1), periodic, next_nearest=[(0, 2)])
 
 
 def square_lattice(rows: int, columns: int | None = None, *, periodic: bool = True) -> Graph:
@@ -28,22 +28,28 @@ def square_lattice(rows: int, columns: int | None = None, *, periodic: bool = Tr
     """
     rows = whole_number(rows, "rows", 1)
     columns = rows if columns is None else whole_number(columns, "columns", 1)
-    return _grid(rows, columns, periodic, [(1, 1), (1, -1)])
+    return _grid(rows, columns, periodic, next_nearest=[(1, 1), (1, -1)])
 
 
-def _grid(rows: int, columns: int, periodic: bool, second: list[tuple[int, int]]) -> Graph:
+def _grid(rows: int, columns: int, periodic: bool, next_nearest: list[tuple[int, int]]) -> Graph:
+    """`next_nearest` lists the steps (down, right) from a site to its next-nearest neighbours."""
+
     def bonds(steps: list[tuple[int, int]]) -> list[tuple[int, int]]:
-        found = []
-        for r, c, (dr, dc) in itertools.product(range(rows), range(columns), steps):
-            s = (r + dr) % rows if periodic and rows > 2 else r + dr
-            d = (c + dc) % columns if periodic and columns > 2 else c + dc
-            if 0 <= s < rows and 0 <= d < columns:
-                found.append((r * columns + c, s * columns + d))
-        return found
+        pairs = []
+        for row, column, (down, right) in itertools.product(range(rows), range(columns), steps):
+            to_row, to_column = row + down, column + right
+            # A side of one or two sites does not wrap, which would give loops or double bonds.
+            if periodic and rows > 2:
+                to_row %= rows
+            if periodic and columns > 2:
+                to_column %= columns
+            if 0 <= to_row < rows and 0 <= to_column < columns:
+                pairs.append((row * columns + column, to_row * columns + to_column))
+        return pairs
 
     graph = nx.empty_graph(rows * columns)
     graph.add_edges_from(bonds([(0, 1), (1, 0)]))
-    graph.graph["next_nearest"] = bonds(second)
+    graph.graph["next_nearest"] = bonds(next_nearest)
     return graph
 
 
@@ -63,9 +69,9 @@ def numbered(graph: Graph) -> Graph:
     copy = nx.empty_graph(len(graph))
     copy.add_edges_from((number[a], number[b], data) for a, b, data in graph.edges(data=True))
     if "next_nearest" in graph.graph:
-        listed = graph.graph["next_nearest"]
+        pairs = graph.graph["next_nearest"]
         copy.graph["next_nearest"] = [
-            (number[a], number[b]) for a, b in listed if a in number and b in number
+            (number[a], number[b]) for a, b in pairs if a in number and b in number
         ]
     return copy
 
@@ -76,7 +82,13 @@ def pairs_within(graph: Graph, distance: int) -> list[tuple[int, int]]:
 
 
 def _grown(graph: Graph, sets: set[frozenset[int]]) -> set[frozenset[int]]:
-    return {own | {b} for own in sets for a in own for b in graph[a] if b not in own}
+    """Each set with one more neighbouring site, in every way."""
+    return {sites | {b} for sites in sets for a in sites for b in graph[a] if b not in sites}
+
+
+def _inner_degree(graph: Graph, sites: frozenset[int]) -> int:
+    """Twice the number of bonds within the sites."""
+    return sum(b in sites for a in sites for b in graph[a])
 
 
 def connected_sets(graph: Graph, size: int) -> list[list[int]]:
@@ -87,11 +99,19 @@ def connected_sets(graph: Graph, size: int) -> list[list[int]]:
 
 
 def clusters(graph: Graph, size: int) -> list[list[int]]:
-    """Compact connected sets: at each size, those with the most bonds for one of their sites."""
-    sets, whole = {frozenset([a]) for a in graph}, []
+    """Compact connected sets of a size, and any components that are smaller.
+
+    They grow greedily, a site at a time. A set is kept if, for one of its sites, no other set with
+    that site has more bonds.
+    """
+    sets = {frozenset([a]) for a in graph}
+    components = []
     for _ in range(size - 1):
-        whole += [own for own in sets if not _grown(graph, {own})]
-        bonds = {own: sum(b in own for a in own for b in graph[a]) for own in _grown(graph, sets)}
-        most = {a: max((n for own, n in bonds.items() if a in own), default=0) for a in graph}
-        sets = {own for own, n in bonds.items() if any(most[a] == n for a in own)}
-    return sorted(map(sorted, [*sets, *whole]))
+        components += [sites for sites in sets if not _grown(graph, {sites})]
+        degree = {sites: _inner_degree(graph, sites) for sites in _grown(graph, sets)}
+        best = dict.fromkeys(graph, 0)
+        for sites in degree:
+            for a in sites:
+                best[a] = max(best[a], degree[sites])
+        sets = {sites for sites in degree if any(best[a] == degree[sites] for a in sites)}
+    return sorted(map(sorted, [*sets, *components]))

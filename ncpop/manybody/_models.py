@@ -22,13 +22,16 @@ def _bonds(graph: Graph) -> list[tuple[int, int, Any]]:
 
 
 def _exchange(n: int, bonds: Iterable[tuple[int, int, Any]], delta: float = 1) -> nc.Polynomial:
+    """Σ w·(SˣSˣ + SʸSʸ + Δ·SᶻSᶻ) over bonds (a, b, w), with S = σ/2."""
     x, y, z = nc.pauli(n)
     terms = (w * (x[a] * x[b] + y[a] * y[b] + delta * z[a] * z[b]) for a, b, w in bonds)
     return sum(terms, _ZERO) / 4
 
 
 def _on_spins(polynomial: nc.Polynomial, graph: Graph) -> Hamiltonian:
-    return Hamiltonian(polynomial, graph, nc.pauli(len(graph))[2])
+    """Each site gets a qubit, even if no term acts on it."""
+    _, _, z = nc.pauli(len(graph))
+    return Hamiltonian(polynomial, graph, z)
 
 
 def xxz(lattice: Graph, delta: float, *, J: float = 1, field: float = 0) -> Hamiltonian:
@@ -39,7 +42,8 @@ def xxz(lattice: Graph, delta: float, *, J: float = 1, field: float = 0) -> Hami
     """
     _require_real(delta=delta, J=J, field=field)
     graph = numbered(lattice)
-    magnetization = sum(nc.pauli(len(graph))[2], _ZERO) / 2
+    _, _, z = nc.pauli(len(graph))
+    magnetization = sum(z, _ZERO) / 2
     return _on_spins(J * _exchange(len(graph), _bonds(graph), delta) - field * magnetization, graph)
 
 
@@ -63,8 +67,8 @@ def j1_j2(lattice: Graph, J2: float, *, J1: float = 1) -> Hamiltonian:
     """
     _require_real(J1=J1, J2=J2)
     graph = numbered(lattice)
-    apart = [pair for pair in pairs_within(graph, 2) if not graph.has_edge(*pair)]
-    second = [(a, b, 1) for a, b in graph.graph.get("next_nearest", apart)]
+    at_distance_2 = [pair for pair in pairs_within(graph, 2) if not graph.has_edge(*pair)]
+    second = [(a, b, 1) for a, b in graph.graph.get("next_nearest", at_distance_2)]
     first = _exchange(len(graph), _bonds(graph))
     return _on_spins(J1 * first + J2 * _exchange(len(graph), second), graph)
 
@@ -82,7 +86,10 @@ def transverse_ising(lattice: Graph, field: float, *, J: float = 1) -> Hamiltoni
     return _on_spins(-J * coupling - field * sum(x, _ZERO), graph)
 
 
-def _free(graph: Graph, c: tuple[nc.Polynomial, ...], t: float, mu: float) -> nc.Polynomial:
+def _quadratic_part(
+    graph: Graph, c: tuple[nc.Polynomial, ...], t: float, mu: float
+) -> nc.Polynomial:
+    """The hopping and the chemical potential of one species."""
     hops = sum((w * c[a].adjoint() * c[b] for a, b, w in _bonds(graph)), _ZERO)
     return -t * (hops + hops.adjoint()) - mu * sum((a.adjoint() * a for a in c), _ZERO)
 
@@ -98,7 +105,11 @@ def fermi_hubbard(lattice: Graph, U: float, *, t: float = 1, mu: float = 0) -> H
     graph = numbered(lattice)
     up, down = (nc.fermions(name, len(graph)) for name in ("up", "down"))
     doubles = (a.adjoint() * a * b.adjoint() * b for a, b in zip(up, down, strict=True))
-    total = _free(graph, up, t, mu) + _free(graph, down, t, mu) + U * sum(doubles, _ZERO)
+    total = (
+        _quadratic_part(graph, up, t, mu)
+        + _quadratic_part(graph, down, t, mu)
+        + U * sum(doubles, _ZERO)
+    )
     return Hamiltonian(total, graph, up + down)
 
 
@@ -112,4 +123,4 @@ def bose_hubbard(lattice: Graph, U: float, *, t: float = 1, mu: float = 0) -> Ha
     graph = numbered(lattice)
     b = nc.bosons("b", len(graph))
     pairs = sum((a.adjoint() ** 2 * a**2 for a in b), _ZERO) * Fraction(1, 2)
-    return Hamiltonian(_free(graph, b, t, mu) + U * pairs, graph, b)
+    return Hamiltonian(_quadratic_part(graph, b, t, mu) + U * pairs, graph, b)

@@ -18,36 +18,52 @@ from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.expectation import value_latex
 from ncpop.relaxation.options import Options
+from ncpop.sdp import tolerances_applications as tolerances
 
-_MOST_SIZES, _MOST_CONSTRAINTS, _MOST_TERMS = 8, 8, 12
+# How much is shown before the rest is left out.
+_MOST_ITEMS = 8
+_MOST_CONSTRAINTS = 8
+_MOST_TERMS = 12
 _CELL = 'style="text-align:left"'
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def block_summary(sizes: Sequence[int]) -> str:
     """As "22, 11 (×2)", largest first."""
     groups = sorted(Counter(sizes).items(), reverse=True)
-    listed = [f"{side} (×{n:,})" if n > 1 else str(side) for side, n in groups[:_MOST_SIZES]]
-    if rest := sum(n for _, n in groups[_MOST_SIZES:]):
-        listed.append(f"and {rest:,} smaller")
-    return ", ".join(listed) or "none"
+    parts = [f"{side} (×{n:,})" if n > 1 else str(side) for side, n in groups[:_MOST_ITEMS]]
+    rest = sum(n for _, n in groups[_MOST_ITEMS:])
+    if rest:
+        parts.append(f"and {rest:,} smaller")
+    return ", ".join(parts) or "none"
 
 
 def variable_summary(letters: Sequence[Letter]) -> str:
     """The names with their parties, which shows where one was forgotten."""
     names: dict[str, dict[str, None]] = {}
-    for a in (a for a in letters if not a.inner):
-        owner = "commuting" if a.central else "no party" if a.free else a.party or str(a.kind)
-        names.setdefault(owner, {})[a.name] = None
-    listed = [f"{_some(list(own), ', ')} ({owner})" for owner, own in names.items()]
-    return _some(listed, "; ") or "none"
+    for a in letters:
+        if not a.inner:
+            names.setdefault(_owner(a), {})[a.name] = None
+    parts = [f"{_abridged(list(group), ', ')} ({owner})" for owner, group in names.items()]
+    return _abridged(parts, "; ") or "none"
 
 
-def _some(items: Sequence[str], separator: str) -> str:
-    return separator.join([*items[:_MOST_SIZES], *["..."] * (len(items) > _MOST_SIZES)])
+def _owner(a: Letter) -> str:
+    if a.central:
+        return "commuting"
+    if a.free:
+        return "no party"
+    return a.party or str(a.kind)
+
+
+def _abridged(items: Sequence[str], separator: str) -> str:
+    if len(items) > _MOST_ITEMS:
+        items = [*items[:_MOST_ITEMS], "..."]
+    return separator.join(items)
 
 
 def reductions(options: Options, cliques: int, has_symmetry: bool) -> str:
@@ -69,14 +85,14 @@ def headline(sign: int, status: str, bound: float, error: float) -> str:
         return "nothing meets the constraints"
     if not math.isfinite(bound + error):
         return f"no finite bound on the {optimum}"
-    least = max(error, 1e-12 * abs(bound)) or 1.0
-    unit = decimal.Decimal(1).scaleb(math.ceil(math.log10(least)))
+    precision = max(error, tolerances.DISPLAY_RELATIVE_PRECISION * abs(bound)) or 1.0
+    last_digit = decimal.Decimal(1).scaleb(math.ceil(math.log10(precision)))
     if status != "optimal":
-        return (
-            f"{optimum}: about {decimal.Decimal(bound).quantize(unit):f}, which need not be a bound"
-        )
+        nearest = decimal.Decimal(bound).quantize(last_digit)
+        return f"{optimum}: about {nearest:f}, which need not be a bound"
     outwards = decimal.ROUND_FLOOR if sign > 0 else decimal.ROUND_CEILING
-    return f"{optimum} {side} {decimal.Decimal(bound).quantize(unit, outwards) + 0:f}"
+    rounded = decimal.Decimal(bound).quantize(last_digit, outwards) + 0  # adding 0 turns −0 into 0
+    return f"{optimum} {side} {rounded:f}"
 
 
 def time_shares(timings: Mapping[str, float]) -> str:
@@ -97,11 +113,15 @@ def problem_latex(
     sign: int, objective: Terms, tracial: bool, constraints: Sequence[Constraint]
 ) -> str:
     goal = value_latex(objective, tracial, _MOST_TERMS)
-    lines = [rf"\text{{{'minimize' if sign > 0 else 'maximize'}}} \quad & {goal}"]
-    listed = list(map(_constraint_latex, constraints[:_MOST_CONSTRAINTS]))
-    if rest := len(constraints) - len(listed):
-        listed.append(rf"\text{{and {rest:,} more}}")
-    lines += [(r"\text{such that} \quad" * (not k)) + f" & {c}" for k, c in enumerate(listed)]
+    sense = "minimize" if sign > 0 else "maximize"
+    lines = [rf"\text{{{sense}}} \quad & {goal}"]
+    shown = [_constraint_latex(c) for c in constraints[:_MOST_CONSTRAINTS]]
+    rest = len(constraints) - len(shown)
+    if rest:
+        shown.append(rf"\text{{and {rest:,} more}}")
+    for k, constraint in enumerate(shown):
+        lead = r"\text{such that} \quad" if k == 0 else ""
+        lines.append(f"{lead} & {constraint}")
     body = r" \\ ".join(lines)
     return rf"$$\begin{{aligned}} {body} \end{{aligned}}$$"
 
@@ -109,15 +129,19 @@ def problem_latex(
 def _constraint_latex(constraint: Constraint) -> str:
     if isinstance(constraint, MatrixInequality):
         rows = constraint.entries
-        if len(rows) > _MOST_SIZES:
+        if len(rows) > _MOST_ITEMS:
             return rf"\left[\text{{a {len(rows)} by {len(rows)} matrix}}\right] \succeq 0"
         most = max(_MOST_TERMS // len(rows), 2)
         body = r" \\ ".join(" & ".join(printing.latex(p, most) for p in row) for row in rows)
-        return (rf"\begin{{pmatrix}} {body} \end{{pmatrix}}" if rows[1:] else body) + r" \succeq 0"
+        if len(rows) > 1:
+            body = rf"\begin{{pmatrix}} {body} \end{{pmatrix}}"
+        return body + r" \succeq 0"
     if isinstance(constraint, MomentConstraint):
         value = value_latex(constraint.terms, constraint.tracial, _MOST_TERMS)
         return value + (" = 0" if constraint.equality else r" \geq 0")
     body = printing.latex(constraint.terms, _MOST_TERMS)
     if isinstance(constraint, Annihilation):
         return rf"\left({body}\right) \psi = 0"
-    return f"{body} = 0" if isinstance(constraint, Identity) else r"\text{a ground-state condition}"
+    if isinstance(constraint, Identity):
+        return f"{body} = 0"
+    return r"\text{a ground-state condition}"

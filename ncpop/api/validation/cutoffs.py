@@ -15,9 +15,13 @@ from ncpop.algebra.exact import words
 from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.norms import is_bounded, letter_norms
 from ncpop.proofs.search.draft import exact
+from ncpop.sdp import tolerances_applications as tolerances
 from ncpop.util.errors import InputError
 
 _REMEDY = "Limit a value in the state instead, as in nc.expect(n) <= 4 for n <= 4."
+# The sizes |α| of the coherent states that are tried, from nearly the vacuum to where the terms of
+# the highest degree prevail.
+_AMPLITUDES = np.geomspace(1e-2, 1e6, 200)
 
 
 def require_no_cutoff(constraints: Sequence[Constraint]) -> None:
@@ -33,7 +37,7 @@ def require_no_cutoff(constraints: Sequence[Constraint]) -> None:
                 f"No bosons meet constraint {k}, {c!r}: it is about the operators, and fails in "
                 f"states with enough particles. {_REMEDY}"
             )
-        if isinstance(c, Identity) and _is_canonical(c.terms):
+        if isinstance(c, Identity) and _is_canonical_commutation(c.terms):
             norms = letter_norms([mapped(other, exact) for other in constraints])
             if all(is_bounded(word, norms) for word in c.terms):
                 raise InputError(
@@ -42,28 +46,37 @@ def require_no_cutoff(constraints: Sequence[Constraint]) -> None:
                 )
 
 
-def _is_canonical(h: Terms) -> bool:
-    """Whether it says that a commutator [a, b] is a nonzero number (Wintner and Wielandt)."""
+def _is_canonical_commutation(h: Terms) -> bool:
+    """Whether it says that a commutator [a, b] is a nonzero number.
+
+    No bounded operators do that, by the theorem of Wintner and Wielandt.
+    """
     word = max(h, key=len, default=())
-    return (
-        len(word) == 2
-        and set(h) == {(), word, word[::-1]}
-        and h[word] == -h.get(word[::-1], 0)
-        and len(h) == 3
-    )
+    swapped = word[::-1]
+    if len(word) != 2 or len(h) != 3 or set(h) != {(), word, swapped}:
+        return False
+    return bool(h[word] == -h[swapped])
 
 
 def _is_negative_on_a_coherent_state(g: Terms) -> bool:
-    """Tries some such states, with the qubits maximally mixed and no fermions."""
+    """Tries some such states, with the qubits maximally mixed and no fermions.
+
+    Words are in normal order, so their value in |α⟩ has α for each b and its conjugate for each b*.
+    A word with a Pauli operator or a fermion has the value 0.
+    """
     letters = words.letters_in([g])
     modes = sorted({a.variable for a in letters if a.kind is kinds.BOSON}, key=lambda a: a.key)
     if not modes or not all(a.ladder or a.kind.traceless for a in letters):
         return False
-    rng, sizes = np.random.default_rng(0), np.geomspace(1e-2, 1e6, 200)
-    value = {a: sizes * np.exp(2j * np.pi * rng.random(len(sizes))) for a in modes}
-    value |= {a.adjoint: alpha.conj() for a, alpha in value.items()}
-    ones = np.ones(len(sizes))
+    rng = np.random.default_rng(0)
+    value = {}
+    for a in modes:
+        alpha = _AMPLITUDES * np.exp(2j * np.pi * rng.random(len(_AMPLITUDES)))
+        value[a] = alpha
+        value[a.adjoint] = alpha.conj()
+    ones = np.ones(len(_AMPLITUDES))
     terms = np.array(
         [complex(c) * math.prod((value.get(a, 0) for a in w), start=ones) for w, c in g.items()]
     )
-    return bool(np.any(terms.sum(axis=0).real < -1e-9 * np.abs(terms).sum(axis=0)))
+    noise = tolerances.INPUT_COHERENT_NEGATIVITY * np.abs(terms).sum(axis=0)
+    return bool(np.any(terms.sum(axis=0).real < -noise))

@@ -10,12 +10,14 @@ from ncpop.algebra.exact import words
 from ncpop.algebra.polynomial import terms_of
 from ncpop.recovery.conditions import worst_violation
 from ncpop.recovery.representation import Representation
+from ncpop.sdp import tolerances_applications as tolerances
 from ncpop.util.arrays import Array, dagger
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError, InputTypeError
 
 
 def _numbers(value: Any, what: str) -> Array:
+    """An array, from a nested list or a QuTiP object too. It is real if it can be."""
     try:
         array = np.array(value.full() if hasattr(value, "full") else value, dtype=complex)
     except (TypeError, ValueError):
@@ -25,18 +27,26 @@ def _numbers(value: Any, what: str) -> Array:
     return array if array.imag.any() else array.real
 
 
+def _is_state(state: Array) -> bool:
+    """Whether it is a unit vector or a density matrix."""
+    if state.ndim == 1:
+        return bool(abs(np.linalg.norm(state) - 1) < tolerances.INPUT_STATE)
+    if state.ndim != 2 or state.shape[0] != state.shape[1]:
+        return False
+    if not (np.allclose(state, dagger(state)) and np.isclose(state.trace(), 1)):
+        return False
+    return bool(np.linalg.eigvalsh(state)[0] > -tolerances.INPUT_STATE)
+
+
 def checked_representation(
     operators: Any, state: Any, dims: Sequence[int] | None
 ) -> Representation:
+    """The arguments of `Model`, checked against each other and the variables' relations."""
     state = _numbers(state, "The state")
-    state = state[:, 0] if state.ndim == 2 and state.shape[1] == 1 < len(state) else state
-    if state.ndim == 1:
-        is_state = abs(np.linalg.norm(state) - 1) < 1e-8
-    else:
-        is_state = state.ndim == 2 and state.shape == state.T.shape
-        is_state = is_state and np.allclose(state, dagger(state)) and np.isclose(state.trace(), 1)
-        is_state = is_state and np.linalg.eigvalsh(state)[0] > -1e-8
-    if not is_state:
+    is_column = state.ndim == 2 and state.shape[1] == 1 and len(state) > 1
+    if is_column:
+        state = state[:, 0]
+    if not _is_state(state):
         raise InputError("The state must be a unit vector or a density matrix. Normalise it.")
     if not isinstance(operators, Mapping):
         raise InputTypeError("operators must be a dict from variables to matrices.")
@@ -45,22 +55,23 @@ def checked_representation(
         a = words.single_letter(terms_of(variable, "Each key of operators"))
         if a is None or a.dagger:
             raise InputError(f"Each key of operators must be a single variable, not {variable}.")
-        matrices[a] = m = _numbers(value, f"The matrix of {a}")
-        if m.shape != (len(state), len(state)):
+        matrix = _numbers(value, f"The matrix of {a}")
+        if matrix.shape != (len(state), len(state)):
             raise InputError(
-                f"The matrix of {a} has shape {m.shape}, and the state {state.shape}. Extend a "
-                "party's matrices to the whole space with np.kron."
+                f"The matrix of {a} has shape {matrix.shape}, and the state {state.shape}. "
+                "Extend a party's matrices to the whole space with np.kron."
             )
-        if a is a.adjoint and not np.allclose(m, dagger(m)):
+        if a is a.adjoint and not np.allclose(matrix, dagger(matrix)):
             raise InputError(f"The matrix of {a} must be Hermitian.")
+        matrices[a] = matrix
     factors = tuple(whole_number(d, "Each item of dims", 1) for d in dims or ())
     if factors and math.prod(factors) != len(state):
         raise InputError(f"The product of dims={list(factors)} must be {len(state)}.")
-    whole = Representation(matrices, state, factors)
+    representation = Representation(matrices, state, factors)
     try:
-        size, name = worst_violation(whole, [])
+        violation, relation = worst_violation(representation, [])
     except KeyError as error:
         raise InputError(f"operators also needs a matrix for {error.args[0]}.") from None
-    if size > 1e-6:
-        raise InputError(f"The matrices violate {name} by {size:.1e}.")
-    return whole
+    if violation > tolerances.INPUT_RELATION:
+        raise InputError(f"The matrices violate {relation} by {violation:.1e}.")
+    return representation

@@ -12,6 +12,7 @@ from ncpop.util.errors import InputError
 
 ONE = nc.Polynomial() + 1
 _KINDS = "pauli", "fermion", "boson"
+_LONGEST_HALVED_EVERY_WAY = 4
 
 
 class Mode(NamedTuple):
@@ -33,41 +34,53 @@ class Mode(NamedTuple):
 def modes_of(variables: Iterable[nc.Polynomial]) -> list[Mode]:
     """Site by site: the qubit, then fermions and bosons by name."""
     described = {v: describe(v) for v in variables}
-    axes = nc.pauli(1 + max((d.site for d in described.values()), default=0))
-    found = {}
+    paulis = nc.pauli(1 + max((d.site for d in described.values()), default=0))
+    modes = {}
     for v, (kind, name, site, _) in described.items():
         if kind not in _KINDS:
             raise InputError(
                 f"{v} is of kind {kind}, but a Hamiltonian is made of nc.pauli, nc.fermions and "
                 "nc.bosons. Use nc.minimize for other variables."
             )
-        mode = Mode(site, kind, name, (v, v.adjoint()))
         if kind == "pauli":
-            mode = Mode(site, kind, "", tuple(axis[site] for axis in axes))
-        found[site, _KINDS.index(kind), mode.name] = mode
-    return [found[key] for key in sorted(found)]
+            mode = Mode(site, kind, "", tuple(axis[site] for axis in paulis))
+        else:
+            mode = Mode(site, kind, name, (v, v.adjoint()))
+        modes[site, _KINDS.index(kind), mode.name] = mode
+    return [modes[key] for key in sorted(modes)]
 
 
 def monomials(modes: Sequence[Mode], sites: Sequence[int], degree: int) -> Iterator[nc.Polynomial]:
     """The words up to a degree that act on each of the sites and on no other."""
+    # Reversed, a mode's creator comes before its annihilator, so the words are in normal order.
     letters = [(m, a) for m in modes if m.site in sites for a in reversed(m.operators)]
     for length in range(len(sites), degree + 1):
-        for choice in itertools.combinations_with_replacement(range(len(letters)), length):
-            word = [letters[k] for k in choice]
-            spins = [m.site for m, _ in word if m.kind == "pauli"]
-            covers = len({m.site for m, _ in word}) == len(sites) and len(set(spins)) == len(spins)
-            if covers and (product := math.prod((a for _, a in word), start=ONE)):
-                yield product
+        for word in itertools.combinations_with_replacement(letters, length):
+            acts_on_all = len({m.site for m, _ in word}) == len(sites)
+            qubits = [m.site for m, _ in word if m.kind == "pauli"]
+            repeats_a_qubit = len(set(qubits)) < len(qubits)
+            if acts_on_all and not repeats_a_qubit:
+                product = math.prod((a for _, a in word), start=ONE)
+                if product:  # the square of a fermion is zero
+                    yield product
 
 
-def halves(p: nc.Polynomial) -> Iterator[nc.Polynomial]:
-    """Words u and v such that each term of p is in some u*v, chosen evenly if it is short."""
+def half_words(p: nc.Polynomial) -> Iterator[nc.Polynomial]:
+    """Words u and v such that each term of p is in some u*v.
+
+    A short term is halved in every way, so that none of its letters is favoured.
+    """
     for _, word in p.terms():
-        places, half = range(len(word)), len(word) // 2
-        for left in itertools.combinations(places, half) if len(word) <= 4 else [places[:half]]:
-            for part in left, [k for k in places if k not in left]:
+        positions, half = range(len(word)), len(word) // 2
+        left_halves: Iterable[Sequence[int]] = [positions[:half]]
+        if len(word) <= _LONGEST_HALVED_EVERY_WAY:
+            left_halves = itertools.combinations(positions, half)
+        for left in left_halves:
+            right = [k for k in positions if k not in left]
+            for part in left, right:
                 u = math.prod((word[k] for k in part), start=ONE)
-                yield from (u, u.adjoint())
+                yield u
+                yield u.adjoint()
 
 
 def density_matrix(modes: Sequence[Mode], groups: Sequence[set[Mode]]) -> Any:
@@ -80,4 +93,5 @@ def density_matrix(modes: Sequence[Mode], groups: Sequence[set[Mode]]) -> Any:
         for chosen in itertools.combinations(modes, size):
             counts = tuple(sum(m in group for m in chosen) for group in groups)
             sectors[counts].append(math.prod((m.operators[0] for m in chosen), start=ONE))
-    return positive_on(math.prod((1 - m.occupation for m in modes), start=ONE), sectors.values())
+    vacuum = math.prod((1 - m.occupation for m in modes), start=ONE)
+    return positive_on(vacuum, sectors.values())
