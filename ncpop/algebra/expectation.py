@@ -22,6 +22,8 @@ from ncpop.algebra.polynomial import Polynomial, as_polynomial, from_terms, term
 from ncpop.algebra.values import as_values, has_values
 from ncpop.util.errors import InputError, InputTypeError
 
+_MOST_TERMS_RENDERED = 200
+
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
@@ -58,6 +60,7 @@ class Expectation:
         return constant
 
     def _factor(self, p: Polynomial) -> Terms:
+        """The value of p in commuting letters, so that it can be a factor of a product."""
         for word in terms_of(p):
             if word and all(a.central and not a.inner for a in word):
                 raise InputError(
@@ -134,12 +137,13 @@ class Expectation:
     __abs__ = refuse_absolute
 
     def __repr__(self) -> str:
-        if has_values(terms := terms_of(self._polynomial)):
+        terms = terms_of(self._polynomial)
+        if has_values(terms):
             return printing.text(as_values(terms, self._tracial))
         return f"{self._name}({self._polynomial})"
 
     def _repr_latex_(self) -> str:
-        return f"${value_latex(terms_of(self._polynomial), self._tracial, 200)}$"
+        return f"${value_latex(terms_of(self._polynomial), self._tracial, _MOST_TERMS_RENDERED)}$"
 
 
 def value_latex(terms: Terms, tracial: bool, most: int) -> str:

@@ -50,7 +50,8 @@ class Polynomial:
 
     @property
     def _terms(self) -> Terms:
-        state, addends = self._state, []
+        state = self._state
+        addends = []
         while isinstance(state, tuple):
             addends.append(state[1])
             state = state[0]._state
@@ -78,8 +79,8 @@ class Polynomial:
         >>> (Z[2] * Z[0].adjoint()).variables
         [Z[0], Z[2]]
         """
-        found = {a.variable for a in words.letters_in([self._terms])}
-        return [from_word((a,)) for a in sorted(found, key=lambda a: a.key)]
+        variables = {a.variable for a in words.letters_in([self._terms])}
+        return [from_word((a,)) for a in sorted(variables, key=lambda a: a.key)]
 
     def terms(self) -> list[tuple[Any, tuple[Polynomial, ...]]]:
         """The pairs (coefficient, factors of the word), in the order in which they print.
@@ -88,8 +89,8 @@ class Polynomial:
         >>> (2 * X[1] * X[0] - 1).terms()
         [(-1, ()), (2, (X[1], X[0]))]
         """
-        listed = sorted(self._terms.items(), key=lambda item: words.word_order(item[0]))
-        return [(as_plain_number(c), tuple(from_word((a,)) for a in w)) for w, c in listed]
+        ordered = sorted(self._terms.items(), key=lambda item: words.word_order(item[0]))
+        return [(as_plain_number(c), tuple(from_word((a,)) for a in w)) for w, c in ordered]
 
     def adjoint(self) -> Polynomial:
         """p* = Σ conj(c_w)·w*, where w* is w reversed with each letter's adjoint.
@@ -147,7 +148,8 @@ class Polynomial:
             ((a,),) = v._terms
             if not a.central:
                 raise InputError(f"{v} is an operator. To give it a matrix, use nc.Model.")
-            if (c := as_coefficient(point.get(v))) is None or (a is a.adjoint and complex(c).imag):
+            c = as_coefficient(point.get(v))
+            if c is None or (a is a.adjoint and complex(c).imag):
                 raise InputError(f"The point needs a {a.kind} number for {v}.")
             change |= {a: {(): c}, a.adjoint: {(): c.conjugate()}}
         value = as_plain_number(words.substituted(self._terms, change).get((), 0))
@@ -206,7 +208,7 @@ class Polynomial:
         if polynomial is None:
             return self._broadcast(operator.truediv, other)
         if polynomial.degree:
-            self.__rtruediv__(other)
+            self.__rtruediv__(other)  # raises
         divisor = polynomial._terms.get((), 0)
         if not divisor:
             raise DivisionByZeroError("A polynomial was divided by zero.")
@@ -230,15 +232,17 @@ class Polynomial:
             raise InputError(
                 f"The exponent {exponent} is negative. The inverse of a unitary U is U.adjoint()."
             )
-        if exponent < 2:
-            return self if exponent else from_word(())
+        if exponent == 0:
+            return from_word(())
+        if exponent == 1:
+            return self
         half = self ** (int(exponent) // 2)
         return half * half * self if exponent % 2 else half * half
 
     def _broadcast(self, operation: Callable[[Any, Any], Any], other: Any) -> Polynomial:
         result: Any = NotImplemented
         if isinstance(other, tuple | list):
-            terms_of(other, "Each operand")
+            terms_of(other, "Each operand")  # raises, with a hint
         if isinstance(other, np.ndarray):
             result = np.frompyfunc(lambda item: operation(self, item), 1, 1)(other)
         return result  # type: ignore[no-any-return]

@@ -38,7 +38,8 @@ def _sum(
     for word in words[:most]:
         value = complex(terms[word])
         negative = value.real < 0 if value.real else value.imag < 0
-        pieces += [" - " if negative else " + ", show(terms[word] * (-1) ** negative, word)]
+        sign = -1 if negative else 1
+        pieces += [" - " if negative else " + ", show(terms[word] * sign, word)]
     if not pieces:
         return "0"
     pieces[0] = "-" if pieces[0] == " - " else ""
@@ -52,12 +53,17 @@ def _term_text(value: Coefficient, word: Word) -> str:
     if isinstance(value, Irrational):
         number = f"({value.expression})" if value.expression.is_Add else str(value.expression)
     elif isinstance(value, float | complex):
-        number = repr(inexact(value + 0.0))
+        number = repr(inexact(value + 0.0))  # adding 0.0 turns −0.0 into 0.0
     else:
         denominator = Fraction(value.real).denominator
         denominator *= Fraction(value.imag * denominator).denominator
         real, imag = int(value.real * denominator), int(value.imag * denominator)
-        number = f"({real}{imag:+}j)" if real and imag else f"{imag}j" if imag else str(real)
+        if real and imag:
+            number = f"({real}{imag:+}j)"
+        elif imag:
+            number = f"{imag}j"
+        else:
+            number = str(real)
     if word:
         number = word_text(word) if number in ("1", "1.0") else f"{number}*{word_text(word)}"
     return number if denominator == 1 else f"{number}/{denominator}"
@@ -72,9 +78,12 @@ def _term_latex(value: Coefficient, word: Word) -> str:
     else:
         grouped = bool(value.real and value.imag)
         number = _real_latex(value.real) if value.real else ""
+        if grouped:
+            number += " - " if value.imag < 0 else " + "
         if value.imag:
-            sign = (" - " if value.imag < 0 else " + ") if grouped else ""
-            number += sign + ("" if abs(value.imag) == 1 else _real_latex(abs(value.imag))) + "i"
+            if abs(value.imag) != 1:
+                number += _real_latex(abs(value.imag))
+            number += "i"
     if grouped:
         number = rf"\left({number}\right)"
     factors = [_power_latex(a, len(list(run))) for a, run in itertools.groupby(word)]
@@ -108,5 +117,9 @@ def _power_latex(a: Letter, power: int) -> str:
         stem = r"\mathrm{" + re.sub(r"([_#$%&{}])", r"\\\1", stem) + "}"
     conjugate = a.dagger and a.central
     base = (rf"\bar{{{stem}}}" if conjugate else stem) + f"_{{{subscript}}}"
-    marks = [r"\dagger"] * (a.dagger and not conjugate) + [str(power)] * (power > 1)
+    marks = []
+    if a.dagger and not conjugate:
+        marks.append(r"\dagger")
+    if power > 1:
+        marks.append(str(power))
     return f"{base}^{{{' '.join(marks)}}}" if marks else base

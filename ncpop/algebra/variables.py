@@ -20,8 +20,8 @@ class _Tuple(tuple[Polynomial, ...]):
     __slots__ = ()
 
     def __getitem__(self, index: Any) -> Any:
-        found = super().__getitem__(index)
-        return _Tuple(found) if isinstance(index, slice) else found
+        item = super().__getitem__(index)
+        return _Tuple(item) if isinstance(index, slice) else item
 
     __lt__ = __le__ = __gt__ = __ge__ = refusal(
         "A tuple of variables cannot be compared as a whole. Write [x >= 0 for x in X]."
@@ -111,7 +111,7 @@ def measurements(
     >>> A[0], A[1][1]
     ((A0[0], 1 - A0[0]), A1[1])
     """
-    _variables(kinds.MEASUREMENT, name, 0, party)
+    _variables(kinds.MEASUREMENT, name, 0, party)  # checks the name and the party
     if not isinstance(outcomes, Iterable):
         raise InputTypeError(
             f"outcomes needs a number for each setting, as [2, 2], not {outcomes!r}."

@@ -30,10 +30,11 @@ def _holomorphic(
 ) -> Array:
     """The monomials without conjugates, or what the rules make of them."""
     alphabet = formulation.alphabet
-    own = np.array([a for a in letters if not alphabet.letters[a - 1].dagger], np.int32)
-    found = levels.reduced_words(Quotient(alphabet, Rules(alphabet.letters)), own, degree, check)
-    found = distinct(formulation.quotient.normal_forms(found).words)[0]
-    return found[np.argsort(lengths(found), kind="stable")]
+    unconjugated = np.array([a for a in letters if not alphabet.letters[a - 1].dagger], np.int32)
+    without_rules = Quotient(alphabet, Rules(alphabet.letters))
+    monomials = levels.reduced_words(without_rules, unconjugated, degree, check)
+    reduced, _ = distinct(formulation.quotient.normal_forms(monomials).words)
+    return reduced[np.argsort(lengths(reduced), kind="stable")]
 
 
 def clique_bases(
@@ -44,18 +45,20 @@ def clique_bases(
     check: levels.SizeCheck,
 ) -> list[Array]:
     """For each clique, the words of the level, shortest first."""
-    alphabet, newton = formulation.alphabet, uses_newton(formulation, options)
+    alphabet, quotient = formulation.alphabet, formulation.quotient
+    newton = uses_newton(formulation, options)
     if newton and not formulation.identifications and all(a.inert for a in alphabet.letters):
         bases = _within(alphabet.encode(newton_chip(formulation.objective)), cliques)
         check(max(map(len, bases)))
         return bases
-    level, pairs = options.level, zip(cliques, degrees, strict=True)
-    if not level.is_integer:
-        return [levels.basis(formulation.quotient, own, level, check) for own in cliques]
-    if formulation.is_holomorphic:
-        bases = [_holomorphic(formulation, own, d, check) for own, d in pairs]
-    else:
-        bases = [levels.reduced_words(formulation.quotient, own, d, check) for own, d in pairs]
+    if not options.level.is_integer:
+        return [levels.basis(quotient, letters, options.level, check) for letters in cliques]
+    bases = []
+    for letters, degree in zip(cliques, degrees, strict=True):
+        if formulation.is_holomorphic:
+            bases.append(_holomorphic(formulation, letters, degree, check))
+        else:
+            bases.append(levels.reduced_words(quotient, letters, degree, check))
     if not newton:
         return bases
     useful = in_newton_polytope(alphabet, formulation.valued(formulation.objective), stacked(bases))
@@ -73,8 +76,10 @@ def _within(words: Array, cliques: Sequence[Array]) -> list[Array]:
     members = sparse.csr_array((np.ones(len(letters)), letters, starts), (len(cliques), width))
     row, column = np.nonzero(words)
     counts = sparse.csr_array((np.ones(len(row)), (words[row, column], row)), (width, len(words)))
+    # A clique holds a word if the count of the word's letters in it is the word's length.
     held = members @ counts
     held.data = held.data == np.bincount(row)[held.indices]
     held.eliminate_zeros()
     held.sort_indices()
-    return [words[np.append(0, own)] for own in np.split(held.indices, held.indptr[1:-1])]
+    by_clique = np.split(held.indices, held.indptr[1:-1])
+    return [words[np.append(0, numbers)] for numbers in by_clique]

@@ -19,8 +19,15 @@ from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError, InputTypeError
 
 LevelOption: TypeAlias = int | str | Iterable[Polynomial | int] | None
-# Is told how many words are about to be listed, and raises if they are too many.
+# Is told how many words are about to be words, and raises if they are too many.
 SizeCheck: TypeAlias = Callable[[float], None]
+
+# Above this many letters, the table of their pairs is large enough to need a size check.
+_MANY_LETTERS = 2000
+# Up to this many words, listing them at once is cheaper than counting them first.
+_FEW_WORDS = 400
+# Counting stops here: no such basis can be words, and floats would soon overflow.
+_MOST_WORDS_COUNTED = 1e100
 
 
 @dataclass(frozen=True)
@@ -59,8 +66,8 @@ def parse_level(option: LevelOption, formulation: Formulation) -> Level:
         raise InputTypeError(
             f"level must be an integer, a string such as '1+AB' or a list of words, not {option!r}."
         )
-    listed = [w for p in option for w in terms_of(p, "Each item of level")]
-    return Level(0, words=tuple(dict.fromkeys([(), *listed])))
+    words = [w for p in option for w in terms_of(p, "Each item of level")]
+    return Level(0, words=tuple(dict.fromkeys([(), *words])))
 
 
 def _parse_string(option: str, letters: list[Letter]) -> Level:
@@ -94,15 +101,15 @@ def require_degree(level: Level, formulation: Formulation) -> None:
 def require_moments(where: str, formulation: Formulation, holds: Callable[[Array], Array]) -> None:
     """Refuse a partial level whose moment matrices miss a word."""
     for name, terms in formulation.moment_polynomials():
-        listed = list(terms)
-        source, _, needed = formulation.quotient.moment_words(formulation.alphabet.encode(listed))
+        words = list(terms)
+        source, _, needed = formulation.quotient.moment_words(formulation.alphabet.encode(words))
         missing = source[~holds(needed)]
         if len(missing):
-            raise _too_low(formulation, where, name, [listed[k] for k in missing])
+            raise _too_low(formulation, where, name, [words[k] for k in missing])
 
 
-def _too_low(formulation: Formulation, where: str, name: str, listed: Iterable[Word]) -> InputError:
-    word = max(listed, key=lambda word: (formulation.level_of([word]), len(word)))
+def _too_low(formulation: Formulation, where: str, name: str, words: Iterable[Word]) -> InputError:
+    word = max(words, key=lambda word: (formulation.level_of([word]), len(word)))
     return InputError(
         f"The level is too low: the word {printing.word_text(word)} of {name} is not in the "
         f"moment matrix of {where}. Use level={formulation.level_of([word])}, which holds it."
@@ -110,17 +117,22 @@ def _too_low(formulation: Formulation, where: str, name: str, listed: Iterable[W
 
 
 def count_words(quotient: Quotient, letters: Array, degree: int, check: SizeCheck) -> float:
-    """The number of words up to `degree` in built-in normal form, without listing them."""
+    """The number of words up to `degree` in built-in normal form, without listing them.
+
+    A word is in normal form if each neighbouring pair is. So the words are the walks in the graph
+    of `may_follow`, which powers of its matrix count.
+    """
     if degree < 2:
         return 1.0 + degree * len(letters)
-    if len(letters) > 2000:
+    if len(letters) > _MANY_LETTERS:
         check(len(letters) ** 2 / 2)
     follows = quotient.alphabet.may_follow(letters[:, None], letters).astype(float)
-    ending, total = np.ones(len(letters)), 1.0 + len(letters)
+    ending = np.ones(len(letters))  # the words of the present length that end in each letter
+    total = 1.0 + len(letters)
     for _ in range(degree - 1):
         ending = ending @ follows
         total += ending.sum()
-        if not 0 < ending.sum() < 1e100:
+        if not 0 < ending.sum() < _MOST_WORDS_COUNTED:
             break
     return total
 
@@ -130,13 +142,18 @@ def reduced_words(quotient: Quotient, letters: Array, degree: int, check: SizeCh
 
     Each is a shorter reduced word and one more letter, so no other word is ever listed.
     """
-    degrees, is_weighted = quotient.alphabet.degrees, quotient.alphabet.weights.max() > 1
-    if not (quotient.rules or is_weighted) and (len(letters) + 1) ** min(degree, 9) > 400:
+    degrees = quotient.alphabet.degrees
+    is_weighted = quotient.alphabet.weights.max() > 1
+    # With any letter at all, an exponent with as many bits as the limit is enough to pass it.
+    may_be_many = (len(letters) + 1) ** min(degree, _FEW_WORDS.bit_length()) > _FEW_WORDS
+    if may_be_many and not (quotient.rules or is_weighted):
         check(count_words(quotient, letters, degree, check))
-    layers, total = [EMPTY_WORD], 1
+    layers = [EMPTY_WORD]
+    total = 1
     for length in range(degree):
         layer = layers[-1]
-        check(total + len(layer) * (len(letters) > 0))
+        expected = len(layer) if len(letters) else 0
+        check(total + expected)
         fits = quotient.alphabet.may_follow(layer[:, -1:], letters)
         if is_weighted:
             fits &= degrees(layer)[:, None] + quotient.alphabet.weights[letters] <= degree
@@ -147,8 +164,8 @@ def reduced_words(quotient: Quotient, letters: Array, degree: int, check: SizeCh
         check(total)
         if not len(layers[-1]):
             break
-    found = trimmed(stacked(layers))
-    return found[np.argsort(degrees(found), kind="stable")] if is_weighted else found
+    words = trimmed(stacked(layers))
+    return words[np.argsort(degrees(words), kind="stable")] if is_weighted else words
 
 
 def basis(quotient: Quotient, letters: Array, level: Level, check: SizeCheck) -> Array:
@@ -160,12 +177,13 @@ def basis(quotient: Quotient, letters: Array, level: Level, check: SizeCheck) ->
         products = EMPTY_WORD
         for initial in pattern:
             factors = letters[initials == initial]
+            # The estimate is low on purpose, since many products may reduce to one word.
             check(len(products) * len(factors) / 2 ** len(pattern))
             longer = np.repeat(products, len(factors), axis=0), np.tile(factors, len(products))
             products = distinct(quotient.normal_forms(np.column_stack(longer)).words)[0]
         parts.append(products)
-    listed = quotient.normal_forms(alphabet.encode(level.words)).words
-    parts.append(listed[np.isin(listed, [0, *letters]).all(axis=1)])
-    found = distinct(stacked(parts))[0]
-    check(len(found))
-    return found[np.argsort(lengths(found), kind="stable")]
+    given = quotient.normal_forms(alphabet.encode(level.words)).words
+    parts.append(given[np.isin(given, [0, *letters]).all(axis=1)])
+    words = distinct(stacked(parts))[0]
+    check(len(words))
+    return words[np.argsort(lengths(words), kind="stable")]

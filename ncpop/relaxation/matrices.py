@@ -7,6 +7,7 @@ L(u*[H, v] + [H, u]*v)/2.
 """
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -30,6 +31,8 @@ from ncpop.util.arrays import Array, offsets, upper_triangles
 from ncpop.util.memory import require_memory
 
 BYTES_PER_TERM = 200
+# An estimate of the terms in an entry with commutators, where most terms of H drop out.
+_TERMS_PER_COMMUTATOR_ENTRY = 30
 
 
 class Matrix(NamedTuple):
@@ -47,21 +50,28 @@ def localizing_matrices(
     homes: Sequence[int],
     is_full: bool,
 ) -> list[Matrix]:
-    """A moment matrix for each clique, then a matrix for each inequality in its home clique."""
+    """A moment matrix for each clique, then a matrix for each inequality.
+
+    `homes` has the clique of each constraint. A constraint of half-degree d in a clique of level k
+    gets the basis words up to the degree k − d.
+    """
+    alphabet = formulation.alphabet
     matrices = [Matrix(None, clique, basis) for clique, basis in enumerate(bases)]
-    for k, (constraint, home) in enumerate(zip(formulation.constraints, homes, strict=True)):
-        basis, listed = EMPTY_WORD if home == NOWHERE else bases[home], []
+    for k, (constraint, clique) in enumerate(zip(formulation.constraints, homes, strict=True)):
+        basis = EMPTY_WORD if clique == NOWHERE else bases[clique]
+        row_sets = []
         if isinstance(constraint, MatrixInequality):
             half = max(formulation.level_of(p, is_full) for p in polynomials_in(constraint))
-            listed = [basis[formulation.alphabet.degrees(basis) <= max(degrees[home] - half, 0)]]
+            row_sets = [basis[alphabet.degrees(basis) <= max(degrees[clique] - half, 0)]]
         elif isinstance(constraint, MomentConstraint) and not constraint.equality:
-            listed = [EMPTY_WORD]
+            row_sets = [EMPTY_WORD]
         elif isinstance(constraint, ProjectorPositivity):
-            listed = list(map(formulation.alphabet.encode, constraint.sectors))
+            row_sets = [alphabet.encode(sector) for sector in constraint.sectors]
         elif isinstance(constraint, Stationarity) and constraint.lowest:
-            data = constraint.terms, constraint.keeping, basis, degrees[home] if is_full else None
-            listed = [excitations(formulation.quotient, *data)]
-        matrices += [Matrix(k, home, own) for own in listed if len(own)]
+            h, charges = constraint.terms, constraint.keeping
+            degree = degrees[clique] if is_full else None
+            row_sets = [excitations(formulation.quotient, h, charges, basis, degree)]
+        matrices += [Matrix(k, clique, words) for words in row_sets if len(words)]
     return matrices
 
 
@@ -72,9 +82,9 @@ class Blocks(NamedTuple):
     members: Array
 
     @classmethod
-    def of(cls, listed: Sequence[Sequence[int]]) -> "Blocks":
-        sizes = np.fromiter(map(len, listed), np.int64, len(listed))
-        return cls(sizes, np.fromiter(itertools.chain.from_iterable(listed), np.int64))
+    def of(cls, blocks: Sequence[Sequence[int]]) -> "Blocks":
+        sizes = np.fromiter(map(len, blocks), np.int64, len(blocks))
+        return cls(sizes, np.fromiter(itertools.chain.from_iterable(blocks), np.int64))
 
     @property
     def of_slot(self) -> Array:
@@ -82,6 +92,7 @@ class Blocks(NamedTuple):
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
     def listed(self) -> list[list[int]]:
+        """The rows of each block."""
         members = self.members.tolist()
         return [members[a:b] for a, b in itertools.pairwise(offsets(self.sizes).tolist())]
 
@@ -108,29 +119,33 @@ class Rows:
     """
 
     def __init__(self, formulation: Formulation, matrices: Sequence[Matrix]) -> None:
-        self.quotient, self.matrices = formulation.quotient, matrices
+        self.quotient = formulation.quotient
+        self.matrices = matrices
+        # The entries of each G, row by row from `first` on. All moment matrices share G = 1.
         polynomials: list[Terms] = [{(): 1}]
-        first, sides = np.zeros(len(matrices), np.int64), np.ones(len(matrices), np.int64)
+        first = np.zeros(len(matrices), np.int64)
+        sides = np.ones(len(matrices), np.int64)
+        self._hamiltonians: dict[int, Stationarity] = {}
         for k, matrix in enumerate(matrices):
             if matrix.constraint is not None:
-                entries = polynomials_in(formulation.constraints[matrix.constraint])
-                first[k], sides[k] = len(polynomials), round(len(entries) ** 0.5)
+                constraint = formulation.constraints[matrix.constraint]
+                entries = polynomials_in(constraint)
+                first[k] = len(polynomials)
+                sides[k] = math.isqrt(len(entries))
                 polynomials += entries
+                if isinstance(constraint, Stationarity):
+                    self._hamiltonians[k] = constraint
         self.polynomials = PolynomialList(formulation.alphabet, polynomials)
         counts: Array = sides * np.array([len(matrix.words) for matrix in matrices], np.int64)
-        self.start, self._sides = offsets(counts), sides
+        self.start = offsets(counts)
+        self._sides = sides
         self.matrix = np.repeat(np.arange(len(matrices)), counts)
         every_word = stacked([matrix.words for matrix in matrices])
         self.words = np.repeat(every_word, np.repeat(sides, counts // sides), axis=0)
         self.component = (np.arange(len(self)) - self.start[self.matrix]) % sides[self.matrix]
+        # For row (u, a), the number of the polynomial G[a][0].
         self._row_polynomial = first[self.matrix] + self.component * sides[self.matrix]
         self._adjoints = formulation.alphabet.mirrored(self.words)
-        self._hamiltonians = {
-            k: c
-            for k, matrix in enumerate(matrices)
-            if matrix.constraint is not None
-            and isinstance(c := formulation.constraints[matrix.constraint], Stationarity)
-        }
         sizes = np.zeros(len(matrices))
         sizes[list(self._hamiltonians)] = [c.size for c in self._hamiltonians.values()]
         self.cancelled = sizes[self.matrix]
@@ -148,39 +163,48 @@ class Rows:
 
     def polynomial_words(self, matrix: int) -> Array:
         """The words of all entries of the matrix's G."""
-        first, side = self._row_polynomial[self.start[matrix]], self._sides[matrix]
-        listed = self.polynomials
-        return listed.words[listed.start[first] : listed.start[first + side * side]]
+        first = self._row_polynomial[self.start[matrix]]
+        side = self._sides[matrix]
+        start = self.polynomials.start
+        return self.polynomials.words[start[first] : start[first + side * side]]
+
+    def _is_commutator_row(self) -> Array:
+        return np.isin(self.matrix, list(self._hamiltonians))
 
     def require_memory(self, blocks: Blocks, remedy: str, share: float = 1) -> None:
         """Refuse blocks if that share of their entries cannot be held."""
         terms = self.polynomials.count[self._row_polynomial + self.component]
-        terms = np.where(np.isin(self.matrix, list(self._hamiltonians)), 30, terms)[blocks.members]
-        count = share * float(np.repeat(blocks.sizes, blocks.sizes) @ terms) / 2
+        terms = np.where(self._is_commutator_row(), _TERMS_PER_COMMUTATOR_ENTRY, terms)
+        # Each row of a block has about half the block's side in entries of the upper triangle.
+        count = share * float(np.repeat(blocks.sizes, blocks.sizes) @ terms[blocks.members]) / 2
         what = f"A relaxation with blocks of up to {blocks.sizes.max():,} rows"
         require_memory(BYTES_PER_TERM * count, what, remedy)
 
     def entries(self, i: Array, j: Array) -> Iterator[TermArrays]:
         """The moment words of the entries (i[k], j[k]), in chunks."""
-        products = self.quotient.products
-        own = np.flatnonzero(~np.isin(self.matrix, list(self._hamiltonians))[i])
-        which = self._row_polynomial[i[own]] + self.component[j[own]]
-        for chunk in products(
-            self.polynomials, which, (self._adjoints, i[own]), (self.words, j[own])
-        ):
-            yield chunk._replace(source=own[chunk.source])
-        for matrix, h in self._hamiltonians.items():
-            own, listed = np.flatnonzero(self.matrix[i] == matrix), self.matrices[matrix].words
-            terms = commutators(self.quotient, h.terms, listed)
-            half = PolynomialList.of(terms._replace(factor=terms.factor / 2), len(listed))
-            mirrored = TermArrays(
-                terms.source, half.factor.conj(), self.quotient.alphabet.mirrored(half.words)
-            )
-            u, v, first = i[own], j[own], self.start[matrix]
-            for chunk in itertools.chain(
-                products(half, v - first, left=(self._adjoints, u)),
-                products(
-                    PolynomialList.of(mirrored, len(listed)), u - first, right=(self.words, v)
-                ),
-            ):
-                yield chunk._replace(source=own[chunk.source])
+        chosen = np.flatnonzero(~self._is_commutator_row()[i])
+        which = self._row_polynomial[i[chosen]] + self.component[j[chosen]]
+        left, right = (self._adjoints, i[chosen]), (self.words, j[chosen])
+        for chunk in self.quotient.products(self.polynomials, which, left, right):
+            yield chunk._replace(source=chosen[chunk.source])
+        for matrix in self._hamiltonians:
+            chosen = np.flatnonzero(self.matrix[i] == matrix)
+            for chunk in self._commutator_entries(matrix, i[chosen], j[chosen]):
+                yield chunk._replace(source=chosen[chunk.source])
+
+    def _commutator_entries(self, matrix: int, u: Array, v: Array) -> Iterator[TermArrays]:
+        """The moment words of u*[H, v]/2, and then those of [H, u]*v/2, for rows of one matrix."""
+        quotient = self.quotient
+        basis = self.matrices[matrix].words
+        terms = commutators(quotient, self._hamiltonians[matrix].terms, basis)
+        halves = terms._replace(factor=terms.factor / 2)
+        adjoints = TermArrays(
+            halves.source, halves.factor.conj(), quotient.alphabet.mirrored(halves.words)
+        )
+        first = self.start[matrix]
+        yield from quotient.products(
+            PolynomialList.of(halves, len(basis)), v - first, left=(self._adjoints, u)
+        )
+        yield from quotient.products(
+            PolynomialList.of(adjoints, len(basis)), u - first, right=(self.words, v)
+        )

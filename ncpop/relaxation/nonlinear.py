@@ -17,18 +17,20 @@ from ncpop.algebra.constraints import (
     polynomials_in,
 )
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.letters import Letter
+from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.values import as_values, has_values
 from ncpop.relaxation import levels
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.identifications import ByValue, Identification
+from ncpop.relaxation.matrices import BYTES_PER_TERM
 from ncpop.relaxation.quotient import Quotient
 from ncpop.util.memory import require_memory
 
 
 def _check(count: float) -> None:
-    require_memory(200 * count**2, f"A relaxation with {count:,.0f} values", "Try a lower level.")
+    what = f"A relaxation with {count:,.0f} values"
+    require_memory(BYTES_PER_TERM * count**2, what, "Try a lower level.")
 
 
 class NonlinearFormulation(Formulation):
@@ -46,21 +48,23 @@ class NonlinearFormulation(Formulation):
     ) -> None:
         self._data = objective, constraints, identifications
         given = [objective, *(p for c in constraints for p in polynomials_in(c))]
-        letters = {b for a in words.letters_in(given) | {*more_letters} for b in a.inner or (a,)}
+        letters: set[Letter] = set()
+        for a in words.letters_in(given) | set(more_letters):
+            letters.update(a.inner or (a,))
         longest = max(degree, *map(words.degree, given))
         identities = [c for c in constraints if isinstance(c, Identity)]
-        self._operators = operators = Formulation(
-            {}, identities, identifications, longest, list(letters)
-        )
-        self._keeps_imaginary = True
+        # The algebra of the operators alone, which reduces the words inside values.
+        operators = Formulation({}, identities, identifications, longest, list(letters))
+        self._operators = operators
+        self._keeps_imaginary = True  # until the data, written in values, show that it is real
         stated = [self._on_letters(c) for c in constraints]
         objective = words.hermitian_part(self.in_values(objective))
-        listed = [objective, *(p for c in stated for p in polynomials_in(c))]
+        polynomials = [objective, *(p for c in stated for p in polynomials_in(c))]
         # Real matrices of twice the size have the same real parts, and no imaginary ones.
         self._keeps_imaginary = (
             operators.alphabet.has_imaginary_letters
-            or any(a.is_imaginary_part for a in words.letters_in(listed))
-            or any(complex(c).imag for p in listed for c in p.values())
+            or any(a.is_imaginary_part for a in words.letters_in(polynomials))
+            or any(complex(c).imag for p in polynomials for c in p.values())
             or any(a.central and a is not a.adjoint for a in letters)
         )
 
@@ -72,35 +76,40 @@ class NonlinearFormulation(Formulation):
         )
         inner = [
             *operators.alphabet.decode(short[1:]),
-            *(a.inner for a in words.letters_in(listed) if a.inner),
+            *(a.inner for a in words.letters_in(polynomials) if a.inner),
         ]
-        named = (w for u in inner for p in ({u: 1}, words.adjoint({u: 1})) for w in self._reduce(p))
-        values = {w: self.in_values({w: 1}) for w in named if w and not w[0].central}
+        values: dict[Word, Terms] = {}
+        for u in inner:
+            for p in {u: 1}, words.adjoint({u: 1}):
+                for w in self._reduce(p):
+                    if w and not w[0].central:
+                        values[w] = self.in_values({w: 1})
         letters |= words.letters_in(values.values())
         super().__init__(objective, stated, identifications, longest, list(letters))
         self.quotient = Quotient(
             self.alphabet, self.rules, [*identifications, ByValue(self.alphabet, values)]
         )
         self.real = not self._keeps_imaginary
-        self._half = degree // 2
+        self._level = degree // 2
 
     def _reduce(self, terms: Terms) -> Terms:
         return self._operators.valued(self._operators.rules.reduce(terms))
 
     def in_values(self, terms: Terms) -> Terms:
-        found = as_values(terms, self._operators.is_trace, self._reduce)
+        values = as_values(terms, self._operators.is_trace, self._reduce)
         if self._keeps_imaginary:
-            return found
-        return {w: c for w, c in found.items() if not any(a.is_imaginary_part for a in w)}
+            return values
+        return {w: c for w, c in values.items() if not any(a.is_imaginary_part for a in w)}
 
     def _on_letters(self, constraint: Constraint) -> Constraint:
+        """A condition on values, as one on their letters."""
         if not isinstance(constraint, MomentConstraint):
             return constraint
         g = self.in_values(constraint.terms)
         return Annihilation(g) if constraint.equality else MatrixInequality(((g,),))
 
     def extended(self, degree: int, letters: Sequence[Letter]) -> Formulation:
-        if degree // 2 == self._half:
+        if degree // 2 == self._level:
             return self
         return NonlinearFormulation(*self._data, degree, letters)
 

@@ -11,6 +11,7 @@ from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, stacked
 from ncpop.relaxation.identifications import Identification
+from ncpop.sdp import tolerances_algebra as tolerances
 from ncpop.util.arrays import Array, batches, ranges
 
 _CHUNK = 1 << 17
@@ -26,22 +27,26 @@ class Quotient:
     def __init__(
         self, alphabet: Alphabet, rules: Rules, identifications: Sequence[Identification] = ()
     ) -> None:
-        self.alphabet, self.rules, self.identifications = alphabet, rules, identifications
+        self.alphabet = alphabet
+        self.rules = rules
+        self.identifications = identifications
         self._reduced: dict[Word, Terms] = {}
+        # The first two letters (a, b) of each leading word, as a·base + b. For one letter, b = 0.
         self._base = len(alphabet.letters) + 1
         leading = stacked([alphabet.encode(list(rules.by_word)), np.zeros((0, 2), np.int32)])
-        self._openings = np.unique(leading[:, 0].astype(np.int64) * self._base + leading[:, 1])
+        self._prefixes = np.unique(leading[:, 0].astype(np.int64) * self._base + leading[:, 1])
 
     def reducible(self, words: Array) -> Array:
         """Which words in built-in normal form contain the leading word of a rule."""
-        found = np.zeros(len(words), bool)
+        reducible = np.zeros(len(words), bool)
         if self.rules:
+            # Only words that have such a prefix somewhere go to the slow, exact search.
             first = words.astype(np.int64) * self._base
-            suspect = np.isin(first, self._openings).any(axis=1)
-            suspect |= np.isin(first[:, :-1] + words[:, 1:], self._openings).any(axis=1)
+            suspect = np.isin(first, self._prefixes).any(axis=1)
+            suspect |= np.isin(first[:, :-1] + words[:, 1:], self._prefixes).any(axis=1)
             decoded = self.alphabet.decode(words[suspect])
-            found[suspect] = [self.rules.find(word) is not None for word in decoded]
-        return found
+            reducible[suspect] = [self.rules.find(word) is not None for word in decoded]
+        return reducible
 
     def normal_forms(self, words: Array) -> TermArrays:
         """Any words as combinations of reduced words, equal to them as operators."""
@@ -53,7 +58,9 @@ class Quotient:
         replacements = PolynomialList(
             self.alphabet, [self._reduce(w) for w in self.alphabet.decode(different[reducible])]
         )
-        count, start = np.ones(len(different), np.int64), np.arange(len(different))
+        # Each word becomes a range in a pool of terms: itself, or the terms that replace it.
+        count = np.ones(len(different), np.int64)
+        start = np.arange(len(different))
         count[reducible] = replacements.count
         start[reducible] = replacements.start[:-1] + len(different)
         term, item = ranges(start[place], count[place])
@@ -81,7 +88,7 @@ class Quotient:
         total, size = np.zeros(len(different), complex), np.zeros(len(different))
         np.add.at(total, place, values)
         np.add.at(size, place, np.abs(values))
-        kept = np.abs(total) > 1e-14 * size
+        kept = np.abs(total) > tolerances.MOMENT_TERM_CANCELLATION * size
         return dict(zip(self.alphabet.decode(different[kept]), total[kept].tolist(), strict=True))
 
     def products(
@@ -96,7 +103,8 @@ class Quotient:
         `left` and `right` are pairs (words, index) with u_k = words[index[k]]; 1 by default.
         """
         nothing = EMPTY_WORD, np.zeros(len(which), np.int64)
-        (us, u), (vs, v) = left or nothing, right or nothing
+        us, u = nothing if left is None else left
+        vs, v = nothing if right is None else right
         for part in batches(polynomials.count[which], _CHUNK):
             k, term = ranges(polynomials.start[which[part]], polynomials.count[which[part]])
             k += part.start

@@ -12,10 +12,13 @@ from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, lengths
 from ncpop.algebra.values import has_values
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.action import substitution
+from ncpop.sdp import tolerances_algebra as tolerances
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError
 from ncpop.util.memory import require_memory
+
+_BYTES_PER_ENTRY = 100.0
 
 
 def clique_words(built: MomentProgram, clique: int) -> Array:
@@ -29,7 +32,7 @@ def working_terms(built: MomentProgram, terms: Terms) -> Terms:
     """A polynomial in the user's variables, in the letters of the relaxation."""
     if has_values(terms):
         inner: Terms = {(b,): 1 for a in words.letters_in([terms]) for b in a.inner}
-        working_terms(built, inner)
+        working_terms(built, inner)  # raises if a value has an unknown variable inside
         terms = built.stated.in_values(terms)
     for a in words.letters_in([terms]):
         if a not in built.stated.alphabet.number:
@@ -45,25 +48,30 @@ def is_invariant(built: MomentProgram, terms: Terms) -> bool:
     group, formulation = built.moments.group, built.formulation
     if group is None:
         return True
-    own = formulation.quotient.moment_terms(working_terms(built, terms))
-    if built.moments.vanishes(formulation.alphabet.encode(list(own))).any():
+    quotient = formulation.quotient
+    reduced = quotient.moment_terms(working_terms(built, terms))
+    if built.moments.vanishes(formulation.alphabet.encode(list(reduced))).any():
         return False
-    changes = (substitution(formulation.alphabet, g) for g in group.generators)
-    moved = (formulation.quotient.moment_terms(words.substituted(own, c)) for c in changes)
-    size = max(map(abs, own.values()), default=0)
-    return all(abs(c) <= 1e-13 * size for p in moved for c in words.minus(p, [own]).values())
+    allowed = tolerances.SYMMETRY_INVARIANCE * max(map(abs, reduced.values()), default=0)
+    for g in group.generators:
+        change = substitution(formulation.alphabet, g)
+        image = quotient.moment_terms(words.substituted(reduced, change))
+        if not all(abs(c) <= allowed for c in words.minus(image, [reduced]).values()):
+            return False
+    return True
 
 
 def word_form(built: MomentProgram, terms: Terms) -> Sparse:
     """L(p) as one row with a column for each word of the moment table."""
     formulation, moments = built.formulation, built.moments
     reduced = formulation.quotient.moment_terms(working_terms(built, terms))
-    listed = list(reduced)
-    codes = formulation.alphabet.encode(listed)
+    support = list(reduced)
+    codes = formulation.alphabet.encode(support)
+    # A sign symmetry gives 0 for odd words of any length, but those beyond the level are refused.
     is_long = moments.vanishes(codes) & (lengths(codes) > 2 * built.options.level.degree)
     missing = np.flatnonzero(~moments.holds(codes) | is_long)
     if len(missing):
-        word = max((listed[k] for k in missing), key=len)
+        word = max((support[k] for k in missing), key=len)
         raise InputError(
             f"The word {printing.word_text(word)} is not a moment of this relaxation. A dense "
             f"relaxation with level={formulation.level_of([word])} holds it, and so does a list "
@@ -84,17 +92,21 @@ def value(built: MomentProgram, values: Array, terms: Terms) -> complex:
 
 def hankel(built: MomentProgram, values: Array, rows: Array, middle: Terms | None = None) -> Array:
     """[L(u*·middle·v)] over the given words, with NaN where the relaxation has no such moment."""
-    alphabet, change = built.formulation.alphabet, None
+    alphabet = built.formulation.alphabet
+    change = None
     if built.centred:
         change, rows = _centred_words(built, rows)
-    require_memory(100.0 * len(rows) ** 2, f"A matrix of {len(rows):,} rows", "Use result.expect.")
+    what = f"A matrix of {len(rows):,} rows"
+    require_memory(_BYTES_PER_ENTRY * len(rows) ** 2, what, "Use result.expect.")
     i, j = np.indices((len(rows), len(rows))).reshape(2, -1)
-    listed = PolynomialList(alphabet, [{(): 1} if middle is None else working_terms(built, middle)])
+    g: Terms = {(): 1} if middle is None else working_terms(built, middle)
+    polynomials = PolynomialList(alphabet, [g])
     left, right = (alphabet.mirrored(rows), i), (rows, j)
-    chunks = built.formulation.quotient.products(listed, np.zeros_like(i), left, right)
+    chunks = built.formulation.quotient.products(polynomials, np.zeros_like(i), left, right)
     matrix = np.asarray(built.moments.forms(chunks, len(i), add=False) @ values)
     matrix = matrix.reshape(len(rows), len(rows))
-    matrix = matrix if change is None else (change @ (change @ matrix).T).T
+    if change is not None:  # C·M·Cᵀ is the matrix in the user's words
+        matrix = (change @ (change @ matrix).T).T
     return matrix if np.any(np.nan_to_num(matrix.imag)) else matrix.real
 
 
@@ -102,6 +114,6 @@ def _centred_words(built: MomentProgram, rows: Array) -> tuple[Sparse, Array]:
     """The user's words as combinations of words in the letters of the relaxation."""
     change = centring(built.centred)
     images = [words.substituted({u: 1}, change) for u in built.stated.alphabet.decode(rows)]
-    listed = PolynomialList(built.formulation.alphabet, images)
-    different, place = distinct(listed.words)
-    return sparse.csr_array((listed.factor.real, place, listed.start)), different
+    polynomials = PolynomialList(built.formulation.alphabet, images)
+    different, place = distinct(polynomials.words)
+    return sparse.csr_array((polynomials.factor.real, place, polynomials.start)), different

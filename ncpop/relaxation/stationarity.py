@@ -12,6 +12,8 @@ from ncpop.relaxation.quotient import Quotient
 from ncpop.sdp.cancellation import summed
 from ncpop.util.arrays import Array, batches
 
+_PAIRS_AT_ONCE = 1 << 17
+
 
 def commutators(quotient: Quotient, p: Terms, words: Array) -> TermArrays:
     """[p, u] for each word u, collected and sorted by u.
@@ -20,26 +22,26 @@ def commutators(quotient: Quotient, p: Terms, words: Array) -> TermArrays:
     that share a site or mode with u count.
     """
     alphabet = quotient.alphabet
-    terms, table = PolynomialList(alphabet, [p]), WordTable()
+    terms = PolynomialList(alphabet, [p])
+    table = WordTable()
 
-    def incidence(listed: Array) -> sparse.csr_array:
-        row, column = np.nonzero(listed)
-        places = row, alphabet.info[listed[row, column], kernels.FAMILY]
-        return sparse.csr_array(
-            (np.ones(len(row), bool), places), (len(listed), len(alphabet.info))
-        )
+    def incidence(codes: Array) -> sparse.csr_array:
+        """For each word, the families of its letters."""
+        row, column = np.nonzero(codes)
+        places = row, alphabet.info[codes[row, column], kernels.FAMILY]
+        return sparse.csr_array((np.ones(len(row), bool), places), (len(codes), len(alphabet.info)))
 
     u, term = (incidence(words) @ incidence(terms.words).T).tocoo().coords
     sources, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0, complex)]
-    for part in batches(np.ones(len(u), np.int64), 1 << 17):
-        for sign in (1, -1):
-            found = quotient.normal_forms(
-                np.hstack([terms.words[term[part]], words[u[part]]][::sign])
-            )
-            sources.append(u[part][found.source])
-            columns.append(table.add(found.words))
-            values.append(sign * found.factor * terms.factor[term[part]][found.source])
-    data, places = np.concatenate(values), (np.concatenate(sources), np.concatenate(columns))
+    for part in batches(np.ones(len(u), np.int64), _PAIRS_AT_ONCE):
+        of_p, of_u = terms.words[term[part]], words[u[part]]
+        for sign, factors in (1, [of_p, of_u]), (-1, [of_u, of_p]):
+            product = quotient.normal_forms(np.hstack(factors))
+            sources.append(u[part][product.source])
+            columns.append(table.add(product.words))
+            values.append(sign * product.factor * terms.factor[term[part]][product.source])
+    data = np.concatenate(values)
+    places = np.concatenate(sources), np.concatenate(columns)
     total = summed(data, places, (len(words), len(table))).tocoo()
     return TermArrays(
         total.row.astype(np.int64), total.data.astype(complex), table.words[total.col]
@@ -65,14 +67,15 @@ def excitations(
 
     They fit if [H, v] is a combination of basis words, or if they are short for a full `degree`.
     """
-    table, terms = WordTable(), commutators(quotient, h, basis)
+    terms = commutators(quotient, h, basis)
+    table = WordTable()
     table.add(basis)
     fits = _within(terms, table.find(terms.words) >= 0, len(basis))
     if degree is not None:
         growth = (lengths(terms.words) - lengths(basis)[terms.source]).max(initial=0)
-        fits |= (2 * lengths(basis) + growth <= 2 * degree) & np.isin(
-            range(len(basis)), terms.source
-        )
+        is_short = 2 * lengths(basis) + growth <= 2 * degree
+        has_commutator = np.isin(np.arange(len(basis)), terms.source)
+        fits |= is_short & has_commutator
     for charge in keeping:
         fits[commutators(quotient, charge, basis).source] = False
     return np.asarray(basis[fits])

@@ -37,6 +37,7 @@ class _ExactNumber:
             return NotImplemented
         if isinstance(left, Irrational) or isinstance(right, Irrational):
             return _from_sympy(operation(to_sympy_number(left), to_sympy_number(right)))
+        # The operands are a + ib and c + id.
         a, b, c, d = left.real, left.imag, right.real, right.imag
         if operation is operator.truediv:
             norm = Fraction(c * c + d * d)

@@ -29,7 +29,13 @@ from ncpop.util.errors import InputError
 
 # Completion gives up after this many word operations, plus a share for each identity.
 # A count, unlike a clock, gives the same rules in every run.
-_BUDGET, _BUDGET_PER_IDENTITY = 300_000, 200
+_BUDGET = 300_000
+_BUDGET_PER_IDENTITY = 200
+# A float is meant exactly if it is a multiple of 2⁻¹² below 2³⁰. It then leaves at least 11 of its
+# 53 bits unused, which a rounded number rarely does.
+_EXACT_DENOMINATOR = 2**12
+_EXACT_LIMIT = 2**30
+_MOST_IDENTITIES_SHOWN = 6
 
 
 @dataclass(frozen=True)
@@ -64,7 +70,8 @@ def tidy(value: Coefficient) -> Coefficient:
     if _is_rational(value):
         return value
     number = complex(value)
-    short = all(abs(x) < 2**30 and (x * 2**12).is_integer() for x in (number.real, number.imag))
+    parts = number.real, number.imag
+    short = all(abs(x) < _EXACT_LIMIT and (x * _EXACT_DENOMINATOR).is_integer() for x in parts)
     return rational(number) if short else inexact(number)
 
 
@@ -78,6 +85,15 @@ def _can_be_rule(terms: Terms) -> bool:
 
 
 class _Completer:
+    """The state of one completion.
+
+    Attributes:
+        given: How many of the relations are the user's identities. They come first.
+        queue: A heap of consequences still to reduce, as (degree, ticket, steps). The ticket keeps
+            those of one degree in the order of their arrival.
+        containing: For each letter, the leading words that have it, as an ordered set.
+    """
+
     def __init__(self, identities: Sequence[Terms], letters: Sequence[Letter], degree: int):
         self.degree = degree
         self.given = len(identities)
@@ -138,10 +154,12 @@ class _Completer:
         return True
 
     def _add_rule(self, leading: Word, relation: Relation) -> None:
+        """Add a rule, and queue its adjoint and its critical pairs."""
         source = len(self.relations)
         itself = Step(1, (), source, ())
         self.relations += [relation, Relation(words.adjoint(relation.terms), (itself,), True)]
         self._push(len(leading), Step(1, (), source + 1, ()))
+        # A rule whose leading word contains the new one goes back into the queue.
         for word in list(self.containing[leading[0]]):
             if any(word[i : i + len(leading)] == leading for i in range(len(word))):
                 self._push(len(word), Step(1, (), self.rules.remove(word).source, ()))
@@ -157,7 +175,7 @@ class _Completer:
         for other in self.containing[leading[0]]:
             if other != leading:
                 self._push_overlaps(other, leading)
-        if len(leading) < self.degree:
+        if len(leading) < self.degree:  # overlaps with the built-in relations
             for a in self._interfering(leading, relation.terms):
                 if not stays(a, leading[0]):
                     self._push(len(leading) + 1, Step(1, (a,), source, ()))
@@ -179,30 +197,34 @@ class _Completer:
         """The letters that need not slide past a rule unchanged; the others resolve trivially."""
         used = {a for word in terms for a in word}
         if all(a.free for a in used):
-            found = {b for a in (leading[0], leading[-1]) for b in self.by_family[a.family]}
+            letters = {b for a in (leading[0], leading[-1]) for b in self.by_family[a.family]}
         elif any(a.free or a.ladder for a in used) or (
             self.letters[-1].free and not all(a.central for a in used)
         ):
-            found = set(self.letters)
+            letters = set(self.letters)
         else:
-            found = set(self.letters[self.position[leading[0]] : self.position[leading[-1]]])
-            found.update(b for a in used for b in self.by_slot[a.slot])
-        return sorted(found, key=self.position.__getitem__)
+            letters = set(self.letters[self.position[leading[0]] : self.position[leading[-1]]])
+            letters.update(b for a in used for b in self.by_slot[a.slot])
+        return sorted(letters, key=self.position.__getitem__)
 
     def _contradiction(self, steps: list[Step]) -> InputError:
-        seen, pending = set(), [step.source for step in steps]
+        """The error for 1 = 0, with the identities that its derivation goes back to."""
+        seen = set()
+        pending = [step.source for step in steps]
         while pending:
             source = pending.pop()
             if source not in seen:
                 seen.add(source)
                 pending += [step.source for step in self.relations[source].steps]
         culprits = [repr(Identity(self.relations[i].terms)) for i in sorted(seen) if i < self.given]
-        listed = "; ".join(culprits[:6]) + ("; ..." if len(culprits) > 6 else "")
+        involved = "; ".join(culprits[:_MOST_IDENTITIES_SHOWN])
+        if len(culprits) > _MOST_IDENTITIES_SHOWN:
+            involved += "; ..."
         given = (self.relations[i].terms.values() for i in seen if i < self.given)
         if not all(map(_is_rational, itertools.chain(*given))):
-            listed += ". Their floats must fit together to 12 digits"
+            involved += ". Their floats must fit together to 12 digits"
         return InputError(
             f"The operator identities are contradictory: they imply 1 = 0. The ones involved are "
-            f"{listed}. An identity `h == 0` must hold for the operators themselves; for a "
+            f"{involved}. An identity `h == 0` must hold for the operators themselves; for a "
             "condition on the state, use nc.annihilates(h) or nc.expect(h) == 0."
         )

@@ -36,7 +36,11 @@ class Letter:
     """
 
     def __init__(self, name: str, index: int, kind: Kind, party: str | None, dagger: bool):
-        self.name, self.index, self.kind, self.party, self.dagger = name, index, kind, party, dagger
+        self.name = name
+        self.index = index
+        self.kind = kind
+        self.party = party
+        self.dagger = dagger
         self.adjoint = self
         self.inner: Word = ()
         self.is_imaginary_part = False
@@ -84,24 +88,26 @@ def letter(
 ) -> Letter:
     """The one letter with these values."""
     with _lock:
-        found = _living.get((name, index, kind, party))
-        if found is None:
-            found = Letter(name, index, kind, party, False)
+        a = _living.get((name, index, kind, party))
+        if a is None:
+            a = Letter(name, index, kind, party, False)
             if not kind.self_adjoint:
-                found.adjoint = Letter(name, index, kind, party, True)
-                found.adjoint.adjoint = found
-            _living[name, index, kind, party] = found
-    return found.adjoint if dagger else found
+                a.adjoint = Letter(name, index, kind, party, True)
+                a.adjoint.adjoint = a
+            _living[name, index, kind, party] = a
+    return a.adjoint if dagger else a
 
 
 def value_letter(name: str, kind: Kind, word: Word, is_imaginary_part: bool) -> Letter:
     """The one real, commuting letter for a part of ⟨word⟩."""
     with _lock:
-        found = _living.get((name, word))
-        if found is None:
-            found = _living[name, word] = Letter(name, 0, kind, None, False)
-            found.inner, found.is_imaginary_part = word, is_imaginary_part
-    return found
+        a = _living.get((name, word))
+        if a is None:
+            a = Letter(name, 0, kind, None, False)
+            a.inner = word
+            a.is_imaginary_part = is_imaginary_part
+            _living[name, word] = a
+    return a
 
 
 def out_of_order(a: Letter, b: Letter) -> bool:
@@ -125,7 +131,10 @@ def sorted_letters(letters: Iterable[Letter]) -> list[Letter]:
     ordered = sorted(closed, key=lambda a: a.key)
     named: dict[tuple[str, int], Letter] = {}
     for a in ordered:
-        if not a.dagger and (other := named.setdefault((a.name, a.index), a)) is not a:
+        if a.dagger:
+            continue
+        other = named.setdefault((a.name, a.index), a)
+        if other is not a:
             raise InputError(
                 f"Two different variables print as {a}: one is {_describe(other)}, the other "
                 f"{_describe(a)}. Give them different names."

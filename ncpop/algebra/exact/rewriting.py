@@ -8,9 +8,7 @@ from typing import NamedTuple
 from ncpop.algebra.exact.coefficients import Coefficient, is_exact
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms, sandwich
-
-# A sum of floats this far below its summands is rounding noise, and counts as zero.
-_CANCELLATION = 1e-12
+from ncpop.sdp import tolerances_algebra as tolerances
 
 
 class Step(NamedTuple):
@@ -38,7 +36,7 @@ class Rules:
     def __init__(self, letters: Sequence[Letter]) -> None:
         self.by_word: dict[Word, Rule] = {}
         self._lengths: Counter[int] = Counter()
-        self._rank = {a: -i for i, a in enumerate(letters)}
+        self._negated_rank = {a: -i for i, a in enumerate(letters)}
 
     def __bool__(self) -> bool:
         return bool(self.by_word)
@@ -60,7 +58,8 @@ class Rules:
         return None
 
     def _largest_first(self, word: Word) -> tuple[int, list[int], Word]:
-        return -len(word), [self._rank[a] for a in word], word
+        """A key for a min-heap. Rules only make smaller words, so each word is rewritten once."""
+        return -len(word), [self._negated_rank[a] for a in word], word
 
     def reduce(self, terms: Terms, steps: list[Step] | None = None) -> Terms:
         """Rewrite until no rule applies. What was subtracted is appended to `steps`."""
@@ -71,11 +70,13 @@ class Rules:
         heapq.heapify(pending)
         while pending:
             word = heapq.heappop(pending)[2]
-            coefficient, span = result.pop(word), self.find(word)
+            coefficient = result.pop(word)
+            span = self.find(word)
             if not coefficient or span is None:
                 continue
-            left, right = word[: span[0]], word[span[1] :]
-            rule = self.by_word[word[span[0] : span[1]]]
+            start, end = span
+            left, right = word[:start], word[end:]
+            rule = self.by_word[word[start:end]]
             if steps is not None:
                 steps.append(Step(coefficient, left, rule.source, right))
             for smaller, factor in sandwich(left, rule.replacement, right).items():
@@ -88,4 +89,6 @@ class Rules:
 def cancelling_sum(a: Coefficient, b: Coefficient) -> Coefficient:
     """a + b, or exactly 0 if they are floats that cancel to within rounding."""
     total = a + b
-    return total if is_exact(total) or abs(total) > _CANCELLATION * abs(b) else 0
+    if is_exact(total) or abs(total) > tolerances.REWRITING_CANCELLATION * abs(b):
+        return total
+    return 0

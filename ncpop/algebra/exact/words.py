@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.letters import Letter, Word, out_of_order, pair_product, stays
+from ncpop.sdp import tolerances_algebra as tolerances
 
 Terms: TypeAlias = Mapping[Word, Coefficient]
 _Key = TypeVar("_Key")
@@ -27,7 +28,9 @@ def collect(terms: Iterable[tuple[_Key, Coefficient]]) -> dict[_Key, Coefficient
     for word, coefficient in terms:
         if word in total:
             c = total[word] + coefficient
-            is_noise = type(c) in (float, complex) and abs(c) <= 2.0**-51 * abs(coefficient)
+            is_noise = type(c) in (float, complex) and (
+                abs(c) <= tolerances.COEFFICIENT_CANCELLATION * abs(coefficient)
+            )
             total[word] = 0 if is_noise else c
         else:
             total[word] = coefficient
@@ -35,7 +38,11 @@ def collect(terms: Iterable[tuple[_Key, Coefficient]]) -> dict[_Key, Coefficient
 
 
 def word_product(left: Word, right: Word) -> Terms:
-    """The normal form of left·right, where `left` is in normal form and `right` is any word."""
+    """The normal form of left·right, where `left` is in normal form and `right` is any word.
+
+    This is insertion sort: each letter of `right` moves left to its slot, and may there merge with
+    its neighbour. A creator that passes its annihilator leaves a second, shorter term.
+    """
     states: list[tuple[Word, Coefficient]] = [(left, 1)]
     for b in right:
         following = []
@@ -50,8 +57,10 @@ def word_product(left: Word, right: Word) -> Terms:
             merged = pair_product(word[at - 1], b) if at else None
             if merged is None:
                 following.append(((*word[:at], b, *word[at:]), factor))
-            elif merged[0]:
-                following.append((word[: at - 1] + merged[1] + word[at:], factor * merged[0]))
+                continue
+            scalar, letters = merged
+            if scalar:
+                following.append((word[: at - 1] + letters + word[at:], factor * scalar))
         states = following if len(following) < 2 else list(collect(following).items())
     return dict(states)
 
@@ -61,7 +70,7 @@ def product(left: Terms, right: Terms) -> dict[Word, Coefficient]:
     terms = []
     scalar_first = any(v[0].central for v in right if v)
     for u, a in left.items():
-        if not u or (u[-1].inert and not scalar_first):
+        if not u or (u[-1].inert and not scalar_first):  # then each uv is in normal form
             terms += [(u + v, a * b) for v, b in right.items()]
             continue
         for v, b in right.items():

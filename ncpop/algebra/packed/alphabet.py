@@ -21,7 +21,12 @@ class TermArrays(NamedTuple):
 
 
 class Alphabet:
-    """Sorted letters numbered from 1, with their relations as tables for the compiled loops."""
+    """Sorted letters numbered from 1, with their relations as tables for the compiled loops.
+
+    Attributes:
+        info: A row for each letter, with the columns that `kernels` names. Row 0 is the empty word.
+        weights: The degree of each letter. One for a value has the length of the word inside it.
+    """
 
     def __init__(self, letters: Sequence[Letter]) -> None:
         self.letters = list(letters)
@@ -32,18 +37,32 @@ class Alphabet:
             slots.setdefault(a.slot, len(slots) + 1)
             families[a.family].append(a)
         self.families = list(families.values())
-        rows = [[0] * 10] * (len(letters) + 1)
+        rows = [[0] * kernels.INFO_COLUMNS] * (len(letters) + 1)
+        # The multiplication tables of the families, one after the other. Item 0 is "no relation".
         pair_letter, pair_factor = [-1], [1 + 0j]
         for family, members in enumerate(self.families, 1):
             for column, a in enumerate(members):
                 rows[self.number[a]] = [
-                    *(slots[a.slot], family, len(pair_letter), column, self.number[a.adjoint]),
-                    *(a.free, a.central, a.odd, a.ladder, a.kind.traceless),
+                    slots[a.slot],
+                    family,
+                    len(pair_letter),
+                    column,
+                    self.number[a.adjoint],
+                    a.free,
+                    a.central,
+                    a.odd,
+                    a.ladder,
+                    a.kind.traceless,
                 ]
                 for b in members:
-                    factor, word = pair_product(a, b) or (1, None)
-                    pair_letter.append(-1 if word is None else self.number[word[0]] if word else 0)
-                    pair_factor.append(complex(factor))
+                    product = pair_product(a, b)
+                    if product is None:
+                        pair_letter.append(-1)
+                        pair_factor.append(1 + 0j)
+                    else:
+                        factor, word = product
+                        pair_letter.append(self.number[word[0]] if word else 0)
+                        pair_factor.append(complex(factor))
         self.info = np.array(rows, np.int32)
         # For each letter, the lower of its number and its adjoint's.
         self.variable = np.minimum(np.arange(len(rows)), self.info[:, kernels.ADJOINT])
@@ -88,7 +107,7 @@ class Alphabet:
     def normal_forms(self, words: Array) -> TermArrays:
         """Apply the built-in relations. Equal words of one source are not collected."""
         words = np.require(words, np.int32, ["C", "W"])
-        room = len(words)
+        room = len(words)  # ladder operators can give more terms, and then a second pass
         while True:
             out = np.empty((room, words.shape[1]), np.int32)
             source, factor = np.empty(room, np.int64), np.empty(room, np.complex128)
@@ -110,8 +129,8 @@ class Alphabet:
         """Whether `cyclic_forms` finds every relation that tr(uv) = tr(vu) implies."""
         if any(a.ladder for a in self.letters):
             return False
+        if not any(a.free for a in self.letters):
+            return True
         tensor_factors = [a for a in self.letters if not (a.free or a.central)]
-        return not any(a.free for a in self.letters) or (
-            len({a.slot for a in tensor_factors}) <= 1
-            and not any(a.kind.traceless for a in tensor_factors)
-        )
+        is_one_factor = len({a.slot for a in tensor_factors}) <= 1
+        return is_one_factor and not any(a.kind.traceless for a in tensor_factors)

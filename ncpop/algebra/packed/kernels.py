@@ -10,7 +10,14 @@ import numpy as np
 from ncpop.util.arrays import Array
 from ncpop.util.compilation import compiled
 
+# The columns of `info`. The product ab is item info[a, PAIR_ROW] + info[b, PAIR_COLUMN] of the pair
+# tables. The other columns are the attributes of `Letter` and `Kind` with those names.
 SLOT, FAMILY, PAIR_ROW, PAIR_COLUMN, ADJOINT, FREE, CENTRAL, ODD, LADDER, TRACELESS = range(10)
+INFO_COLUMNS = TRACELESS + 1
+
+# A multiply-xorshift hash, with the multiplier of Knuth's 64-bit linear congruential generator.
+_HASH_MULTIPLIER = 6364136223846793005
+_HASH_SHIFT = 29
 
 
 @compiled
@@ -23,7 +30,12 @@ def normal_forms(
     source: Array,
     factors: Array,
 ) -> int:
-    """Write each word's normal form as terms. Return their number, even if `out` is too short."""
+    """Write each word's normal form as terms. Return their number, even if `out` is too short.
+
+    This is insertion sort: each letter moves left to its slot, and may there merge with its
+    neighbour. A creator that passes its annihilator leaves a second, shorter term, which waits on
+    a stack.
+    """
     width = words.shape[1]
     stack = np.zeros((width + 2, width), np.int32)
     stack_factor = np.zeros(width + 2, np.complex128)
@@ -45,6 +57,7 @@ def normal_forms(
                 b = todo[k]
                 if b == 0:
                     continue
+                # Move b left, past the letters of later slots.
                 at = length
                 contracted = False
                 while at:
@@ -53,7 +66,7 @@ def normal_forms(
                         break
                     at -= 1
                     if info[b, LADDER] and a == info[b, ADJOINT]:  # a a† = 1 ± a† a
-                        if contracted:
+                        if contracted:  # each a of a power aⁿ leaves the same word
                             stack_factor[depth - 1] += factor
                         else:
                             for j in range(width):
@@ -64,6 +77,7 @@ def normal_forms(
                             contracted = True
                     if info[a, ODD] and info[b, ODD]:
                         factor = -factor
+                # Insert b, or multiply it into its left neighbour.
                 merged, pair = -1, 0
                 if at and info[word[at - 1], FAMILY] == info[b, FAMILY]:
                     pair = info[word[at - 1], PAIR_ROW] + info[b, PAIR_COLUMN]
@@ -103,7 +117,10 @@ def cyclic_forms(words: Array, info: Array, pair_letter: Array, pair_factor: Arr
     alive = np.ones(words.shape[0], np.bool_)
     word = np.zeros(width + 1, np.int32)
     for row in range(words.shape[0]):
-        length, free, mixed, party = 0, False, False, -1
+        length = 0
+        free = False
+        mixed = False
+        party = -1
         while length < width and words[row, length]:
             a = words[row, length]
             word[length] = a
@@ -118,6 +135,7 @@ def cyclic_forms(words: Array, info: Array, pair_letter: Array, pair_factor: Arr
             continue
         start, written = 0, 0
         while start < length:
+            # The next tensor factor is word[start:end].
             a = word[start]
             end = start + 1
             while end < length and info[word[end], SLOT] == info[a, SLOT]:
@@ -126,6 +144,7 @@ def cyclic_forms(words: Array, info: Array, pair_letter: Array, pair_factor: Arr
                 end = length
             if info[a, TRACELESS]:
                 alive[row] = False
+            # Reduce cyclically: multiply the last letter into the first while they merge.
             low, high = start, end
             while high - low > 1 and info[word[high - 1], FAMILY] == info[word[low], FAMILY]:
                 pair = info[word[high - 1], PAIR_ROW] + info[word[low], PAIR_COLUMN]
@@ -136,7 +155,9 @@ def cyclic_forms(words: Array, info: Array, pair_letter: Array, pair_factor: Arr
                 high -= 1
                 if pair_letter[pair] == 0:
                     low += 1
-            size, best = high - low, 0
+            # Write the lexicographically least rotation.
+            size = high - low
+            best = 0
             for shift in range(1, size):
                 for k in range(size):
                     i, j = shift + k, best + k
@@ -166,25 +187,25 @@ def intern(words: Array, keys: Array, slots: Array, count: int, add: bool, ids: 
     for row in range(words.shape[0]):
         length, code = 0, 0
         while length < width and words[row, length]:
-            code = (code + words[row, length]) * 6364136223846793005
-            code ^= code >> 29
+            code = (code + words[row, length]) * _HASH_MULTIPLIER
+            code ^= code >> _HASH_SHIFT
             length += 1
         at = code & mask
         while True:
-            found = slots[at]
-            if found < 0:
+            number = slots[at]
+            if number < 0:
                 if add:
                     for k in range(length):
                         keys[count, k] = words[row, k]
                     slots[at] = count
-                    found = slots[at]
+                    number = slots[at]
                     count += 1
                 break
             k = 0
-            while k < length and keys[found, k] == words[row, k]:
+            while k < length and keys[number, k] == words[row, k]:
                 k += 1
-            if k == length and (k == key_width or keys[found, k] == 0):
+            if k == length and (k == key_width or keys[number, k] == 0):
                 break
             at = (at + 1) & mask
-        ids[row] = found
+        ids[row] = number
     return count

@@ -10,9 +10,11 @@ from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.words import Terms, word_order
 from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.alphabet import Alphabet
+from ncpop.sdp import tolerances_algebra as tolerances
 from ncpop.util.arrays import Array
 
 _Point = tuple[int, ...]
+_LINPROG_INFEASIBLE = 2
 
 
 def newton_chip(f: Terms) -> list[Word]:
@@ -38,6 +40,7 @@ def in_newton_polytope(alphabet: Alphabet, f: Terms, words: Array) -> Array:
     occurs in them. This needs variables with no relations but commutation.
     """
     family = alphabet.info[:, kernels.FAMILY]
+    # The degrees of the terms, by their variables, and the highest pure power of each variable.
     points: defaultdict[_Point, set[_Point]] = defaultdict(set)
     pure = np.zeros(len(alphabet.families) + 1)
     for row in np.unique(np.sort(family[alphabet.encode(list(f))]), axis=0).tolist():
@@ -48,30 +51,32 @@ def in_newton_polytope(alphabet: Alphabet, f: Terms, words: Array) -> Array:
 
     # The simplex of 0 and the pure powers settles most words at once.
     share = np.append(0, 2 / np.maximum(pure[1:], 1))
-    inside: Array = share[family[words]].sum(axis=1) <= 1 + 1e-12
-    doubtful, place = np.unique(np.sort(family[words[~inside]]), axis=0, return_inverse=True)
+    inside: Array = share[family[words]].sum(axis=1) <= 1 + tolerances.NEWTON_SIMPLEX_SLACK
+    undecided, place = np.unique(np.sort(family[words[~inside]]), axis=0, return_inverse=True)
     verdicts = []
-    for row in doubtful.tolist():
+    for row in undecided.tolist():
         # Degrees are nonnegative, so only terms in the word's own variables count.
         variables, degrees = _degrees(row)
-        face = [
-            tuple(dict(zip(some, point, strict=True)).get(v, 0) for v in variables)
-            for size in range(1, len(variables) + 1)
-            for some in itertools.combinations(variables, size)
-            for point in points.get(some, ())
-        ]
+        face = []
+        for size in range(1, len(variables) + 1):
+            for subset in itertools.combinations(variables, size):
+                for point in points.get(subset, ()):
+                    degree_of = dict(zip(subset, point, strict=True))
+                    face.append(tuple(degree_of.get(v, 0) for v in variables))
         verdicts.append(_in_hull(tuple(2 * d for d in degrees), frozenset(face)))
     inside[~inside] = np.array(verdicts, bool)[place.ravel()]
     return inside
 
 
 def _degrees(row: list[int]) -> tuple[_Point, _Point]:
+    """The variables of a sorted, padded row, and the degree in each."""
     counts = Counter(filter(None, row))
     return tuple(counts), tuple(counts.values())
 
 
 @functools.lru_cache(maxsize=4096)
 def _in_hull(target: _Point, points: frozenset[_Point]) -> bool:
+    """Whether target = Σ λ_p·p for some λ ≥ 0 with Σ λ_p ≤ 1, by a linear program."""
     if target in points:
         return True
     if not all(any(point[k] >= d for point in points) for k, d in enumerate(target)):
@@ -79,5 +84,6 @@ def _in_hull(target: _Point, points: frozenset[_Point]) -> bool:
     from scipy.optimize import linprog
 
     ones = np.ones(len(points))
-    program = linprog(0 * ones, [ones], [1], np.array(sorted(points)).T, target)
-    return bool(program.status != 2)  # only proven infeasibility drops a word
+    columns = np.array(sorted(points)).T
+    program = linprog(np.zeros(len(points)), A_ub=[ones], b_ub=[1], A_eq=columns, b_eq=target)
+    return bool(program.status != _LINPROG_INFEASIBLE)  # only proven infeasibility drops a word

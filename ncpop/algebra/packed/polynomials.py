@@ -21,7 +21,9 @@ class PolynomialList:
     @classmethod
     def of(cls, terms: TermArrays, count: int) -> "PolynomialList":
         """From terms that are sorted by their source."""
-        listed = cls.__new__(cls)
-        listed.count = np.bincount(terms.source, minlength=count)
-        listed.start, listed.words, listed.factor = offsets(listed.count), terms.words, terms.factor
-        return listed
+        polynomials = cls.__new__(cls)
+        polynomials.count = np.bincount(terms.source, minlength=count)
+        polynomials.start = offsets(polynomials.count)
+        polynomials.words = terms.words
+        polynomials.factor = terms.factor
+        return polynomials

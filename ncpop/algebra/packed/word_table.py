@@ -72,9 +72,11 @@ class WordTable:
         return ids
 
     def _reserve(self, count: int, width: int) -> None:
+        """Make room for that many words of that width, by hashing all into a larger table."""
         if count <= len(self._keys) and width <= self._keys.shape[1]:
             return
         old = self.words
+        # A power of two, at least 16. With twice as many slots, the table is at most half full.
         capacity = 1 << max(count, len(self._keys) - 1, 8).bit_length()
         self._keys = np.zeros((capacity, max(width, old.shape[1])), np.int32)
         self._slots = np.full(2 * capacity, -1, np.int64)

@@ -12,30 +12,41 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.matrices import Blocks, Matrix, Rows
 from ncpop.util.arrays import batches, ranges
 
+_PAIRS_AT_ONCE = 1 << 20
+
 
 def reduced_matrices(
     formulation: Formulation, rows: Rows, blocks: Blocks, steps: int
 ) -> list[Matrix]:
-    support, is_moment = WordTable(), rows.is_moment_row
+    """The matrices after that many steps. Localizing matrices keep all their rows."""
+    is_moment = rows.is_moment_row
+    support = WordTable()
     terms = [(), *(word for _, p in formulation.moment_polynomials() for word in p)]
     support.add(formulation.quotient.moment_words(formulation.alphabet.encode(terms)).words)
+
+    # The entries whose words join the support: first the localizing blocks, then the diagonals.
     i, j = blocks.pairs()
-    i, j = i[~is_moment[i]], j[~is_moment[i]]
-    every, kept = np.arange(len(rows)), ~is_moment
-    later = np.where(is_moment, rows.start[rows.matrix + 1] - every, 0)
+    is_localizing = ~is_moment[i]
+    new_i, new_j = i[is_localizing], j[is_localizing]
+    kept = ~is_moment
+    all_rows = np.arange(len(rows))
+    partner_count = np.where(is_moment, rows.start[rows.matrix + 1] - all_rows, 0)  # of j >= i
     for _ in range(steps):
-        for chunk in rows.entries(np.append(i, j), np.append(j, i)):
+        for chunk in rows.entries(np.append(new_i, new_j), np.append(new_j, new_i)):
             support.add(chunk.words)
-        for part in batches(later, 1 << 20):
-            i, j = ranges(every[part], later[part])
+        for part in batches(partner_count, _PAIRS_AT_ONCE):
+            i, j = ranges(all_rows[part], partner_count[part])
             i += part.start
             for source, _, words in rows.entries(i, j):
                 linked = source[support.find(words) >= 0]
-                kept[i[linked]] = kept[j[linked]] = True
-        i = j = np.flatnonzero(kept & is_moment)
-    return [
-        m._replace(words=m.words[kept[rows.start[k] : rows.start[k + 1]]])
-        if m.constraint is None
-        else m
-        for k, m in enumerate(rows.matrices)
-    ]
+                kept[i[linked]] = True
+                kept[j[linked]] = True
+        new_i = new_j = np.flatnonzero(kept & is_moment)
+
+    matrices = []
+    for k, matrix in enumerate(rows.matrices):
+        if matrix.constraint is None:
+            is_kept = kept[rows.start[k] : rows.start[k + 1]]
+            matrix = matrix._replace(words=matrix.words[is_kept])
+        matrices.append(matrix)
+    return matrices

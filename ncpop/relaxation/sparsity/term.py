@@ -24,7 +24,9 @@ from ncpop.util.arrays import Array, batches, offsets, ranges
 from ncpop.util.memory import require_memory
 
 _PAIRS_AT_ONCE = 1 << 20
+# Above this side, pairs of rows are screened by their variables before any word is reduced.
 _LARGE_MATRIX = 500
+_BYTES_PER_EDGE = 100.0
 _REMEDY = "Try a lower level or sparse_order, or sparsity='both'."
 
 
@@ -43,7 +45,9 @@ class TermSparsity:
     def __init__(
         self, formulation: Formulation, rows: Rows, equations: Equations, maximal: bool
     ) -> None:
-        self._formulation, self._rows, self._equations = formulation, rows, equations
+        self._formulation = formulation
+        self._rows = rows
+        self._equations = equations
         self._maximal = maximal
         self.order = 0
         self._support = WordTable()
@@ -52,14 +56,18 @@ class TermSparsity:
         self._include([formulation.quotient.moment_words(formulation.alphabet.encode(words))])
         diagonal = np.flatnonzero(rows.is_moment_row)
         self._include(rows.entries(diagonal, diagonal))
-        self._linked = np.zeros(0, np.int64)
+        self._linked = np.zeros(0, np.int64)  # the edges so far, each as i·len(rows) + j
         self._blocks = Blocks(np.zeros(0, np.int64), np.zeros(0, np.int64))
         self._active = np.zeros(len(equations), bool)
 
     def extend_to(self, order: float) -> None:
-        while self.order < order and not (self.order and self.is_stable):
-            i, j = self.edges = self._extension
-            del self._extension
+        """Take steps up to that sparse order, or until the blocks are stable."""
+        while self.order < order:
+            if self.order > 0 and self.is_stable:
+                break
+            self.edges = self._extension
+            del self._extension  # the cached value is out of date once the support grows
+            i, j = self.edges
             self._blocks = Blocks.of(chordal_blocks(len(self._rows), i, j, self._maximal))
             self._rows.require_memory(self._blocks, _REMEDY)
             i, j = self._blocks.pairs()
@@ -70,17 +78,19 @@ class TermSparsity:
 
     def _include(self, chunks: Iterable[TermArrays]) -> None:
         """Add words to the support, and keep it closed under the adjoint."""
-        quotient, known = self._formulation.quotient, len(self._support)
+        quotient = self._formulation.quotient
+        known = len(self._support)
         for chunk in chunks:
             self._support.add(chunk.words)
         adjoints = quotient.alphabet.mirrored(self._support.words[known:])
         self._support.add(quotient.moment_words(adjoints).words)
 
     def _touching(self, chunks: Iterable[TermArrays], count: int) -> Array:
-        found = np.zeros(count, bool)
+        """Which of `count` polynomials have a word in the support."""
+        touches = np.zeros(count, bool)
         for source, _, words in chunks:
-            found[source[self._support.find(words) >= 0]] = True
-        return found
+            touches[source[self._support.find(words) >= 0]] = True
+        return touches
 
     def _activate_equations(self) -> None:
         """An equation with a word in the support is kept, and brings its other words along."""
@@ -95,11 +105,13 @@ class TermSparsity:
     @functools.cached_property
     def _extension(self) -> _Edges:
         """The support extension: the present edges, and those with a word in the support."""
-        size, found = len(self._rows), [self._linked]
+        size = len(self._rows)
+        edges = [self._linked]
         for i, j in self._candidates():
-            found.append((i * size + j)[self._touching(self._rows.entries(i, j), len(i))])
-            require_memory(100.0 * sum(map(len, found)), "The term sparsity graph", _REMEDY)
-        return _Edges(*np.divmod(np.unique(np.concatenate(found)), size))
+            edges.append((i * size + j)[self._touching(self._rows.entries(i, j), len(i))])
+            n_bytes = _BYTES_PER_EDGE * sum(map(len, edges))
+            require_memory(n_bytes, "The term sparsity graph", _REMEDY)
+        return _Edges(*np.divmod(np.unique(np.concatenate(edges)), size))
 
     @property
     def is_stable(self) -> bool:
@@ -126,15 +138,16 @@ class TermSparsity:
     def blocks(self, first_order: bool) -> Blocks:
         """The blocks, but for those that are part of another, even of another clique's."""
         rows = self._rows
-        word = distinct(rows.words)[1]
-        label = np.where(rows.is_moment_row, word, len(rows) + np.arange(len(rows)))
-        listed = self.cliques
+        # Rows of moment matrices are the same if their words are. All other rows are different.
+        _, word = distinct(rows.words)
+        label = np.where(rows.is_moment_row, word, len(rows) + np.arange(len(rows))).tolist()
+        blocks = self.cliques
         if first_order:
             short = np.flatnonzero(rows.is_moment_row & (lengths(rows.words) <= 1))
-            listed += Blocks(np.unique(rows.matrix[short], return_counts=True)[1], short).listed()
-        labels = label.tolist()
-        kept = maximal_sets([frozenset(map(labels.__getitem__, block)) for block in listed])
-        return Blocks.of([listed[k] for k in kept])
+            _, sizes = np.unique(rows.matrix[short], return_counts=True)
+            blocks += Blocks(sizes, short).listed()
+        kept = maximal_sets([frozenset([label[row] for row in block]) for block in blocks])
+        return Blocks.of([blocks[k] for k in kept])
 
     def _candidates(self) -> Iterator[_Edges]:
         """Pairs i < j of rows of one matrix, among which are all with a word in the support."""
@@ -143,10 +156,11 @@ class TermSparsity:
         screened = (sides > _LARGE_MATRIX) & _variables_survive(self._formulation)
         for matrix in np.flatnonzero(screened):
             yield from self._screened_pairs(int(matrix))
-        every = np.arange(len(rows))
-        later = np.where(screened[rows.matrix], 0, rows.start[rows.matrix + 1] - every - 1)
-        for part in batches(later, _PAIRS_AT_ONCE):
-            i, j = ranges(every[part] + 1, later[part])
+        all_rows = np.arange(len(rows))
+        later_rows = rows.start[rows.matrix + 1] - all_rows - 1
+        partner_count = np.where(screened[rows.matrix], 0, later_rows)
+        for part in batches(partner_count, _PAIRS_AT_ONCE):
+            i, j = ranges(all_rows[part] + 1, partner_count[part])
             yield _Edges(i + part.start, j)
 
     def _screened_pairs(self, matrix: int) -> Iterator[_Edges]:
@@ -156,36 +170,45 @@ class TermSparsity:
         and v must occur together in a word of the support, unless one of them can cancel.
         """
         rows, alphabet = self._rows, self._formulation.alphabet
-        family, width = alphabet.info[:, kernels.FAMILY], len(alphabet.families) + 1
+        family = alphabet.info[:, kernels.FAMILY]
+        width = len(alphabet.families) + 1
 
         def incidence(families: Array) -> sparse.csr_array:
+            """For each row of families, a Boolean row that marks them."""
             starts = offsets(np.full(len(families), families.shape[1]))
             data = np.ones(families.size, bool), families.ravel(), starts
             return sparse.csr_array(data, (len(families), width))
 
         first = rows.start[matrix]
-        own = family[rows.words[first : rows.start[matrix + 1]]]
-        # Family 0, that of the empty word, goes with everything.
-        anchor = np.where(np.isin(own[:, :1], family[rows.polynomial_words(matrix)]), 0, own[:, :1])
-        anchors, variables = incidence(anchor), incidence(np.where(own, own, anchor))
-        with_zero = np.column_stack([np.zeros(width, np.int64), np.arange(width)])
-        support, pairs = incidence(family[self._support.words]), incidence(with_zero)
-        partners = anchors @ (support.T @ support + pairs.T @ pairs) + variables
+        families = family[rows.words[first : rows.start[matrix + 1]]]
+        # The anchor of a row is its first variable. If g has that too, it is family 0, that of the
+        # empty word, which goes with everything.
+        may_cancel = np.isin(families[:, :1], family[rows.polynomial_words(matrix)])
+        anchor = np.where(may_cancel, 0, families[:, :1])
+        anchors = incidence(anchor)
+        variables = incidence(np.where(families > 0, families, anchor))  # padding is no variable
+        support = incidence(family[self._support.words])
+        with_zero = incidence(np.column_stack([np.zeros(width, np.int64), np.arange(width)]))
+        occur_together = support.T @ support + with_zero.T @ with_zero
+
+        # Rows u and v are a pair if their anchors occur together, or one has the other's anchor.
+        partners = anchors @ occur_together + variables
         anchors_t, variables_t = anchors.T.tocsr(), variables.T.tocsr()
         work = partners @ np.diff(anchors_t.indptr) + anchors @ np.diff(variables_t.indptr)
         for part in batches(work, 2 * _PAIRS_AT_ONCE):
-            found = (partners[part] @ anchors_t + anchors[part] @ variables_t).tocoo()
-            i, j = found.row + first + part.start, found.col + first
+            pairs = (partners[part] @ anchors_t + anchors[part] @ variables_t).tocoo()
+            i, j = pairs.row + first + part.start, pairs.col + first
             yield _Edges(i[i < j], j[i < j])
 
 
 def _variables_survive(formulation: Formulation) -> bool:
     """Whether a variable of a reduced word stays in its products with other variables."""
-    rules = formulation.rules.by_word.items()
-    if formulation.is_nonlinear or any(
-        len({a.family for w in (lead, *r.replacement) for a in w}) > 1 for lead, r in rules
-    ):
+    if formulation.is_nonlinear:
         return False
+    for leading, rule in formulation.rules.by_word.items():
+        families = {a.family for word in (leading, *rule.replacement) for a in word}
+        if len(families) > 1:
+            return False
     # Around a trace, the letters of u and v can meet, and an invertible one can cancel.
     invertible = any(
         a.kind.invertible and not a.kind.traceless for a in formulation.alphabet.letters

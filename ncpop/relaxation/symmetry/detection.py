@@ -13,6 +13,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 import numpy as np
 
 from ncpop.algebra.constraints import (
+    Constraint,
     MomentConstraint,
     ProjectorPositivity,
     is_equation,
@@ -29,7 +30,12 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.symmetry.action import rounded
 from ncpop.util.arrays import Array
 
-_SMALL, _MOST_VERTICES, _MANY_LETTERS = 1_000, 600_000, 200
+# Below this many vertices the full search is cheap, and needs no quick test before it.
+_SMALL_GRAPH = 1_000
+_MOST_VERTICES = 600_000
+_MANY_LETTERS = 200
+# Three creators and three annihilators have 3!·3! orders. Longer terms keep their one order.
+_MOST_REORDERINGS = 36
 # Sets of words that a symmetry must permute, each with the number of its constraint, or None.
 WordSets = Sequence[tuple[int | None, Sequence[Word]]]
 
@@ -37,21 +43,20 @@ WordSets = Sequence[tuple[int | None, Sequence[Word]]]
 def _polynomials(formulation: Formulation) -> Iterator[Terms]:
     yield formulation.valued(formulation.objective)
     for c in formulation.constraints:
-        if not isinstance(c, ProjectorPositivity):
-            yield from (
-                map(formulation.valued, [c.terms])
-                if isinstance(c, MomentConstraint)
-                else polynomials_in(c)
-            )
+        if isinstance(c, MomentConstraint):
+            yield formulation.valued(c.terms)
+        elif not isinstance(c, ProjectorPositivity):
+            yield from polynomials_in(c)
 
 
 def size_of(formulation: Formulation) -> int:
-    """About the number of vertices, with all choices of signs."""
-    lengths = Counter(len(word) for p in _polynomials(formulation) for word in p)
-    return sum(count * (n + 1) << max(n - 1, 0) for n, count in lengths.items())
+    """About the number of vertices: n + 1 for each of the 2ⁿ⁻¹ signings of a word of n letters."""
+    counts = Counter(len(word) for p in _polynomials(formulation) for word in p)
+    return sum(count * (n + 1) * 2 ** max(n - 1, 0) for n, count in counts.items())
 
 
-def _mixed(x: Array) -> Array:
+def _hashed(x: Array) -> Array:
+    """A multiply-xorshift hash with SplitMix64's constants. Sums of these identify multisets."""
     x = (x.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     return np.asarray((x ^ (x >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9))
 
@@ -59,29 +64,42 @@ def _mixed(x: Array) -> Array:
 def _may_permute(formulation: Formulation) -> bool:
     """A quick test, on a graph that records only which variables share which terms."""
     alphabet = formulation.alphabet
-    listed, width = PolynomialList(alphabet, list(_polynomials(formulation))), len(alphabet.info)
-    variable = alphabet.variable
-    terms, sizes = variable[listed.words], np.abs(listed.factor).astype(np.float32).view(np.uint32)
-    weight = _mixed(_mixed(sizes) + np.repeat(listed.count, listed.count).astype(np.uint64))
-    weight = _mixed(weight + lengths(terms).astype(np.uint64))
-    colour = np.where(variable == np.arange(width), 0, np.arange(width)).astype(np.uint64)
-    np.add.at(colour, terms, np.broadcast_to(weight[:, None], terms.shape))
-    counts = np.unique(colour[variable == np.arange(width)], return_counts=True)[1]
-    if width > _MANY_LETTERS and 2 * np.count_nonzero(counts == 1) > counts.sum():
+    polynomials = PolynomialList(alphabet, list(_polynomials(formulation)))
+    width = len(alphabet.info)
+    terms = alphabet.variable[polynomials.words]
+
+    # Hash what a symmetry keeps of a term: |coefficient|, the size of its polynomial, its length.
+    magnitudes = np.abs(polynomials.factor).astype(np.float32).view(np.uint32)
+    polynomial_sizes = np.repeat(polynomials.count, polynomials.count).astype(np.uint64)
+    term_hash = _hashed(_hashed(magnitudes) + polynomial_sizes)
+    term_hash = _hashed(term_hash + lengths(terms).astype(np.uint64))
+
+    # A variable is coloured by its terms. Adjoints and the empty word get colours of their own.
+    is_variable = alphabet.variable == np.arange(width)
+    letter_hash = np.where(is_variable, 0, np.arange(width)).astype(np.uint64)
+    np.add.at(letter_hash, terms, np.broadcast_to(term_hash[:, None], terms.shape))
+    _, class_sizes = np.unique(letter_hash[is_variable], return_counts=True)
+    most_are_fixed = 2 * np.count_nonzero(class_sizes == 1) > class_sizes.sum()
+    if width > _MANY_LETTERS and most_are_fixed:
         return False  # many small local swaps would take quadratic time to find, and gain little
+    letter_hash[0] = np.iinfo(np.uint64).max
+
+    # Two variables that share terms are joined through a vertex that is coloured by those terms.
     i, j = np.triu_indices(terms.shape[1], 1)
     low, high = np.minimum(terms[:, i], terms[:, j]), np.maximum(terms[:, i], terms[:, j])
     row, column = np.nonzero((low > 0) & (low < high))
     pairs, place = np.unique(low[row, column] * width + high[row, column], return_inverse=True)
-    shared = np.zeros(len(pairs), np.uint64)
-    np.add.at(shared, place, weight[row])
-    colour[0] = np.iinfo(np.uint64).max
-    colours = np.unique(colour, return_inverse=True)[1]
-    colours = np.append(colours, width + np.unique(shared, return_inverse=True)[1])
-    edges = np.column_stack(
-        [np.tile(width + np.arange(len(pairs)), 2), np.append(*np.divmod(pairs, width))]
-    )
-    return bool(automorphisms(colours.tolist(), edges.tolist(), width)[0])
+    pair_hash = np.zeros(len(pairs), np.uint64)
+    np.add.at(pair_hash, place, term_hash[row])
+
+    _, letter_colours = np.unique(letter_hash, return_inverse=True)
+    _, pair_colours = np.unique(pair_hash, return_inverse=True)
+    colours = np.append(letter_colours, width + pair_colours)
+    pair_vertices = width + np.arange(len(pairs))
+    first, second = np.divmod(pairs, width)
+    edges = np.column_stack([np.tile(pair_vertices, 2), np.append(first, second)])
+    generators, _ = automorphisms(colours.tolist(), edges.tolist(), width)
+    return bool(generators)
 
 
 class _ProblemGraph(ColouredGraph):
@@ -89,16 +107,32 @@ class _ProblemGraph(ColouredGraph):
 
     def __init__(self, formulation: Formulation, with_signs: bool) -> None:
         super().__init__()
-        self.alphabet, self.with_signs = formulation.alphabet, with_signs
+        self.alphabet = formulation.alphabet
+        self.with_signs = with_signs
+        self.unsigned: dict[Letter, int] = {}
+        self._add_letters()
+        self._add_relations()
+        objective = formulation.valued(formulation.objective)
+        self._polynomial("objective", objective, formulation.is_trace)
+        self.constraints = [self._constraint(formulation, c) for c in formulation.constraints]
+
+    def _add_letters(self) -> None:
+        """The signed vertices, and then for each letter an unsigned one that joins its two."""
         letters, number = self.alphabet.letters, self.alphabet.number
-        self.add("+1"), self.add("-1")
+        self.add("+1")  # letter 0 is the empty word
+        self.add("-1")
         for a, negated in itertools.product(letters, (False, True)):
-            self.add(
-                (a.kind.name, a.free, a.ladder and a.dagger, negated and not self._may_flip(a))
-            )
-        self.unsigned = {a: self.add("letter", 2 * number[a], 2 * number[a] + 1) for a in letters}
-        parties: dict[str, list[int]] = {}
+            is_creator = a.ladder and a.dagger
+            is_forbidden = negated and not self._may_flip(a)
+            self.add((a.kind.name, a.free, is_creator, is_forbidden))
         for a in letters:
+            self.unsigned[a] = self.add("letter", 2 * number[a], 2 * number[a] + 1)
+
+    def _add_relations(self) -> None:
+        """The built-in structure that a symmetry must keep: adjoints, parties and families."""
+        number = self.alphabet.number
+        parties: dict[str, list[int]] = {}
+        for a in self.alphabet.letters:
             parties.setdefault(a.party or "", []).append(self.unsigned[a])
             if a is not a.adjoint:
                 self.edges += [(2 * number[a] + k, 2 * number[a.adjoint] + k) for k in (0, 1)]
@@ -106,85 +140,111 @@ class _ProblemGraph(ColouredGraph):
             self.add(("party", not party), *members)
         for family in self.alphabet.families:
             self.add("family", *(self.unsigned[a] for a in family))
-            if axes := family[0].kind.oriented_word(family):  # such as XYZ = i
-                for flips in itertools.product((0, 1), repeat=len(axes)):
-                    signed = [2 * number[a] + k for a, k in zip(axes, flips, strict=True)]
-                    self._path(self.add("axes"), signed[:: (-1) ** sum(flips)], closed=True)
+            axes = family[0].kind.oriented_word(family)  # such as XYZ = i
+            if not axes:
+                continue
+            for flips in itertools.product((0, 1), repeat=len(axes)):
+                signed = [2 * number[a] + k for a, k in zip(axes, flips, strict=True)]
+                if sum(flips) % 2:  # reversing the word restores its sign
+                    signed.reverse()
+                self._path(self.add("axes"), signed, closed=True)
 
-        self._polynomial(
-            "objective", formulation.valued(formulation.objective), formulation.is_trace
-        )
-        self.constraints = []
-        for c in formulation.constraints:
-            if isinstance(c, ProjectorPositivity):
-                used = {a.family for a in words.letters_in([c.terms])}
-                parts = [self.unsigned[a] for a in letters if a.family in used]
-            else:
-                cyclic = formulation.is_trace and isinstance(c, MomentConstraint)
-                listed = [formulation.valued(p) if cyclic else p for p in polynomials_in(c)]
-                both = [[words.scaled(p, s) for p in listed] for s in (1, -1)[: 1 + is_equation(c)]]
-                parts = [self._polynomial(k, p, cyclic) for own in both for k, p in enumerate(own)]
-            self.constraints.append(self.add((type(c).__name__, is_equation(c)), *parts))
+    def _constraint(self, formulation: Formulation, c: Constraint) -> int:
+        if isinstance(c, ProjectorPositivity):
+            used = {a.family for a in words.letters_in([c.terms])}
+            parts = [self.unsigned[a] for a in self.alphabet.letters if a.family in used]
+        else:
+            cyclic = formulation.is_trace and isinstance(c, MomentConstraint)
+            entries = [formulation.valued(p) if cyclic else p for p in polynomials_in(c)]
+            signs = (1, -1) if is_equation(c) else (1,)  # p = 0 may become −p = 0
+            parts = [
+                self._polynomial(k, words.scaled(p, sign), cyclic)
+                for sign in signs
+                for k, p in enumerate(entries)
+            ]
+        return self.add((type(c).__name__, is_equation(c)), *parts)
 
     def _may_flip(self, a: Letter) -> bool:
         return self.with_signs and not a.kind.projector
 
     def _path(self, term: int, targets: list[int], closed: bool) -> None:
+        """Give a term a chain of places, each of which points to a vertex of a letter."""
         places = [self.add("place", target) for target in targets]
         self.edges += [(term, place) for place in places]
-        self.edges += itertools.pairwise(places + places[: closed and len(places) > 1])
+        self.edges += itertools.pairwise(places)
+        if closed and len(places) > 1:
+            self.edges.append((places[-1], places[0]))
 
     def _word(self, colour: Hashable, word: Word, targets: Iterable[int], cyclic: bool) -> int:
-        term, is_free = self.add(colour), any(a.free for a in word)
+        """A vertex for a word, with one path for each of its factors that commute."""
+        term = self.add(colour)
+        has_free_letters = any(a.free for a in word)
 
         def factor(item: tuple[Letter, int]) -> object:
             a = item[0]
-            return "free" if is_free and not a.central else ("odd", a.dagger) if a.odd else a.slot
+            if has_free_letters and not a.central:
+                return "free"
+            if a.odd:
+                return "odd", a.dagger
+            return a.slot
 
         for _, run in itertools.groupby(zip(word, targets, strict=True), factor):
-            letters, own = zip(*run, strict=True)
-            self._path(term, list(own), cyclic and not letters[0].ladder)
+            letters, vertices = zip(*run, strict=True)
+            self._path(term, list(vertices), cyclic and not letters[0].ladder)
         return term
 
     def _polynomial(self, colour: Hashable, p: Terms, cyclic: bool) -> int:
-        number, terms = self.alphabet.number, []
-        for spelling in p.items():
-            for word, c in _reorderings(*spelling):
-                variables = [a.variable for a in word]
-                odd = [a for a, n in Counter(variables).items() if n % 2 and self._may_flip(a)]
-                value, negated = rounded(c), rounded(-c)
-                for flips in itertools.product((0, 1), repeat=len(odd)):
-                    signed = negated if sum(flips) % 2 else value
-                    if not odd or signed > (0, 0):
-                        flip = dict(zip(odd, flips, strict=True))
-                        targets = (
-                            2 * number[a] + flip[v] if v in flip else self.unsigned[a]
-                            for a, v in zip(word, variables, strict=True)
-                        )
-                        terms.append(self._word(("term", signed), word, targets, cyclic))
+        terms = []
+        for word, c in p.items():
+            for reordered, coefficient in _reorderings(word, c):
+                terms += self._signed_terms(reordered, coefficient, cyclic)
         return self.add(("polynomial", colour), *terms)
 
-    def keep(self, sets: WordSets) -> None:
+    def _signed_terms(self, word: Word, c: Coefficient, cyclic: bool) -> list[int]:
+        """A vertex for each choice of signs that makes the coefficient positive.
+
+        Only the signs of variables with an odd degree matter. If there are none, c stays as it is.
+        """
+        number = self.alphabet.number
+        variables = [a.variable for a in word]
+        odd = [a for a, n in Counter(variables).items() if n % 2 and self._may_flip(a)]
+        value, negated = rounded(c), rounded(-c)
+        terms = []
+        for flips in itertools.product((0, 1), repeat=len(odd)):
+            signed = negated if sum(flips) % 2 else value
+            if not odd or signed > (0, 0):
+                flip = dict(zip(odd, flips, strict=True))
+                targets = (
+                    2 * number[a] + flip[v] if v in flip else self.unsigned[a]
+                    for a, v in zip(word, variables, strict=True)
+                )
+                terms.append(self._word(("term", signed), word, targets, cyclic))
+        return terms
+
+    def add_word_sets(self, sets: WordSets) -> None:
+        """Leave only the automorphisms that permute these sets, along with their constraints."""
         vertices: dict[Word, int] = {}
-        for constraint, listed in sets:
-            for word in listed:
+        for constraint, members in sets:
+            for word in members:
                 if word not in vertices:
-                    vertices[word] = self._word(
-                        "row", word, map(self.unsigned.__getitem__, word), False
-                    )
+                    targets = [self.unsigned[a] for a in word]
+                    vertices[word] = self._word("row", word, targets, cyclic=False)
             owner = [] if constraint is None else [self.constraints[constraint]]
-            self.add("rows", *map(vertices.__getitem__, listed), *owner)
+            self.add("rows", *(vertices[word] for word in members), *owner)
 
 
 def _reorderings(word: Word, c: Coefficient) -> Iterator[tuple[Word, Coefficient]]:
     """The term with its creators and its annihilators of fermions in every order."""
-    runs = [[k for k, a in enumerate(word) if a.odd and a.dagger == side] for side in (True, False)]
-    if math.prod(math.factorial(len(run)) for run in runs) > 36 or any(a.free for a in word):
+    creators = [k for k, a in enumerate(word) if a.odd and a.dagger]
+    annihilators = [k for k, a in enumerate(word) if a.odd and not a.dagger]
+    count = math.factorial(len(creators)) * math.factorial(len(annihilators))
+    runs = [creators, annihilators]
+    if count > _MOST_REORDERINGS or any(a.free for a in word):
         runs = []
     for choice in itertools.product(*map(itertools.permutations, runs)):
         moved = dict(zip(itertools.chain(*runs), itertools.chain(*choice), strict=True))
-        swaps = sum(a > b for run in choice for a, b in itertools.combinations(run, 2))
-        yield tuple(word[moved.get(k, k)] for k in range(len(word))), c * (-1) ** swaps
+        inversions = sum(a > b for run in choice for a, b in itertools.combinations(run, 2))
+        yield tuple(word[moved.get(k, k)] for k in range(len(word))), c * (-1) ** inversions
 
 
 def detect(formulation: Formulation, sets: WordSets = ()) -> tuple[list[Array], float]:
@@ -194,19 +254,24 @@ def detect(formulation: Formulation, sets: WordSets = ()) -> tuple[list[Array], 
     """
     forms = [formulation]
     if formulation.rules:
-        forms.append(given := copy.copy(formulation))
+        given = copy.copy(formulation)
         given.objective = words.hermitian_part(formulation.given_objective)
         given.constraints = list(formulation.given_constraints)
-    return max((_detect(form, sets) for form in forms), key=lambda found: found[1])
+        forms.append(given)
+    groups = [_detect(form, sets) for form in forms]
+    return max(groups, key=lambda group: group[1])
 
 
 def _detect(formulation: Formulation, sets: WordSets) -> tuple[list[Array], float]:
-    size = size_of(formulation)
-    plain = sum(len(word) + 1 for p in _polynomials(formulation) for word in p)
-    plain += sum(len(word) + 1 for _, listed in sets for word in listed)
-    if plain > _MOST_VERTICES or (size > _SMALL and not _may_permute(formulation)):
+    signed_size = size_of(formulation)
+    unsigned_size = sum(len(word) + 1 for p in _polynomials(formulation) for word in p)
+    unsigned_size += sum(len(word) + 1 for _, members in sets for word in members)
+    if unsigned_size > _MOST_VERTICES:
         return [], 1.0
-    graph = _ProblemGraph(formulation, with_signs=size <= _MOST_VERTICES)
-    graph.keep(sets)
-    found, order = graph.automorphisms(2 * len(formulation.alphabet.info))
-    return [g[::2] for g in found], order
+    if signed_size > _SMALL_GRAPH and not _may_permute(formulation):
+        return [], 1.0
+    graph = _ProblemGraph(formulation, with_signs=signed_size <= _MOST_VERTICES)
+    graph.add_word_sets(sets)
+    generators, order = graph.automorphisms(2 * len(formulation.alphabet.info))
+    # The images of the positive vertices are the signed permutation.
+    return [g[::2] for g in generators], order

@@ -14,10 +14,16 @@ import numpy as np
 from scipy import sparse
 
 from ncpop.relaxation.symmetry import permutations
+from ncpop.sdp import tolerances_algebra as tolerances
 from ncpop.util.arrays import Array, Sparse, dagger, offsets, ranges
 
 _LARGEST_ORBIT = 5000
-_GAP, _NOISE = 1e-3, 1e-10
+# Random group elements in a random element of the group algebra, beside the generators.
+_RANDOM_TERMS = 16
+# Random elements to split spaces with. A few are enough, and `decompose` checks the result.
+_MOST_SPLITTINGS = 40
+# Random elements to align spaces with. The one that couples two spaces most strongly is used.
+_PROBES = 3
 
 
 class Irreducible(NamedTuple):
@@ -41,15 +47,20 @@ class Decomposition(NamedTuple):
 
 
 class _Orbits:
-    """Points sorted by orbit, and orbits by size, so that matrices are stacks of equal blocks."""
+    """Points sorted by orbit, and orbits by size, so that matrices are stacks of equal blocks.
+
+    Attributes:
+        order: The original number of each point. All else is in the sorted numbering.
+        start, sizes: The first point of each orbit and then `count`, and the size of each orbit.
+        of_point: The orbit of each point.
+    """
 
     def __init__(self, generators: Sequence[Array]) -> None:
         self.count = len(generators[0])
-        root = permutations.orbits(generators, self.count)[0]
+        root, _ = permutations.orbits(generators, self.count)
         self.order = np.lexsort((root, np.bincount(root)[root]))
-        relabel = 2 * self.order
-        back = permutations.inverse(relabel)
-        self.generators = [permutations.compose(back, g[self.order]) for g in generators]
+        to_sorted = permutations.inverse(2 * self.order)
+        self.generators = [permutations.compose(to_sorted, g[self.order]) for g in generators]
         self.start = np.append(np.flatnonzero(np.diff(root[self.order], prepend=-1)), self.count)
         self.sizes = np.diff(self.start)
         self.of_point = np.repeat(np.arange(len(self.sizes)), self.sizes)
@@ -57,97 +68,144 @@ class _Orbits:
         self._elements = permutations.random_elements(self.generators, self._rng)
 
     def spans(self) -> Iterator[tuple[slice, int]]:
+        """For each size of orbit: the points in such orbits, and that size."""
         for size in np.unique(self.sizes).tolist():
-            own = np.flatnonzero(self.sizes == size)
-            yield slice(self.start[own[0]], self.start[own[-1] + 1]), size
+            orbits = np.flatnonzero(self.sizes == size)
+            yield slice(self.start[orbits[0]], self.start[orbits[-1] + 1]), size
 
     def random(self) -> Sparse:
-        """A random real element of the group algebra, of norm about 1."""
-        listed = np.array([*self.generators, *itertools.islice(self._elements, 16)])
-        weights = self._rng.standard_normal((len(listed), 1)) / (2 * len(listed) ** 0.5)
-        places = (listed >> 1).ravel(), np.tile(np.arange(self.count), len(listed))
-        return sparse.csr_array(((weights * permutations.signs(listed)).ravel(), places))
+        """A random real element Σ c_g·g of the group algebra, of norm about 1."""
+        elements = np.array([*self.generators, *itertools.islice(self._elements, _RANDOM_TERMS)])
+        weights = self._rng.standard_normal((len(elements), 1)) / (2 * len(elements) ** 0.5)
+        rows = (elements >> 1).ravel()
+        columns = np.tile(np.arange(self.count), len(elements))
+        return sparse.csr_array(((weights * permutations.signs(elements)).ravel(), (rows, columns)))
 
-    def compressed(self, matrix: Sparse, stacks: list[Array]) -> Iterator[Array]:
+    def in_bases(self, matrix: Sparse, stacks: list[Array]) -> Iterator[Array]:
+        """U*·A·U for the basis U of each orbit, as one stack for each size of orbit."""
         for (span, size), u in zip(self.spans(), stacks, strict=True):
             yield dagger(u) @ (matrix[span, span] @ u.reshape(-1, size)).reshape(u.shape)
 
 
 def _eigenspaces(orbits: _Orbits) -> tuple[Sparse, Array]:
-    """Orthonormal columns, and the space of each. Only wide gaps split, to keep all digits."""
-    stacks = [np.tile(np.eye(n), ((s.stop - s.start) // n, 1, 1)) for s, n in orbits.spans()]
-    space, is_complex = np.zeros(orbits.count, np.int64), False
-    for _ in range(40):
+    """Orthonormal columns, and the space of each.
+
+    Each round compresses a random Hermitian element of the group algebra to the spaces so far, and
+    splits them into its eigenspaces, until it is a scalar on each. Real symmetric elements come
+    first, so that the columns stay real wherever they can.
+    """
+    stacks = []
+    for span, size in orbits.spans():
+        n_orbits = (span.stop - span.start) // size
+        stacks.append(np.tile(np.eye(size), (n_orbits, 1, 1)))
+    space = np.zeros(orbits.count, np.int64)
+    is_complex = False
+    for _ in range(_MOST_SPLITTINGS):
         a = orbits.random()
-        parts = list(orbits.compressed(1j * (a - a.T) + a + a.T if is_complex else a + a.T, stacks))
+        hermitian = 1j * (a - a.T) + a + a.T if is_complex else a + a.T
+        parts = list(orbits.in_bases(hermitian, stacks))
         labels = [space[span].reshape(-1, size) for span, size in orbits.spans()]
+
+        # Keep the block of each space, less its mean eigenvalue, and see what is left.
         diagonal = np.concatenate([m.diagonal(0, 1, 2).real.ravel() for m in parts])
-        mean, spread = np.bincount(space, diagonal) / np.bincount(space), np.zeros(space.max() + 1)
-        for m, own in zip(parts, labels, strict=True):
-            m *= own[:, :, None] == own[:, None, :]
-            m -= mean[own][:, :, None] * np.eye(own.shape[1])
-            np.maximum.at(spread, own, np.abs(m).max(axis=2))
-        if spread.max() < _NOISE:
+        mean = np.bincount(space, diagonal) / np.bincount(space)
+        deviation = np.zeros(space.max() + 1)
+        for m, label in zip(parts, labels, strict=True):
+            same_space = label[:, :, None] == label[:, None, :]
+            m *= same_space
+            m -= mean[label][:, :, None] * np.eye(label.shape[1])
+            np.maximum.at(deviation, label, np.abs(m).max(axis=2))
+        if deviation.max() < tolerances.IRREDUCIBLE_RESIDUAL:
             if is_complex:
                 break
             is_complex = True
             continue
+
+        # Diagonalize the blocks that are no scalars. The others are zeroed, and keep their basis.
         values = np.zeros(orbits.count)
-        for k, ((span, _), m, own) in enumerate(zip(orbits.spans(), parts, labels, strict=True)):
+        for k, ((span, _), m, label) in enumerate(zip(orbits.spans(), parts, labels, strict=True)):
+            splits = deviation[label] >= tolerances.IRREDUCIBLE_RESIDUAL
             # Each space is a contiguous block, so LAPACK leaves exact zeros between spaces.
-            found, vectors = np.linalg.eigh(m * (spread[own] >= _NOISE)[:, :, None])
-            home = np.take_along_axis(own, np.abs(vectors).argmax(axis=1), 1)
-            order = np.argsort(home, axis=1, kind="stable")
+            eigenvalues, vectors = np.linalg.eigh(m * splits[:, :, None])
+            space_of_vector = np.take_along_axis(label, np.abs(vectors).argmax(axis=1), 1)
+            order = np.argsort(space_of_vector, axis=1, kind="stable")
             stacks[k] = stacks[k] @ np.take_along_axis(vectors, order[:, None, :], 2)
-            values[span] = np.take_along_axis(found, order, 1).ravel()
-        order = np.lexsort((values, space))
-        gaps = np.diff(values[order], prepend=0)
-        first = np.diff(space[order], prepend=-1) > 0
-        widest = np.maximum.reduceat(np.where(first, 0, gaps), np.flatnonzero(first))
-        space[order] = np.cumsum(first | (gaps > np.clip(widest / 2, 1e-5, _GAP)[space[order]])) - 1
+            values[span] = np.take_along_axis(eigenvalues, order, 1).ravel()
+        space = _split_at_gaps(space, values)
     column, row = ranges(orbits.start[orbits.of_point], orbits.sizes[orbits.of_point])
     data = np.concatenate([u.swapaxes(1, 2).ravel() for u in stacks])
     return sparse.csc_array((data, (row, column))), space
 
 
+def _split_at_gaps(space: Array, eigenvalues: Array) -> Array:
+    """The new space of each column. Only wide gaps split, as eigenvectors err by rounding/gap."""
+    order = np.lexsort((eigenvalues, space))
+    gaps = np.diff(eigenvalues[order], prepend=0)
+    is_first = np.diff(space[order], prepend=-1) > 0
+    widest = np.maximum.reduceat(np.where(is_first, 0, gaps), np.flatnonzero(is_first))
+    needed = np.clip(widest / 2, tolerances.IRREDUCIBLE_LEAST_GAP, tolerances.IRREDUCIBLE_SAFE_GAP)
+    starts_space = is_first | (gaps > needed[space[order]])
+    refined = np.empty_like(space)
+    refined[order] = np.cumsum(starts_space) - 1
+    return refined
+
+
 def _aligned(orbits: _Orbits, real: bool) -> Iterator[tuple[Array, Array]]:
-    """For each representation: its d aligned bases, and the orbit of each of their columns."""
+    """For each representation: its d aligned bases, and the orbit of each of their columns.
+
+    A random element A of the group algebra couples the spaces of one representation, and no others.
+    If V is a basis of one and P projects onto another, then P·A·V is a multiple of an orthonormal
+    basis of that. As M commutes with P·A, it has the same block in both bases.
+    """
     vectors, space = _eigenspaces(orbits)
     columns = np.split(np.argsort(space, kind="stable"), offsets(np.bincount(space))[1:-1])
-    probes, adjoint = [orbits.random() for _ in range(3)], sparse.csr_array(vectors.conj().T)
+    probes = [orbits.random() for _ in range(_PROBES)]
+    adjoint = sparse.csr_array(vectors.conj().T)
     done = np.zeros(len(columns), bool)
     characters: list[complex] = []
-    for k, own in enumerate(columns):
+    for k, first_columns in enumerate(columns):
         if done[k]:
             continue
-        first = vectors[:, own].toarray()
-        first = first if np.abs(first.imag).max() > 1e-13 else first.real
+        first = vectors[:, first_columns].toarray()
+        is_complex = np.abs(first.imag).max() > tolerances.IRREDUCIBLE_IMAGINARY_NOISE
+        if not is_complex:
+            first = first.real
         images = [probe @ first for probe in probes]
-        shares = np.array([np.bincount(space, abs(adjoint @ m[:, 0]) ** 2) for m in images])
-        linked = np.flatnonzero((shares.max(axis=0) > 1e-14) & ~done)
-        done[linked] = True
+        # ‖P·A·v‖² for each probe A and each space, where v is the first column of V.
+        coupling = np.array([np.bincount(space, abs(adjoint @ m[:, 0]) ** 2) for m in images])
+        coupled = np.flatnonzero((coupling.max(axis=0) > tolerances.IRREDUCIBLE_COUPLING) & ~done)
+        done[coupled] = True
         bases = [first]
-        for other in linked[linked != k]:
-            best, u = shares[:, other].argmax(), vectors[:, columns[other]]
-            image = u @ (u.conj().T @ images[best]) / shares[best, other] ** 0.5
-            bases.append(image if np.iscomplexobj(first) else image.real)
-        if real and np.iscomplexobj(first):  # a real M has conjugate blocks, and one is enough
+        for other in coupled[coupled != k]:
+            best = coupling[:, other].argmax()
+            u = vectors[:, columns[other]]
+            image = u @ (u.conj().T @ images[best]) / coupling[best, other] ** 0.5
+            bases.append(image if is_complex else image.real)
+        if real and is_complex:  # a real M has conjugate blocks, and one is enough
             character = sum(np.vdot(v[:, 0], probes[0] @ v[:, 0]) for v in bases)
-            if any(abs(character - known.conjugate()) < _NOISE for known in characters):
+            distances = (abs(character - known.conjugate()) for known in characters)
+            if any(distance < tolerances.IRREDUCIBLE_RESIDUAL for distance in distances):
                 continue
             characters.append(complex(character))
-        yield np.array(bases), orbits.of_point[own]
+        yield np.array(bases), orbits.of_point[first_columns]
 
 
-def _is_sound(orbits: _Orbits, bases: Array, home: Array, at_first: Array) -> bool:
-    """Whether the group mixes the bases alike for all columns, and Schur's relations hold."""
+def _is_irreducible(orbits: _Orbits, bases: Array, orbit: Array, at_first: Array) -> bool:
+    """Whether the group mixes the bases alike for all columns, and Schur's relations hold.
+
+    Column a lies on `orbit[a]`, and basis k has the entry `at_first[k, a]` at its first point.
+    """
     flat = bases.reshape(len(bases), -1)
     for g in orbits.generators:
         moved = (bases[:, g >> 1] * permutations.signs(g)[:, None]).reshape(flat.shape)
-        if np.abs(moved @ flat.conj().T @ flat / len(home) - moved).max() > _NOISE:
+        projected = moved @ flat.conj().T @ flat / len(orbit)
+        if np.abs(projected - moved).max() > tolerances.IRREDUCIBLE_RESIDUAL:
             return False
-    products = at_first.conj().T @ at_first * (home[:, None] == home)
-    return bool(np.abs(products - np.diag(len(bases) / orbits.sizes[home])).max() < _NOISE)
+    # Σₖ conj(Vₖ[i, a])·Vₖ[i, b] = δ_ab·d/n, for columns a and b on one orbit of n points.
+    same_orbit = orbit[:, None] == orbit
+    products = at_first.conj().T @ at_first * same_orbit
+    expected = np.diag(len(bases) / orbits.sizes[orbit])
+    return bool(np.abs(products - expected).max() < tolerances.IRREDUCIBLE_RESIDUAL)
 
 
 def decompose(generators: Sequence[Array], real: bool) -> Decomposition | None:
@@ -160,22 +218,24 @@ def decompose(generators: Sequence[Array], real: bool) -> Decomposition | None:
     if orbits.sizes.max() > _LARGEST_ORBIT:
         return None
     firsts = orbits.start[:-1]
+    # The entries of M that are needed: the first row of each orbit, from the diagonal on.
     row_start = offsets(orbits.count - firsts)
     parts = []
-    for bases, home in _aligned(orbits, real):
-        at_first = bases[:, firsts[home], np.arange(len(home))]
-        if not _is_sound(orbits, bases, home, at_first):
+    for bases, orbit in _aligned(orbits, real):
+        at_first = bases[:, firsts[orbit], np.arange(len(orbit))]
+        if not _is_irreducible(orbits, bases, orbit, at_first):
             return None
-        a, b = np.triu_indices(len(home))
-        entry, j = ranges(firsts[home[b]], orbits.sizes[home[b]])
-        left = at_first.conj() * orbits.sizes[home] / len(bases)
+        a, b = np.triu_indices(len(orbit))
+        entry, j = ranges(firsts[orbit[b]], orbits.sizes[orbit[b]])
+        left = at_first.conj() * orbits.sizes[orbit] / len(bases)
         data = np.einsum("ke,ke->e", left[:, a[entry]], bases[:, j, b[entry]])
-        data[np.abs(data) < 1e-12] = 0
-        places = (row_start[:-1] - firsts)[home[a]][entry] + j
+        data[np.abs(data) < tolerances.IRREDUCIBLE_WEIGHT_ZERO] = 0
+        places = (row_start[:-1] - firsts)[orbit[a]][entry] + j
         shape = len(a), row_start[-1]
-        entries = sparse.csr_array((data, places, offsets(orbits.sizes[home[b]])), shape)
+        entries = sparse.csr_array((data, places, offsets(orbits.sizes[orbit[b]])), shape)
         entries.eliminate_zeros()
-        basis = np.where(np.abs(bases[0]) > 1e-14, bases[0], 0)[np.argsort(orbits.order)]
+        basis = np.where(np.abs(bases[0]) > tolerances.IRREDUCIBLE_BASIS_ZERO, bases[0], 0)
+        basis = basis[np.argsort(orbits.order)]
         parts.append(Irreducible(sparse.csc_array(basis), entries))
     i, j = ranges(firsts, orbits.count - firsts)
     return Decomposition(parts, orbits.order[firsts[i]], orbits.order[j])

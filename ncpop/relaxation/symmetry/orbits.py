@@ -1,5 +1,7 @@
 """Merging the moments of an orbit."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -12,6 +14,17 @@ from ncpop.util.arrays import Array, Sparse
 from ncpop.util.memory import require_memory
 
 _CHUNK = 1 << 17
+# An estimate of the memory for a word of the table, while the table grows.
+_BYTES_PER_LETTER = 8
+_BYTES_PER_WORD = 150.0
+
+
+class _Equations(NamedTuple):
+    """Linear equations on the words of the table, as the entries of a sparse matrix."""
+
+    values: Array
+    rows: Array
+    columns: Array
 
 
 class ByOrbit(Identification):
@@ -23,8 +36,9 @@ class ByOrbit(Identification):
 
     def __init__(self, group: Group) -> None:
         self._group = group
-        self.root, self.sign = np.zeros(0, np.int64), np.zeros(0)
-        self._links: list[tuple[Array, Array, Array]] = []
+        self.root = np.zeros(0, np.int64)
+        self.sign = np.zeros(0)
+        self._sums: list[_Equations] = []
 
     def vanishes(self, words: Array) -> Array:
         """The words that a sign symmetry negates."""
@@ -37,39 +51,52 @@ class ByOrbit(Identification):
         return Classes(self.root, self.sign, self._equations(len(table)))
 
     def _close(self, table: WordTable) -> None:
-        """Add the images of the new words under the generators, by breadth-first search."""
+        """Add the images of the new words under the generators, by breadth-first search.
+
+        Each word has a label: a signed word (see `permutations`) that has the same moment. A new
+        image inherits the label of its source. If an image has another label already, the two
+        labels are merged at the end.
+        """
         done = len(self.root)
         if done == len(table):
             return
         quotient = self._group.formulation.quotient
         label = np.append(2 * self.root + (self.sign < 0), 2 * np.arange(done, len(table)))
         zero = 2 * np.unique(self.root[self.sign == 0])
-        equal = [np.column_stack([zero, zero + 1])]
+        equal = [np.column_stack([zero, zero + 1])]  # L(w) = −L(w)
         while done < len(table):
-            listed = table.words[done : done + _CHUNK]
-            size = (8 * listed.shape[1] + 150.0) * len(table)
+            chunk = table.words[done : done + _CHUNK]
+            size = (_BYTES_PER_LETTER * chunk.shape[1] + _BYTES_PER_WORD) * len(table)
             require_memory(size, f"A table of {len(table):,} moments", "Try a lower level.")
             for g in self._group.generators:
-                terms, known = images(quotient, g, listed, as_moments=True), len(table)
-                target, single = table.add(terms.words), single_images(terms, len(listed))
-                if len(label) < len(table):
+                terms = images(quotient, g, chunk, as_moments=True)
+                known = len(table)
+                target = table.add(terms.words)
+                single = single_images(terms, len(chunk))
+                if len(label) < len(table):  # grow by doubling
                     label = np.append(label, 2 * np.arange(len(label), 2 * len(table)))
                 if not single.all():  # rules made a sum of it, which is left as an equation
                     sources, which = np.unique(terms.source[~single], return_inverse=True)
                     values = np.append(terms.factor[~single], -np.ones(len(sources)))
                     rows = np.append(which, np.arange(len(sources)))
-                    self._links.append((values, rows, np.append(target[~single], sources + done)))
+                    columns = np.append(target[~single], sources + done)
+                    self._sums.append(_Equations(values, rows, columns))
                 target = target[single]
                 expected = label[terms.source[single] + done] ^ (terms.factor[single].real < 0)
-                label[target[target >= known]] = expected[target >= known]
-                equal.append(np.column_stack([label[target], expected])[label[target] != expected])
-            done += len(listed)
-        root, sign = permutations.merged(done, *np.concatenate(equal).T)
+                is_new = target >= known
+                label[target[is_new]] = expected[is_new]
+                differs = label[target] != expected
+                equal.append(np.column_stack([label[target], expected])[differs])
+            done += len(chunk)
+        first, second = np.concatenate(equal).T
+        root, sign = permutations.merged(done, first, second)
         label = label[:done]
-        self.root, self.sign = root[label >> 1], sign[label >> 1] * permutations.signs(label)
+        self.root = root[label >> 1]
+        self.sign = sign[label >> 1] * permutations.signs(label)
 
     def _equations(self, width: int) -> list[Sparse]:
         """L(g·w) = L(w) where g·w is not a single word."""
         return [
-            sparse.csr_array((v, (i, j)), shape=(i.max() + 1, width)) for v, i, j in self._links
+            sparse.csr_array((values, (rows, columns)), shape=(rows.max() + 1, width))
+            for values, rows, columns in self._sums
         ]

@@ -4,7 +4,7 @@ They form a vector space over GF(2). The *grade* of a word says which of them ne
 nonzero grade have the moment 0, so rows of different grades fall into different blocks.
 """
 
-from collections import defaultdict
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,21 +15,35 @@ from ncpop.algebra.exact.letters import Word
 from ncpop.relaxation.formulation import Formulation
 from ncpop.util.arrays import Array, Sparse
 
+_PROPAGATION_ROUNDS = 3
+
 
 def _even_words(formulation: Formulation) -> Iterator[Word]:
+    """The words that a sign symmetry must not negate."""
     yield from formulation.valued(formulation.objective)
     for c in formulation.constraints:
-        for p in [] if isinstance(c, ProjectorPositivity) else polynomials_in(c):
-            first = next(iter(p), ())
-            yield from (word + first for word in p) if is_equation(c) else p
-    yield from (own[0].kind.oriented_word(own) for own in formulation.alphabet.families)
-    yield from ((a,) for a in formulation.alphabet.letters if a.kind.projector)
-    yield from ((a, *a.inner) for a in formulation.alphabet.letters if a.inner)
+        if isinstance(c, ProjectorPositivity):
+            continue
+        for p in polynomials_in(c):
+            if is_equation(c):  # it may change its sign, if all terms do so together
+                first = next(iter(p), ())
+                yield from (word + first for word in p)
+            else:
+                yield from p
+    alphabet = formulation.alphabet
+    yield from (family[0].kind.oriented_word(family) for family in alphabet.families)
+    yield from ((a,) for a in alphabet.letters if a.kind.projector)
+    # The letter for ⟨w⟩ changes its sign with w.
+    yield from ((a, *a.inner) for a in alphabet.letters if a.inner)
 
 
 class Grading:
-    """Attributes:
-    count: The dimension of the space of sign symmetries.
+    """The sign symmetries of a problem: the solutions s of P·s = 0 over GF(2).
+
+    P has a row for each word that must stay even, with the parities of its variables' degrees.
+
+    Attributes:
+        count: The dimension of the space of sign symmetries.
     """
 
     def __init__(self, formulation: Formulation) -> None:
@@ -39,25 +53,33 @@ class Grading:
         words = variable[alphabet.encode(list(_even_words(formulation)))]
         row, column = np.nonzero(words)
         counts = np.ones(len(row), np.int64), (row, words[row, column])
-        self._parities = parities = sparse.csr_array(counts, shape=(len(words), width))
+        parities = sparse.csr_array(counts, shape=(len(words), width))
         parities.data %= 2
         parities.eliminate_zeros()
-        free = np.append(False, (variable == np.arange(width))[1:])
-        for _ in range(3):  # most problems settle here, without elimination
-            free[parities[np.flatnonzero(parities @ free == 1)].indices] = False
-        codes = _solve(parities[np.flatnonzero(parities @ free)], free)
-        bits = sorted({bit for code in codes for bit in code})
-        self.count, place = len(bits), {bit: k for k, bit in enumerate(bits)}
-        flipped = np.zeros((width, 8 + self.count), bool)
-        for a, code in enumerate(codes):
-            flipped[a, [place[bit] for bit in code]] = True
-        self._codes = np.packbits(flipped[variable], axis=1)
+        self._parities = parities
+
+        # A row with one free variable fixes it. Most problems settle so, without elimination.
+        free = variable == np.arange(width)
+        free[0] = False  # the empty word
+        for _ in range(_PROPAGATION_ROUNDS):
+            unit_rows = np.flatnonzero(parities @ free == 1)
+            free[parities[unit_rows].indices] = False
+        solution = _null_space(parities[np.flatnonzero(parities @ free)], free)
+
+        parameters = sorted({p for summands in solution for p in summands})
+        self.count = len(parameters)
+        place = {p: k for k, p in enumerate(parameters)}
+        flipped = np.zeros((width, self.count + 8), bool)  # a spare byte, so that no grade is empty
+        for a, summands in enumerate(solution):
+            flipped[a, [place[p] for p in summands]] = True
+        self._letter_grades = np.packbits(flipped[variable], axis=1)
 
     def grades(self, words: Array) -> Array:
-        """A row of bytes for each word."""
-        total = np.zeros((len(words), self._codes.shape[1]), np.uint8)
-        for letters in words.T if self.count else ():
-            total ^= self._codes[letters]
+        """A row of bytes for each word, with a bit for each generator that negates it."""
+        total = np.zeros((len(words), self._letter_grades.shape[1]), np.uint8)
+        if self.count:
+            for letters in words.T:
+                total ^= self._letter_grades[letters]
         return total
 
     def is_odd(self, words: Array) -> Array:
@@ -68,25 +90,31 @@ class Grading:
         return not np.any(self._parities @ flipped.astype(np.int64) % 2)
 
     def generators(self) -> list[Array]:
-        flipped = np.unpackbits(self._codes, axis=1)[:, : self.count]
+        """A basis of the space, as signed permutations of the letters."""
+        flipped = np.unpackbits(self._letter_grades, axis=1)[:, : self.count]
         return list(2 * np.arange(len(flipped)) + flipped.T)
 
 
-def _solve(parities: Sparse, free: Array) -> list[set[int]]:
-    """The general solution: each variable as a sum of the parameters that remain free."""
-    codes = [{a} if is_free else set() for a, is_free in enumerate(free.tolist())]
-    users: defaultdict[int, set[int]] = defaultdict(set, {a: {a} for a in range(len(free))})
-    starts, variables = parities.indptr.tolist(), parities.indices.tolist()
-    for row in dict.fromkeys(
-        tuple(variables[a:b]) for a, b in zip(starts, starts[1:], strict=False)
-    ):
+def _null_space(parities: Sparse, free: Array) -> list[set[int]]:
+    """The general solution: each variable as a sum of the parameters that remain free.
+
+    This is sparse Gaussian elimination over GF(2), where a sum is a set and adding is `^`. Each
+    free variable starts as its own parameter, and each independent row eliminates one parameter.
+    """
+    solution = [{a} if is_free else set() for a, is_free in enumerate(free.tolist())]
+    # For each parameter, the variables whose sums hold it.
+    users = {a: {a} for a in range(len(free))}
+    variables = parities.indices.tolist()
+    rows = (tuple(variables[a:b]) for a, b in itertools.pairwise(parities.indptr.tolist()))
+    for row in dict.fromkeys(rows):
         total: set[int] = set()
         for a in row:
-            total ^= codes[a]
+            total ^= solution[a]
         if total:
-            moved = set(users[min(total, key=lambda bit: (len(users[bit]), bit))])
-            for a in moved:
-                codes[a] ^= total
-            for bit in total:
-                users[bit] ^= moved
-    return codes
+            pivot = min(total, key=lambda p: (len(users[p]), p))  # for the least fill-in
+            changed = set(users[pivot])
+            for a in changed:
+                solution[a] ^= total
+            for p in total:
+                users[p] ^= changed
+    return solution
