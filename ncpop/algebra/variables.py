@@ -28,7 +28,7 @@ class _Tuple(tuple[Polynomial, ...]):
     )
 
 
-def _variables(kind: Kind, name: str, n: int, party: str | None = None) -> Variables:
+def variables_of_kind(kind: Kind, name: str, n: int, party: str | None = None) -> Variables:
     if not isinstance(name, str):
         raise InputTypeError(f'The name of a variable must be a string such as "A", not {name!r}.')
     if not name.strip():
@@ -49,7 +49,7 @@ def hermitian(name: str, n: int, party: str | None = None) -> Variables:
     >>> (X[0] * X[1]).adjoint()
     X[1]*X[0]
     """
-    return _variables(kinds.HERMITIAN, name, n, party)
+    return variables_of_kind(kinds.HERMITIAN, name, n, party)
 
 
 def operators(name: str, n: int, party: str | None = None) -> Variables:
@@ -59,7 +59,7 @@ def operators(name: str, n: int, party: str | None = None) -> Variables:
     >>> Z.adjoint() * Z
     Z[0].adjoint()*Z[0]
     """
-    return _variables(kinds.OPERATOR, name, n, party)
+    return variables_of_kind(kinds.OPERATOR, name, n, party)
 
 
 def dichotomic(name: str, n: int, party: str | None = None) -> Variables:
@@ -70,7 +70,7 @@ def dichotomic(name: str, n: int, party: str | None = None) -> Variables:
     >>> A[0] * B[1] * A[0]
     B[1]
     """
-    return _variables(kinds.DICHOTOMIC, name, n, party)
+    return variables_of_kind(kinds.DICHOTOMIC, name, n, party)
 
 
 def projectors(name: str, n: int, party: str | None = None) -> Variables:
@@ -80,7 +80,7 @@ def projectors(name: str, n: int, party: str | None = None) -> Variables:
     >>> P[0] * P[0] * P[1]
     P[0]*P[1]
     """
-    return _variables(kinds.PROJECTOR, name, n, party)
+    return variables_of_kind(kinds.PROJECTOR, name, n, party)
 
 
 def measurement(name: str, outcomes: int, party: str | None = None) -> Variables:
@@ -98,7 +98,7 @@ def measurement(name: str, outcomes: int, party: str | None = None) -> Variables
             "nc.measurement makes one measurement. For several, use nc.measurements."
         )
     count = whole_number(outcomes, "The number of outcomes", 1)
-    first = _variables(kinds.MEASUREMENT, name, count - 1, party)
+    first = variables_of_kind(kinds.MEASUREMENT, name, count - 1, party)
     return _Tuple((*first, 1 - sum(first, Polynomial())))
 
 
@@ -111,7 +111,7 @@ def measurements(
     >>> A[0], A[1][1]
     ((A0[0], 1 - A0[0]), A1[1])
     """
-    _variables(kinds.MEASUREMENT, name, 0, party)  # checks the name and the party
+    variables_of_kind(kinds.MEASUREMENT, name, 0, party)  # checks the name and the party
     if not isinstance(outcomes, Iterable):
         raise InputTypeError(
             f"outcomes needs a number for each setting, as [2, 2], not {outcomes!r}."
@@ -126,7 +126,7 @@ def unitaries(name: str, n: int, party: str | None = None) -> Variables:
     >>> U[0] * U[1] * U[1].adjoint()
     U[0]
     """
-    return _variables(kinds.UNITARY, name, n, party)
+    return variables_of_kind(kinds.UNITARY, name, n, party)
 
 
 def pauli(n: int) -> tuple[Variables, Variables, Variables]:
@@ -139,7 +139,7 @@ def pauli(n: int) -> tuple[Variables, Variables, Variables]:
     >>> X[1] * X[0] * Y[0]
     1j*Z[0]*X[1]
     """
-    x, y, z = (_variables(kinds.PAULI, axis, n) for axis in AXES)
+    x, y, z = (variables_of_kind(kinds.PAULI, axis, n) for axis in AXES)
     return x, y, z
 
 
@@ -153,7 +153,7 @@ def fermions(name: str, n: int) -> Variables:
     >>> c[0] * c[0].adjoint()
     1 - c[0].adjoint()*c[0]
     """
-    return _variables(kinds.FERMION, name, n)
+    return variables_of_kind(kinds.FERMION, name, n)
 
 
 def bosons(name: str, n: int) -> Variables:
@@ -166,7 +166,7 @@ def bosons(name: str, n: int) -> Variables:
     >>> b[0] * b[0].adjoint()
     1 + b[0].adjoint()*b[0]
     """
-    return _variables(kinds.BOSON, name, n)
+    return variables_of_kind(kinds.BOSON, name, n)
 
 
 def real_variables(name: str, n: int) -> Variables:
@@ -176,7 +176,7 @@ def real_variables(name: str, n: int) -> Variables:
     >>> x[1] * x[0] * x[1]
     x[0]*x[1]**2
     """
-    return _variables(kinds.REAL, name, n)
+    return variables_of_kind(kinds.REAL, name, n)
 
 
 def complex_variables(name: str, n: int) -> Variables:
@@ -186,4 +186,4 @@ def complex_variables(name: str, n: int) -> Variables:
     >>> z.adjoint() * z
     z[0]*z[0].adjoint()
     """
-    return _variables(kinds.COMPLEX, name, n)
+    return variables_of_kind(kinds.COMPLEX, name, n)

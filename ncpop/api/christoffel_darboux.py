@@ -14,7 +14,7 @@ from ncpop.algebra.polynomial import Polynomial, from_terms, from_word
 from ncpop.recovery.gns import RankRule
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError

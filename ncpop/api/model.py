@@ -14,7 +14,7 @@ from ncpop.algebra.polynomial import Polynomial, from_word, terms_of
 from ncpop.api.validation.matrices import checked_representation
 from ncpop.recovery.decomposition import factored, split
 from ncpop.recovery.representation import Mixture, direct_sum, on_one_factor
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import import_extra
 from ncpop.util.errors import InputError

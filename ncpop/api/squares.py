@@ -20,7 +20,7 @@ from ncpop.proofs.search.draft import Draft
 from ncpop.proofs.search.gram import gram_blocks
 from ncpop.proofs.search.rounding import without_faces
 from ncpop.recovery.attempts import Target
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 
 _MOST_SQUARES_SHOWN = 12
 _MOST_TERMS_SHOWN = 10

@@ -16,7 +16,7 @@ from ncpop.bell import _polytopes
 from ncpop.bell._inequality import Inequality
 from ncpop.bell._randomness import Adversary, EntropyBound
 from ncpop.bell._scenario import Outcomes, Scenario, axes, transformed
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.errors import InputError, InputTypeError, SolverError
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ncpop.bell._tables import as_table, per_party, per_setting
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import is_real_number, whole_number
 from ncpop.util.errors import InputError, InputTypeError

@@ -29,7 +29,7 @@ from ncpop.bell._scenario import (
 )
 from ncpop.bell._seesaw import Seesaw
 from ncpop.bell._tables import as_table, per_party, per_setting, plain
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import real_number, whole_number
 from ncpop.util.errors import InputError, InputTypeError, warn

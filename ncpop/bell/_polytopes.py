@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ncpop.bell._scenario import Scenario
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, offsets
 from ncpop.util.errors import SolverError, TooLargeError
 

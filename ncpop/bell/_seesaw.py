@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ncpop.bell._scenario import Scenario
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, dagger, offsets
 from ncpop.util.memory import require_memory
 

@@ -11,7 +11,7 @@ from ncpop.manybody import _lattices
 from ncpop.manybody._conditions import Conditions, Optimality
 from ncpop.manybody._lattices import Graph
 from ncpop.manybody._modes import ONE, Mode, half_words, monomials
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError, TooLargeError
 

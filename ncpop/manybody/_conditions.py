@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import ncpop as nc
 from ncpop.api.applications import commutes_with, describe, ground_state_of
 from ncpop.manybody._modes import Mode, density_matrix
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.checks import real_number, whole_number
 from ncpop.util.errors import InputError
 

@@ -12,7 +12,7 @@ import ncpop as nc
 from ncpop.manybody._hamiltonian import Hamiltonian
 from ncpop.manybody._lattices import Graph
 from ncpop.manybody._modes import ONE
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.errors import InputError, InputTypeError
 
 _PHASES = {"": 1, "+": 1, "-": -1, "i": 1j, "+i": 1j, "-i": -1j}

@@ -19,7 +19,7 @@ from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Letter, stays
 from ncpop.algebra.exact.words import Terms
 from ncpop.recovery.representation import Representation, real_if_possible
-from ncpop.sdp import tolerances_recovery as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, dagger
 
 # Polishing is given up where the Jacobian's terms would have more entries than this.

@@ -23,7 +23,7 @@ from ncpop.recovery.representation import (
     real_if_possible,
 )
 from ncpop.recovery.standard import standard_matrices
-from ncpop.sdp import tolerances_recovery as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, dagger
 
 # The degree of the random polynomial that serves as a generic element of the algebra.

@@ -27,7 +27,7 @@ from ncpop.recovery.representation import Mixture, Representation, direct_sum, r
 from ncpop.recovery.standard import standard
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.sdp import tolerances_recovery as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.errors import ExtractionError
 

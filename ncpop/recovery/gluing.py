@@ -18,7 +18,7 @@ from ncpop.recovery.representation import (
     normalised_trace,
     real_if_possible,
 )
-from ncpop.sdp import tolerances_recovery as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, dagger
 
 

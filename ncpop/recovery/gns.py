@@ -17,7 +17,7 @@ from ncpop.algebra.packed.word_table import lengths
 from ncpop.recovery.representation import Representation, real_if_possible
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.sdp import tolerances_recovery as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, dagger
 
 # The second widest gap gives a further rank to try, if the eigenvalues fall by this factor there.

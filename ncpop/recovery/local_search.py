@@ -17,7 +17,7 @@ from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import lengths
 from ncpop.recovery.units import letter_units
 from ncpop.relaxation.formulation import Formulation
-from ncpop.sdp import tolerances_recovery as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, offsets
 
 # Sequential quadratic programming works with dense matrices, so it gets only so many coordinates.

@@ -16,7 +16,7 @@ from ncpop.recovery.gns import CliqueMoments, RankRule
 from ncpop.recovery.local_search import PointProblem
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.sdp import tolerances_recovery as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, dagger
 from ncpop.util.errors import ExtractionError, InputError, warn
 

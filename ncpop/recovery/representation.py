@@ -13,7 +13,7 @@ from scipy import linalg
 
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms
-from ncpop.sdp import tolerances_recovery as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, dagger
 
 # A matrix for each variable. The adjoint letters have none of their own.

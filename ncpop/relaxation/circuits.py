@@ -16,7 +16,7 @@ from scipy import sparse
 
 from ncpop.algebra import kinds, printing
 from ncpop.relaxation.formulation import Formulation
-from ncpop.sdp import tolerances_algebra as tolerances
+from ncpop.sdp import tolerances
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.reductions.scaling import equilibrate
 from ncpop.sdp.solution import Settings

@@ -11,7 +11,7 @@ from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, stacked
 from ncpop.relaxation.identifications import Identification
-from ncpop.sdp import tolerances_algebra as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, batches, ranges
 
 _CHUNK = 1 << 17

@@ -12,7 +12,7 @@ from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, lengths
 from ncpop.algebra.values import has_values
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.action import substitution
-from ncpop.sdp import tolerances_algebra as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError

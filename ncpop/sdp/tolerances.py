@@ -10,18 +10,18 @@ EPSILON = sys.float_info.epsilon  # 2⁻⁵², the distance from 1 to the next f
 
 # ---- Sums that cancel
 
-# The relative error of one operation, about EPSILON/2.
-ROUNDING = 1e-16
+# The relative error of one operation.
+ROUNDING = EPSILON / 2
 # A sum this far below its summands is rounding noise: the error of a few hundred operations.
-CANCELLATION = 1e-13
+CANCELLATION = 512 * EPSILON
 # The same for numbers that come from a factorization. Noise that stayed could become a constraint.
 COMPUTED_CANCELLATION = 1e-10
 # Floats may miss being Hermitian by this much of the largest coefficient.
 HERMITIAN = CANCELLATION
 # p*p and λp are equal if the ratios of their coefficients agree to a few roundings.
-PROJECTOR_RATIO = 1e-15
+PROJECTOR_RATIO = 4 * EPSILON
 # The adjoint of a word is a phase times another word. Phases this close are equal,
-PHASE_PRODUCT = 1e-12
+PHASE_PRODUCT = 4096 * EPSILON
 # and the square of a phase that is ±1 up to rounding is told apart by this.
 PHASE_SIGN = 1e-9
 
@@ -60,10 +60,217 @@ NULL_DIRECTION = 1e-8
 # ---- Operators and proofs
 
 # A value attains the bound if it misses by this share of the bound, beside the user's tolerance.
-BOUND_ROUNDING = 1e-14
+BOUND_ROUNDING = 64 * EPSILON
 # The default relative error that a recovered model or identity may have.
 RECOVERY = 1e-6
 # Matrices meet the relations of their variables to within this.
 MODEL_RELATION = 1e-6
 # Margins ε in f − ε·Σ u*u, relative to the objective, that may leave a proof room for its errors.
 PROOF_MARGINS = (1e-8, 1e-6, 1e-4)
+
+# ---- Coefficients of polynomials
+
+# Two float coefficients of one word cancel if their sum is this small, relative to the addend.
+# It is the last two bits, so that 0.1 + 0.2 − 0.3 gives no term and hardly any real term is lost.
+COEFFICIENT_CANCELLATION = 2 * EPSILON
+# The same while rewriting by operator identities, where a coefficient is the result of a long
+# chain of products. A residue that was kept would become a false rule. The error message for
+# contradictory identities quotes this as 12 digits.
+REWRITING_CANCELLATION = 4096 * EPSILON
+# The terms that share a moment cancel if their sum is this small, relative to the sum of their
+# absolute values. It allows for the rounding of a few dozen additions.
+MOMENT_TERM_CANCELLATION = 64 * EPSILON
+
+# ---- Bases
+
+# Slack in the test Σ 2·dᵢ/Dᵢ ≤ 1 for a word to lie in the simplex of the pure powers, so that
+# rounding keeps words on its boundary inside. A word that is kept wrongly only costs a row.
+NEWTON_SIMPLEX_SLACK = 4096 * EPSILON
+
+# ---- Symmetry
+
+# Coefficients that agree to this many significant digits are equal for a symmetry. The three
+# digits that are left allow for coefficients that were computed in different orders.
+SYMMETRY_DIGITS = 13
+# A polynomial is invariant if no coefficient changes by more than this share of the largest.
+# It is the same precision as SYMMETRY_DIGITS.
+SYMMETRY_INVARIANCE = 10.0**-SYMMETRY_DIGITS
+
+# ---- Irreducible representations. All matrices and vectors there have a norm of about 1
+
+# The error allowed in an identity that holds for exact irreducibles: an element is scalar on a
+# space, two characters are equal, a span is invariant, Schur's relations hold. It is above the
+# error of the eigenvectors, which is about EPSILON/IRREDUCIBLE_LEAST_GAP at worst.
+IRREDUCIBLE_RESIDUAL = 1e-10
+# A gap between eigenvalues that is wider than this always splits a space. The eigenvectors on
+# its two sides are then accurate to about EPSILON/gap, which is 13 digits.
+IRREDUCIBLE_SAFE_GAP = 1e-3
+# A gap below this never splits a space, even if it is the widest: the eigenvectors would be too
+# inaccurate for IRREDUCIBLE_RESIDUAL. The next random element gets its turn.
+IRREDUCIBLE_LEAST_GAP = 1e-5
+# A basis is real if its imaginary parts are below this, the accuracy at IRREDUCIBLE_SAFE_GAP.
+IRREDUCIBLE_IMAGINARY_NOISE = CANCELLATION
+# Two spaces belong to one representation if a random element maps a unit vector of one to a
+# component in the other with a squared norm above this. Noise gives about IRREDUCIBLE_RESIDUAL².
+IRREDUCIBLE_COUPLING = 1e-14
+# Smaller weights of a matrix entry in a block entry are zeros, and are dropped for sparsity.
+# They are sums of products of eigenvector entries, so the cut is above the accuracy of those.
+IRREDUCIBLE_WEIGHT_ZERO = 1e-12
+# Smaller entries of a unit basis vector are zeros: some dozens of rounding errors.
+IRREDUCIBLE_BASIS_ZERO = 64 * EPSILON
+
+# ---- Circuit (SONC) bounds
+
+# A circuit inequality is violated if it fails by this much in log y, so relatively in y. It is
+# about the accuracy of the solver, below which a new circuit would not change the bound.
+CIRCUIT_VIOLATION = 1e-8
+# An unknown y below this counts as zero, and is raised to it so that it has a logarithm. The
+# value is far below anything that the solver resolves.
+CIRCUIT_LEAST_MOMENT = 1e-30
+
+# ---- The rank of a moment matrix. Eigenvalues are relative to the largest
+
+# Eigenvalues above this are never taken for noise, so no gap above it counts. It leaves room for
+# eigenvalues that vanish only as the square root of the solver's tolerance.
+RANK_LARGEST_NOISE = 1e-3
+# Smaller eigenvalues are raised to this, so that the ratios among them make no gaps. It is about
+# the best accuracy of a solve.
+RANK_LEAST_NOISE = 1e-10
+# An eigenvalue below this is a rounding error, and is left out even of a rank that the user asks
+# for: the GNS construction divides by its root. It is a few machine epsilons.
+RANK_ROUNDING = 4 * EPSILON
+
+# ---- The GNS construction
+
+# The pseudoinverse's relative cutoff where all moments are known. The rank is settled by then, so
+# it only has to drop rounding errors.
+GNS_PSEUDOINVERSE = 4096 * EPSILON
+# The same where some moments are unknown. The remaining vectors may be dependent, up to about the
+# square root of the solver's tolerance.
+GNS_PARTIAL_PSEUDOINVERSE = 1e-4
+# The relative error of GNS matrices, which is about the square root of the solver's tolerance,
+# with a margin. Within it subspaces are invariant, eigenvalues equal and moments reproduced.
+GNS_NOISE = 2e-3
+# Two representations are equivalent if their entries agree to this. Each brings its own error.
+GNS_EQUIVALENCE = 2 * GNS_NOISE
+# The states of two cliques agree if they are this near. They also carry the errors of the
+# decompositions and intertwiners that aligned them.
+GNS_GLUED_STATE = 10 * GNS_NOISE
+
+# ---- Models
+
+# An array whose imaginary parts are all below this is real. It allows for the rounding in a few
+# products of matrices with entries of about 1.
+MODEL_IMAGINARY_PART = CANCELLATION
+# An irreducible part with less weight in the state comes from the solver's error, which is about
+# a hundred times smaller.
+MODEL_LEAST_WEIGHT = 1e-6
+# A matrix acts on one tensor factor if its entries fit that form to this. Factored models fit to
+# rounding, and other matrices miss by far more.
+MODEL_TENSOR_FACTOR = 1e-6
+# A candidate that violates a condition by more is wrong rather than noisy, and is not polished.
+# It is well above GNS_NOISE, since a product of matrices adds up their errors.
+MODEL_WORTH_POLISHING = 0.05
+# Polishing a model ends at this norm of all residuals, which is near their rounding error.
+MODEL_POLISHED = 4096 * EPSILON
+# The relative accuracy of each linear solve in polishing. The next step corrects what it leaves.
+MODEL_POLISHING_STEP = 1e-9
+
+# ---- Minimizers
+
+# Coordinates read from moments are equal within this, relative to their size. It is generous,
+# since they are only starts for a local optimization.
+POINT_ESTIMATE = 1e-2
+# Polished points are the same within this, relative to their size. At a flat minimum they are far
+# less accurate than their values.
+POINT_DUPLICATE = 1e-3
+# Points are sorted by their coordinates rounded to so many decimals, so that noise does not decide
+# the order. It is one digit finer than POINT_DUPLICATE.
+POINT_SORTING_DECIMALS = 4
+# Local optimization ends when the objective changes by less than this, a few machine epsilons.
+# The point is only about as accurate as the square root.
+POINT_OBJECTIVE_CHANGE = 4 * EPSILON
+# It also ends at a gradient this small, which is below what that change can resolve.
+POINT_GRADIENT = 1e-9
+
+# ---- The search for a proof
+
+# The Tikhonov term in the least squares for the equations' multipliers, whose rows have norm 1.
+# It is enough above rounding to factor dependent rows; iterative refinement removes its bias.
+PROOF_MULTIPLIER_REGULARIZATION = 1e-11
+
+# ---- Bell scenarios
+
+# Probabilities that differ by less are equal: in their sign, their sums, no-signalling, and their
+# distance from white noise. It lets the rounding of a computed table pass, and no measured one.
+BELL_PROBABILITY = 1e-9
+# How negative a probability may be that comes from the moments of a solve. It is a hundred times
+# the solver's default tolerance.
+BELL_SOLVED_PROBABILITY = 1e-6
+# A behaviour whose visibility is this close to 1 lies in the set, so that a solver's error cannot
+# put a point of the boundary outside. `Membership` documents the value.
+BELL_VISIBILITY = 1e-6
+# The decimals kept of a separating inequality whose largest coefficient is 1. Later ones are noise.
+BELL_INEQUALITY_DECIMALS = 9
+# The solver's default tolerance for entropies. Eve's operators are unbounded, which costs a digit.
+# The error is subtracted from the bound.
+BELL_ENTROPY_SOLVE = 1e-7
+# The primal and dual feasibility of linear programs over polytopes: the least that HiGHS accepts.
+BELL_LP_FEASIBILITY = 1e-10
+# A local vertex must violate an inequality of bound 1 by this much to be added as a cutting plane.
+# It is well above BELL_LP_FEASIBILITY, so that no vertex is added twice.
+BELL_VERTEX_VIOLATION = 1e-8
+# The see-saw has converged when a round gains less, relative to the largest coefficient. That is
+# a few hundred roundings, about the noise of the eigenvalue that measures the gain.
+BELL_SEESAW_GAIN = CANCELLATION
+
+# ---- Many-body systems
+
+# A commutator with a charge is zero if its coefficients are below this, relative to the operator's
+# largest. Each is a short sum of the operator's coefficients, so only their rounding may pass.
+MANYBODY_COMMUTATOR = 64 * EPSILON
+# A bound with a larger relative error gives way to one from fewer optimality conditions, even if
+# that is looser. It is a hundred times the solver's default tolerance.
+MANYBODY_ACCEPTABLE_ERROR = 1e-6
+# A looser bound that converged is preferred if it loses at most this many times the other's error.
+MANYBODY_LOSS_IN_ERRORS = 10
+# Pauli coefficients below this, relative to the matrix's largest entry, are the rounding of the
+# Walsh-Hadamard transform, which is a few epsilons.
+MANYBODY_PAULI_ZERO = 4 * EPSILON
+# The others keep this many digits after the leading one of the largest, so that those which differ
+# by that rounding become equal and keep their symmetry. `from_qutip` documents the value.
+MANYBODY_PAULI_DIGITS = 13
+
+# ---- Matrices and constraints that users give
+
+# How far a state's norm may be from 1, and its eigenvalues below 0: half the digits of a float.
+INPUT_STATE = 1e-8
+# How far matrices may violate the relations of their variables. Those that came from a solver at
+# its default tolerance, a hundred times smaller, should pass.
+INPUT_RELATION = 1e-6
+# A polynomial is negative in a coherent state if its value is below minus this, relative to the
+# sum of its terms' sizes. That is far above the sum's rounding, so no valid constraint is refused.
+INPUT_COHERENT_NEGATIVITY = 1e-9
+
+# ---- What is read from a solution, and shown
+
+# A density matrix is tracial if it commutes with each operator to within this. Matrices from a
+# solve are accurate to about the square root of its tolerance.
+MODEL_TRACIAL_STATE = 1e-4
+# A square is left out if its weight is below this, relative to the objective or the Gram matrix.
+# It is the solver's default tolerance, the size at which eigenvalues end that should be zero.
+SQUARES_NEGLIGIBLE_WEIGHT = 1e-8
+# Coefficients this close, relatively, tie for the largest. Then the first is scaled to 1, and the
+# solver's noise does not decide the sign of a square's polynomial.
+SQUARES_LARGEST_TIE = 1e-6
+# An identity whose remainder exceeds this many times the accuracy of the solve is sought again.
+SQUARES_RESIDUAL_FACTOR = 100
+# The least pivot in the echelon form of a moment matrix's kernel. The vectors start with norm 1,
+# and their errors reach the square root of the solver's tolerance, which must not be a pivot.
+KERNEL_PIVOT = 1e-3
+# Smaller coefficients of that echelon form, whose pivots are 1, are the solver's noise.
+KERNEL_COEFFICIENT = 1e-7
+# No bound is shown with a finer relative precision, since its last digits are rounding.
+DISPLAY_RELATIVE_PRECISION = 1e-12
+# Smaller eigenvalues are rounding, and are drawn at this height of the logarithmic axis.
+DISPLAY_LEAST_EIGENVALUE = ROUNDING

@@ -28,7 +28,7 @@ def upper_triangles(sizes: Array) -> tuple[Array, Array]:
 
 
 def batches(work: Array, most: int) -> list[slice]:
-    """ProjectorPositivity a range of items into consecutive slices, each with about `most` work."""
+    """Cut a range of items into consecutive slices, each with about `most` work."""
     total = offsets(work)
     cuts = np.unique([0, *np.searchsorted(total, range(0, total[-1], most)), len(work)]).tolist()
     return [slice(low, high) for low, high in zip(cuts[:-1], cuts[1:], strict=True)]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ncpop.algebra.exact.coefficients import Coefficient, is_exact
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms, sandwich
-from ncpop.sdp import tolerances_algebra as tolerances
+from ncpop.sdp import tolerances
 
 
 class Step(NamedTuple):

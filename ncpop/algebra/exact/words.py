@@ -8,7 +8,7 @@ from typing import Any, TypeAlias, TypeVar
 
 from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.letters import Letter, Word, out_of_order, pair_product, stays
-from ncpop.sdp import tolerances_algebra as tolerances
+from ncpop.sdp import tolerances
 
 Terms: TypeAlias = Mapping[Word, Coefficient]
 _Key = TypeVar("_Key")

@@ -10,7 +10,7 @@ from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.words import Terms, word_order
 from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.alphabet import Alphabet
-from ncpop.sdp import tolerances_algebra as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 
 _Point = tuple[int, ...]

@@ -14,7 +14,7 @@ from ncpop.api.display.text import counted
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.sparsity.correlative import CorrelativePattern
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, offsets
 from ncpop.util.checks import import_extra
 from ncpop.util.errors import InputError, InputTypeError

@@ -18,7 +18,7 @@ from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.expectation import value_latex
 from ncpop.relaxation.options import Options
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 
 # How much is shown before the rest is left out.
 _MOST_ITEMS = 8

@@ -15,7 +15,7 @@ from ncpop.algebra.exact import words
 from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.norms import is_bounded, letter_norms
 from ncpop.proofs.search.draft import exact
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.errors import InputError
 
 _REMEDY = "Limit a value in the state instead, as in nc.expect(n) <= 4 for n <= 4."

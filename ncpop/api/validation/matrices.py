@@ -10,7 +10,7 @@ from ncpop.algebra.exact import words
 from ncpop.algebra.polynomial import terms_of
 from ncpop.recovery.conditions import worst_violation
 from ncpop.recovery.representation import Representation
-from ncpop.sdp import tolerances_applications as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, dagger
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError, InputTypeError

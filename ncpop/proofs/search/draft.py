@@ -27,7 +27,7 @@ from ncpop.proofs.search.gram import keeps_symmetry
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.action import signed_letters
-from ncpop.sdp import tolerances_recovery as tolerances
+from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import clean_product
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.sparse import complex_parts

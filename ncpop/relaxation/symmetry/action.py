@@ -21,7 +21,7 @@ from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.quotient import Quotient
-from ncpop.sdp import tolerances_algebra as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 
 _ROUNDING_FORMAT = f".{tolerances.SYMMETRY_DIGITS}g"

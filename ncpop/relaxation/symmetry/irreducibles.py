@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ncpop.relaxation.symmetry import permutations
-from ncpop.sdp import tolerances_algebra as tolerances
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, dagger, offsets, ranges
 
 _LARGEST_ORBIT = 5000
