@@ -3,7 +3,7 @@
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NoReturn, TypeAlias
+from typing import NoReturn, TypeAlias, TypeGuard
 
 from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.words import Terms
@@ -85,11 +85,15 @@ class Annihilation:
 
 @dataclass(frozen=True, eq=False)
 class MomentConstraint:
-    """An expectation value or trace is zero (`equality`) or nonnegative."""
+    """An expectation value or trace is zero (`equality`) or nonnegative.
+
+    `orientation` is −1 if it was written with <=, so that `terms` rises with the right side.
+    """
 
     terms: Terms
     tracial: bool
     equality: bool
+    orientation: int = 1
 
     def __bool__(self) -> bool:
         return _holds(self, self.terms) if self.equality else _refuse_truth_value(self)
@@ -97,6 +101,23 @@ class MomentConstraint:
     def __repr__(self) -> str:
         value = f"{'tr' if self.tracial else 'expect'}({text(self.terms, _MOST_TERMS_SHOWN)})"
         return f"{value} {'==' if self.equality else '>='} 0"
+
+
+@dataclass(frozen=True, eq=False)
+class ValueMatrix:
+    """The matrix of the expectation values, or traces, of these polynomials is semidefinite."""
+
+    entries: tuple[tuple[Terms, ...], ...]
+    tracial: bool
+
+    __bool__ = _refuse_truth_value
+
+    def __repr__(self) -> str:
+        name = "tr" if self.tracial else "expect"
+        rows = [
+            ", ".join(f"{name}({text(p, _MOST_TERMS_SHOWN)})" for p in row) for row in self.entries
+        ]
+        return f"psd([[{'], ['.join(rows)}]])"
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,21 +159,24 @@ Constraint: TypeAlias = (
     | Identity
     | Annihilation
     | MomentConstraint
+    | ValueMatrix
     | Stationarity
     | ProjectorPositivity
 )
 
 
 def polynomials_in(constraint: Constraint) -> list[Terms]:
-    if isinstance(constraint, MatrixInequality):
+    if isinstance(constraint, MatrixInequality | ValueMatrix):
         return [entry for row in constraint.entries for entry in row]
     return [constraint.terms]
 
 
 def mapped(constraint: Constraint, change: Callable[[Terms], Terms]) -> Constraint:
     """The same constraint on changed polynomials."""
-    if isinstance(constraint, MatrixInequality):
-        return MatrixInequality(tuple(tuple(map(change, row)) for row in constraint.entries))
+    if isinstance(constraint, MatrixInequality | ValueMatrix):
+        return replace(
+            constraint, entries=tuple(tuple(map(change, row)) for row in constraint.entries)
+        )
     if isinstance(constraint, Stationarity):
         constraint = replace(constraint, keeping=tuple(map(change, constraint.keeping)))
     return replace(constraint, terms=change(constraint.terms))
@@ -165,3 +189,8 @@ def is_equation(constraint: Constraint) -> bool:
     if isinstance(constraint, Stationarity):
         return not constraint.lowest
     return isinstance(constraint, Identity | Annihilation)
+
+
+def is_on_values(constraint: Constraint) -> TypeGuard[MomentConstraint | ValueMatrix]:
+    """Whether it is about expectation values or traces, and not about operators."""
+    return isinstance(constraint, MomentConstraint | ValueMatrix)

@@ -13,13 +13,16 @@ from ncpop.algebra.constraints import (
     Annihilation,
     MatrixInequality,
     MomentConstraint,
+    ValueMatrix,
     refuse_absolute,
     refuse_strict,
 )
 from ncpop.algebra.exact import words
+from ncpop.algebra.exact.coefficients import is_exact
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.polynomial import Polynomial, as_polynomial, from_terms, terms_of
 from ncpop.algebra.values import as_values, has_values
+from ncpop.sdp import tolerances
 from ncpop.util.errors import InputError, InputTypeError
 
 _MOST_TERMS_RENDERED = 200
@@ -124,14 +127,23 @@ class Expectation:
     __radd__ = __add__
     __rmul__ = __mul__
 
+    def _excess_over(self, other: Any) -> Terms:
+        """The difference. Two constants that agree up to rounding count as equal."""
+        terms = terms_of((self - other)._polynomial)
+        if terms.keys() == {()} and not is_exact(terms[()]):
+            size = abs(terms_of(self._polynomial).get((), 0))
+            return {} if abs(terms[()]) <= tolerances.CANCELLATION * size else terms
+        return terms
+
     def __eq__(self, other: object) -> MomentConstraint:  # type: ignore[override]
-        return MomentConstraint(terms_of((self - other)._polynomial), self._tracial, equality=True)
+        return MomentConstraint(self._excess_over(other), self._tracial, equality=True)
 
     def __ge__(self, other: Any) -> MomentConstraint:
-        return MomentConstraint(terms_of((self - other)._polynomial), self._tracial, equality=False)
+        return MomentConstraint(self._excess_over(other), self._tracial, equality=False)
 
     def __le__(self, other: Any) -> MomentConstraint:
-        return other - self >= 0  # type: ignore[no-any-return]
+        terms = words.scaled(self._excess_over(other), -1)
+        return MomentConstraint(terms, self._tracial, equality=False, orientation=-1)
 
     __lt__ = __gt__ = refuse_strict
     __abs__ = refuse_absolute
@@ -205,12 +217,21 @@ def annihilates(g: Polynomial) -> Annihilation:
     return Annihilation(terms_of(g, "The argument of nc.annihilates"))
 
 
-def psd(matrix: Iterable[Iterable[Polynomial | complex]]) -> MatrixInequality:
-    """The constraint that a Hermitian matrix of polynomials is positive semidefinite.
+def psd(
+    matrix: Iterable[Iterable[Polynomial | Expectation | complex]],
+) -> MatrixInequality | ValueMatrix:
+    """The constraint that a Hermitian matrix is positive semidefinite.
+
+    With polynomials as entries, it is about the operator. With expectation values or traces, it
+    is about that matrix of numbers.
 
     >>> (Z,) = nc.operators("Z", 1)
     >>> contraction = nc.psd([[1, Z], [Z.adjoint(), 1]])
     >>> round(nc.maximize(Z + Z.adjoint(), [contraction]).bound, 6)
+    2.0
+    >>> X, Y = nc.hermitian("X", 2)
+    >>> variances = nc.psd([[nc.expect(X * X), 1], [1, nc.expect(Y * Y)]])
+    >>> round(nc.minimize(X * X + Y * Y, [variances]).bound, 6)
     2.0
     """
     try:
@@ -220,6 +241,10 @@ def psd(matrix: Iterable[Iterable[Polynomial | complex]]) -> MatrixInequality:
     if not rows or any(len(row) != len(rows) for row in rows):
         lengths = [len(row) for row in rows]
         raise InputError(f"nc.psd needs a square matrix, but its rows have lengths {lengths}.")
+    values = [entry for row in rows for entry in row if isinstance(entry, Expectation)]
+    if values:  # each other entry must be a value of the same sort, or a number
+        entries = (tuple(terms_of(values[0]._operand(entry)) for entry in row) for row in rows)
+        return ValueMatrix(tuple(entries), values[0]._tracial)
     return MatrixInequality(
         tuple(
             tuple(terms_of(entry, f"Entry [{i}][{j}] of nc.psd") for j, entry in enumerate(row))

@@ -7,6 +7,7 @@ from typing import Any
 from ncpop.algebra.constraints import ProjectorPositivity
 from ncpop.algebra.expectation import Expectation
 from ncpop.algebra.polynomial import from_terms
+from ncpop.api.display import claims
 from ncpop.proofs.checker import proof_file, verification
 from ncpop.proofs.checker.proof import Proof
 from ncpop.util.files import read_bytes, write_atomically
@@ -18,6 +19,7 @@ class Certificate:
 
     It writes the objective as Hermitian squares, terms whose expectation is zero, and a remainder
     whose norm is charged to the bound. A float in the problem stands for its exact binary value.
+    Printing it shows all that the claim depends on, with the kind and the party of each variable.
 
     >>> (X,) = nc.hermitian("X", 1)
     >>> proof = nc.maximize(X, [X * X <= 2]).certify()
@@ -68,8 +70,10 @@ class Certificate:
         write_atomically(path, [proof_file.to_text(self._proof)])
 
     def __repr__(self) -> str:
-        side = "lower" if self._proof.sign > 0 else "upper"
-        return f"<Certificate of the {side} bound {float(self.bound):.14g}>"
+        return claims.claim_text(self._proof)
+
+    def __str__(self) -> str:
+        return claims.claim_text(self._proof, is_whole=True)
 
 
 @without_cycle_collection()

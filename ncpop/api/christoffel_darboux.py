@@ -1,14 +1,15 @@
 """Describing where the optimal points lie, when there are infinitely many."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ncpop.algebra import kinds
+from ncpop.algebra.centring import shifting
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import inexact
-from ncpop.algebra.exact.letters import Word
+from ncpop.algebra.exact.coefficients import Coefficient, inexact
+from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.packed.word_table import lengths
 from ncpop.algebra.polynomial import Polynomial, from_terms, from_word
 from ncpop.recovery.gns import RankRule
@@ -18,6 +19,8 @@ from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError
+
+Shifts = Mapping[Letter, Coefficient]
 
 
 def truncation(
@@ -40,11 +43,15 @@ def truncation(
     return built.stated.alphabet.decode(rows[:size]), matrix[:size, :size]
 
 
-def _combination(basis: Sequence[Word], vector: Array) -> Polynomial:
-    return from_terms(words.collect(zip(basis, map(inexact, vector), strict=True)))
+def _combination(basis: Sequence[Word], vector: Array, shifts: Shifts) -> Polynomial:
+    """The words of the basis are in the variables less their `shifts`."""
+    terms = words.collect(zip(basis, map(inexact, vector), strict=True))
+    return from_terms(words.substituted(terms, shifting(shifts, -1)))
 
 
-def kernel(basis: Sequence[Word], matrix: Array, rule: RankRule) -> list[Polynomial]:
+def kernel(
+    basis: Sequence[Word], matrix: Array, rule: RankRule, shifts: Shifts
+) -> list[Polynomial]:
     """The kernel of a moment matrix, as polynomials in reduced echelon form.
 
     Each has a leading word that the others lack. That is Gauss-Jordan elimination with partial
@@ -66,7 +73,7 @@ def kernel(basis: Sequence[Word], matrix: Array, rule: RankRule) -> list[Polynom
             null[row] = pivot_row
             row += 1
     null = np.where(np.abs(null) > tolerances.KERNEL_COEFFICIENT, null, 0)
-    return [_combination(basis, vector) for vector in null[::-1]]
+    return [_combination(basis, vector, shifts) for vector in null[::-1]]
 
 
 class ChristoffelDarboux:
@@ -83,11 +90,12 @@ class ChristoffelDarboux:
     array([0.8])
     """
 
-    def __init__(self, basis: Sequence[Word], matrix: Array, beta: float) -> None:
-        self._basis = basis
+    def __init__(self, basis: Sequence[Word], matrix: Array, beta: float, shifts: Shifts) -> None:
+        self._basis, self._shifts = basis, shifts
         self._letters = sorted(words.letters_in([dict.fromkeys(basis)]), key=lambda a: a.key)
         if any(a.kind is not kinds.REAL for a in self._letters):
             raise InputError("The Christoffel-Darboux polynomial is for nc.real_variables.")
+        self._centre = np.array([float(shifts.get(a, 0)) for a in self._letters])
         values, vectors = np.linalg.eigh(matrix)
         # (M + β)⁻¹ = FFᵀ, so p is the sum of the squares of Fᵀb(x).
         self._factor = vectors / np.sqrt(np.maximum(values, 0) + beta)
@@ -101,7 +109,9 @@ class ChristoffelDarboux:
     @property
     def polynomial(self) -> Polynomial:
         """p in expanded form. Calling the object is more accurate than evaluating this."""
-        squares = (_combination(self._basis, column) ** 2 for column in self._factor.T)
+        squares = (
+            _combination(self._basis, column, self._shifts) ** 2 for column in self._factor.T
+        )
         return sum(squares, Polynomial())
 
     def _monomials(self, points: Any, count: int) -> Array:
@@ -113,6 +123,7 @@ class ChristoffelDarboux:
             raise InputError(
                 f"The last axis must have {count} coordinates, but the shape is {array.shape}."
             )
+        array = array - self._centre[:count]
         return np.asarray((array[..., None, :] ** self._exponents[:, :count]).prod(axis=-1))
 
     def __call__(self, points: Any) -> Array:
@@ -132,6 +143,7 @@ class ChristoffelDarboux:
         low, high = map(float, interval)
         if not -np.inf < low < high < np.inf:
             raise InputError(f"interval must be finite and increasing, as (-1, 1), not {interval}.")
+        low, high = low - self._centre[-1], high - self._centre[-1]
         univariate = np.polynomial.polynomial
         monomials = self._monomials(points, len(self._letters) - 1)
         power = self._exponents[:, -1]
@@ -145,5 +157,5 @@ class ChristoffelDarboux:
             roots = univariate.polyroots(univariate.polyder(p))
             candidates = np.sort(np.clip([low, high, *roots.real], low, high))
             values = (univariate.polyval(candidates, factors) ** 2).sum(axis=0)
-            minimizers.append(candidates[np.argmin(values)])
+            minimizers.append(candidates[np.argmin(values)] + self._centre[-1])
         return np.reshape(minimizers, monomials.shape[:-1])

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ncpop.algebra.exact import words
+from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.expectation import Expectation, entrywise, operator_terms
 from ncpop.algebra.polynomial import Polynomial, from_word, terms_of
 from ncpop.api.validation.matrices import checked_representation
 from ncpop.recovery.decomposition import factored, split
-from ncpop.recovery.representation import Mixture, direct_sum, on_one_factor
+from ncpop.recovery.representation import Mixture, direct_sum, on_one_factor, shifted
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import import_extra
@@ -50,8 +51,12 @@ class Model:
         self._objective = self._terms(objective)
 
     @classmethod
-    def _of(cls, mixture: Mixture, objective: Terms) -> Model:
-        """The direct sum of weighted representations, which are not checked."""
+    def _of(
+        cls, mixture: Mixture, objective: Terms, shifts: Mapping[Letter, Any] | None = None
+    ) -> Model:
+        """The direct sum of weighted representations, which are not checked, plus the `shifts`."""
+        if shifts:
+            mixture = [(weight, shifted(part, shifts)) for weight, part in mixture]
         model = cls.__new__(cls)
         model._representation = direct_sum(mixture)
         model._objective = objective

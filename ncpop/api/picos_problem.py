@@ -6,9 +6,10 @@ import picos
 
 from ncpop.algebra.polynomial import Polynomial, terms_of
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.relaxation.reading import is_invariant, word_form
+from ncpop.relaxation.reading import centred_terms, is_invariant, word_form
 from ncpop.sdp import picos_model
 from ncpop.sdp.cancellation import clean_product
+from ncpop.sdp.export import exported
 from ncpop.util.errors import InputError
 from ncpop.util.sparse import complex_parts
 
@@ -21,12 +22,12 @@ class MomentProblem(picos.Problem):  # type: ignore[misc]
     def __init__(self, built: MomentProgram, sign: int) -> None:
         super().__init__("ncpop relaxation", solver="cvxopt")
         self._built = built
-        self._moments = picos_model.fill(self, built.program, sign)
+        self._moments = picos_model.fill(self, exported(built.program), sign)
 
     def expect(self, p: Polynomial) -> Any:
         """The moment L(p) as a PICOS expression, real if p is Hermitian."""
-        terms = terms_of(p, "The argument of expect")
         built = self._built
+        terms = centred_terms(built, terms_of(p, "The argument of expect"))
         formulation = built.stated
         if formulation.real and not formulation.is_real(terms):
             raise InputError(
@@ -49,4 +50,4 @@ class MomentProblem(picos.Problem):  # type: ignore[misc]
         form = clean_product(word_form(built, terms), built.embedding)
         if is_hermitian:
             form = complex_parts(form)[0]  # the real part
-        return picos_model.affine(f"<{p}>"[:_LONGEST_NAME], 1, form, self._moments)
+        return picos_model.affine(f"<{p}>"[:_LONGEST_NAME], (1, 1), form, self._moments)

@@ -2,7 +2,6 @@
 
 import os
 import time
-from dataclasses import replace
 from typing import Any
 
 from ncpop.algebra.constraints import Stationarity
@@ -13,14 +12,13 @@ from ncpop.api.display.facts import relaxation_facts
 from ncpop.api.result import Result
 from ncpop.api.validation.options import solver_settings
 from ncpop.api.validation.statement import Constraints, Objective, Statement
-from ncpop.recovery.refutation import unless_refuted
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.reading import clique_words
+from ncpop.relaxation.solving import solve_checked
 from ncpop.relaxation.updating import updated
 from ncpop.sdp import sdpa_file
-from ncpop.sdp.solve import solve
+from ncpop.sdp.export import exported
 from ncpop.sdp.solvers import DEFAULT
-from ncpop.sdp.widening import charged
 from ncpop.util.errors import InputError
 from ncpop.util.log import log
 
@@ -50,7 +48,7 @@ class Relaxation:
     @property
     def n_moments(self) -> int:
         """The number of free real unknowns, after all equations are eliminated."""
-        return self._built.program.n_variables
+        return self._built.assembled.n_free
 
     @property
     def cliques(self) -> list[list[Polynomial]]:
@@ -118,14 +116,9 @@ class Relaxation:
     def _solve_silently(self, solver: str = DEFAULT, **options: Any) -> Result:
         started, settings = time.perf_counter(), solver_settings(solver, **options)
         built = self._built
-        program = replace(built.program, shown_factor=self._sign)
-        solution = solve(program, solver, settings)
-        if program.ranges is not None and program.ranges.radii:
-            # Where variables have no norm, rounding in the equations may have moved the bound.
-            solution = charged(solution, program, built.assembled.errors, settings.tolerance)
-            solution = unless_refuted(built, solution, self._sign, settings.tolerance)
+        solution = solve_checked(built, settings, solver, self._sign)
         timings = {"build": self._seconds, "solve": time.perf_counter() - started}
-        result = Result(built, self._sign, solution, settings.tolerance, timings, origin=self)
+        result = Result(built, self._statement, solution, settings.tolerance, timings, origin=self)
         log(settings.verbose, repr(result))
         return result
 
@@ -198,7 +191,9 @@ class Relaxation:
         * ncpop: the upper bound is minus the optimal value
         """
         meaning = "lower bound is" if self._sign > 0 else "upper bound is minus"
-        sdpa_file.write_sdpa(self._built.program, path, f"ncpop: the {meaning} the optimal value")
+        sdpa_file.write_sdpa(
+            exported(self._built.program), path, f"ncpop: the {meaning} the optimal value"
+        )
 
     def plot_blocks(self, ax: Any = None) -> Any:
         """Draw the blocks along the diagonal; if they are many, one of each size.

@@ -5,31 +5,36 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from ncpop.algebra import printing
 from ncpop.algebra.exact import words
+from ncpop.algebra.exact.coefficients import inexact
 from ncpop.algebra.expectation import Expectation, entrywise, operator_terms
-from ncpop.algebra.polynomial import Polynomial
+from ncpop.algebra.polynomial import Polynomial, from_terms
 from ncpop.algebra.values import has_values
 from ncpop.api.certificate import Certificate
 from ncpop.api.christoffel_darboux import ChristoffelDarboux, kernel, truncation
-from ncpop.api.display import plots
+from ncpop.api.display import cautions, plots
 from ncpop.api.display import text as display
 from ncpop.api.display.facts import relaxation_facts
 from ncpop.api.model import Model
 from ncpop.api.squares import SumOfSquares
 from ncpop.api.validation.options import rank_rule
+from ncpop.api.validation.statement import Statement
 from ncpop.proofs.search.rounding import prove
+from ncpop.proofs.search.witness import Witness, find_witness
 from ncpop.recovery.attempts import Target
 from ncpop.recovery.extraction import CliqueModels, Extraction
 from ncpop.recovery.minimizers import PointSearch
-from ncpop.relaxation import reading
+from ncpop.relaxation import pipeline, reading, sensitivity
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.solving import solve_checked
 from ncpop.sdp import tolerances
-from ncpop.sdp.solution import Solution
+from ncpop.sdp.solution import Settings, Solution
 from ncpop.util.arrays import Array
 from ncpop.util.checks import fraction, missing_attribute, whole_number
 from ncpop.util.errors import InputError, SolverError, warn
@@ -48,26 +53,38 @@ class Result:
     def __init__(
         self,
         built: MomentProgram,
-        sign: int,
+        statement: Statement,
         solution: Solution,
         tolerance: float,
         timings: dict[str, float],
         origin: object,
     ) -> None:
         """`origin` is the `Relaxation`, which a result only hands back and never calls."""
-        self._built, self._sign, self._solution = built, sign, solution
+        self._built, self._statement, self._solution = built, statement, solution
+        self._sign = statement.sign
         self._tolerance, self._timings, self._origin = tolerance, timings, origin
 
     @property
     def bound(self) -> float:
         """The value on the sum-of-squares side: below the minimum, or above the maximum.
 
-        It is good to about `error`, and infinite if the status is "infeasible" or "unbounded".
+        If it is `guaranteed`, it holds whatever the status. Otherwise it is good to about `error`.
+        It is infinite if the status is "infeasible" or "unbounded".
         """
         # The program minimises sign·objective, and its dual value bounds that from below.
         infinite = {"infeasible": math.inf, "unbounded": -math.inf}
         lower = infinite.get(self.status, self._solution.quality.dual)
         return self._sign * lower + 0.0  # adding 0.0 turns −0.0 into 0.0
+
+    @property
+    def guaranteed(self) -> bool:
+        """Whether `bound` holds whatever the status and the solver.
+
+        It does if each variable has a known norm: by its kind, or from a ball, a box or a similar
+        constraint. The solver's dual point is then checked against the problem as it was stated,
+        and its residual r and all rounding are charged to the bound as Σ |r_w|·‖w‖.
+        """
+        return not self._built.stated.extents.unproved(self._built.stated.alphabet.letters)
 
     @property
     def status(self) -> str:
@@ -148,7 +165,7 @@ class Result:
         return entrywise(self._moment, p)
 
     def _moment(self, p: object) -> float | complex:
-        terms = operator_terms(p)
+        terms = reading.centred_terms(self._built, operator_terms(p))
         values = self._values[:-1]
         form = reading.word_form(self._built, terms)
         if len(unknown := form.indices[np.isnan(values[form.indices])]):
@@ -174,7 +191,57 @@ class Result:
         array([[ 1., -1.],
                [-1.,  1.]])
         """
-        return reading.hankel(self._built, self._values, reading.clique_words(self._built, clique))
+        rows = reading.clique_words(self._built, clique)
+        return reading.users_moment_matrix(self._built, self._values, rows)
+
+    def multiplier(self, constraint: Any) -> Any:
+        """The slope d(bound)/dc for a constraint `nc.expect(g) == c`, `<= c` or `>= c`.
+
+        It is the constraint's Lagrange multiplier. Where the bound has a kink, or constraints
+        depend on each other, it is one of several. For a complex value, its real and imaginary
+        parts are the slopes in those of c.
+
+        >>> A, B = nc.dichotomic("A", 2, party="Alice"), nc.dichotomic("B", 2, party="Bob")
+        >>> observed = nc.expect(A[0] * (B[0] + B[1]) + A[1] * (B[0] - B[1])) == 2.4
+        >>> round(nc.maximize((1 + A[0]) / 2, [observed], level=2).multiplier(observed), 4)
+        -0.4009
+        """
+        number, given = self._statement.find_value_constraint(constraint)
+        built, solution = self._built, self._solution
+        if solution.y is not None and sensitivity.uses_faces(built, number):
+            warn(
+                "The constraints reach the edge of the feasible set, where a slope is one-sided "
+                "and often infinite. Move the constant inside for a slope that can be trusted."
+            )
+            built = pipeline.build(built.stated, replace(built.options, faces=False))
+            solution = solve_checked(built, Settings(self._tolerance, progress=False))
+        if solution.y is None:
+            raise SolverError(f"There are no multipliers, because the status is {self.status!r}.")
+        z = self._sign * given.orientation * sensitivity.slope(built, solution, number)
+        is_real = not given.equality or not built.stated.mismatch(given.terms, given.terms, True)
+        return z.real + 0.0 if is_real or built.stated.is_nonlinear else z.conjugate()
+
+    @functools.cached_property
+    def _witness(self) -> Witness:
+        if self.status != "infeasible":
+            raise SolverError(
+                f"Only an infeasible problem has a witness. This one is {self.status!r}."
+            )
+        self._require_linear()
+        return find_witness(self._built, self._solution)
+
+    def witness(self) -> Polynomial:
+        """For "infeasible": a polynomial w with ⟨w⟩ ≥ 0, which the constraints on values violate.
+
+        ⟨w⟩ ≥ 0 holds in every model of the other constraints, and `certify` proves that. It is −1
+        if those have no model at all.
+
+        >>> X, Y, Z = nc.pauli(1)
+        >>> result = nc.minimize(0, [nc.expect(X[0]) == 0.8, nc.expect(Z[0]) == 0.8])
+        >>> [(round(c, 6), word) for c, word in result.witness().terms()]
+        [(1.414214, ()), (-1.0, (X[0],)), (-1.0, (Z[0],))]
+        """
+        return from_terms(self._witness.terms)
 
     def plot_spectrum(self, clique: int = 0, ax: Any = None) -> Any:
         """Draw the eigenvalues of the moment matrix, over the words up to each length.
@@ -187,12 +254,15 @@ class Result:
         """
         return plots.spectrum(self._built, self._y, clique, ax)
 
-    def _target(self, tolerance: float) -> Target:
+    def _require_linear(self) -> None:
         if self._built.stated.is_nonlinear:
             raise InputError(
-                "Models and certificates are not available for products of expectation values. "
-                "Read the moments with result.expect."
+                "Models, witnesses and certificates are not available for products of expectation "
+                "values. Read the moments with result.expect."
             )
+
+    def _target(self, tolerance: float) -> Target:
+        self._require_linear()
         if self._solution.y is None:
             raise SolverError(
                 f"There is nothing to recover, because the status is {self.status!r}."
@@ -233,14 +303,21 @@ class Result:
         largest = whole_number(max_dimension, "max_dimension", 1)
         rule = rank_rule(rank, rank_tolerance)
         found = Extraction(self._target(tolerance), rule, largest, irreducible).run(search)
+        origin = self._built.stated.origin
         if not isinstance(found, CliqueModels):
-            objective = self._built.stated.given_objective
-            return Model._of(found, words.scaled(objective, self._sign))
+            return Model._of(found, words.scaled(origin.objective, self._sign), origin.shifts)
         warn(
             f"Gluing needs a dimension of at least {found.dimension}, so this is a list of the "
             f"{len(found.models)} cliques' models. Raise max_dimension to get one model."
         )
-        return [Model._of(mixture, words.scaled(f, self._sign)) for mixture, f in found.models]
+        return [
+            Model._of(
+                mixture,
+                words.scaled(reading.users_terms(self._built, f), self._sign),
+                origin.shifts,
+            )
+            for mixture, f in found.models
+        ]
 
     def minimizers(
         self,
@@ -264,7 +341,10 @@ class Result:
                [ 2.]])
         """
         rule, most = rank_rule(rank, rank_tolerance), whole_number(max_points, "max_points", 1)
-        return PointSearch(self._target(tolerance), rule, most).run(search)
+        points = PointSearch(self._target(tolerance), rule, most).run(search)
+        shifts = self._built.stated.origin.shifts
+        variables = [a for a in self._built.stated.alphabet.letters if not a.dagger]
+        return np.asarray(points + np.array([inexact(shifts.get(a, 0)) for a in variables]))
 
     def kernel(
         self, degree: int | None = None, *, rank_tolerance: float | None = None, clique: int = 0
@@ -279,7 +359,9 @@ class Result:
         [(-1.0, ()), (1.0, (x[0], x[0])), (1.0, (x[1], x[1]))]
         """
         basis, matrix = truncation(self._built, self._values, degree, clique)
-        return kernel(basis, matrix, rank_rule(None, rank_tolerance))
+        return kernel(
+            basis, matrix, rank_rule(None, rank_tolerance), self._built.stated.origin.shifts
+        )
 
     def christoffel_darboux(
         self, degree: int | None = None, *, beta: float = 1e-8, clique: int = 0
@@ -292,7 +374,9 @@ class Result:
         [True, False, True]
         """
         basis, matrix = truncation(self._built, self._values, degree, clique)
-        return ChristoffelDarboux(basis, matrix, fraction(beta, "beta"))
+        return ChristoffelDarboux(
+            basis, matrix, fraction(beta, "beta"), self._built.stated.origin.shifts
+        )
 
     def certificate(self) -> SumOfSquares:
         """The weighted sum of Hermitian squares behind the bound, in floating point.
@@ -311,36 +395,20 @@ class Result:
 
         The sum of squares is rounded and expanded exactly, and what remains is charged to the
         bound through the norms of its words. So the proved bound is slightly looser than `bound`,
-        and it is valid whatever the solver's status.
+        and it is valid whatever the solver's status. For "infeasible", it proves ⟨w⟩ ≥ 0 for the
+        polynomial w of `witness`.
 
         >>> proof = bell.chsh().quantum_bound().certify()
         >>> proof.verify(), proof.bound**2 >= 8, round(float(proof.bound), 6)
         (True, True, 2.828427)
         """
+        if self.status == "infeasible":
+            return Certificate(self._witness.proof())
         return Certificate(prove(self._target(tolerances.RECOVERY)))
 
     @property
     def _caution(self) -> str:
-        """Why the bound should not be quoted as it is, if there is a reason."""
-        if self.status == "optimal" and self.error > tolerances.CANCELLED_BOUND * max(
-            1, abs(self.bound)
-        ):
-            return (
-                f"The bound {self.bound:.6g} is a small difference of large terms, and may be off "
-                f"by {self.error:.1e}. Shift variables that lie far from 0, as in x = 1000 + t."
-            )
-        if self.status not in ("inaccurate", "stopped"):
-            return ""
-        steps = display.counted(self.iterations, "iteration")
-        message = f"The solve is {self.status} after {steps}, because {self._solution.reason}."
-        if self._solution.y is None:
-            return f"{message} It gave no solution."
-        return (
-            f"{message} The value {self.bound:.10g} may be off by {self.error:.1e} or more, to "
-            f"either side, so it need not be a bound. The worst of its relative error and its "
-            f"residuals is {self._solution.quality.accuracy:.1e}, and the tolerance is "
-            f"{self._tolerance:.0e}."
-        )
+        return cautions.caution(self._solution, self.bound, self._tolerance, self.guaranteed)
 
     def _with_warning(self) -> Result:
         if self._caution:
@@ -354,12 +422,13 @@ class Result:
                 f"error {self.error:.1e}, gap {self.gap:.1e}, residuals "
                 f"{self.primal_residual:.1e} and {self.dual_residual:.1e}"
             )
+        rows["guaranteed"] = cautions.guarantee(self._built)
         rows["relaxation"] = str(self._built.options.level)
         rows |= relaxation_facts(self._built)
         if self.may_be_loosened:
             rows["reductions"] += "; they may have loosened the bound"
         rows["time"] = display.time_shares(self._timings)
-        title = display.headline(self._sign, self.status, self.bound, self.error)
+        title = display.headline(self._sign, self.status, self.bound, self.error, self.guaranteed)
         return display.table(title, rows | ({"caution": self._caution} if self._caution else {}))
 
     if not TYPE_CHECKING:
@@ -371,5 +440,11 @@ class Result:
     def __repr__(self) -> str:
         side = "lower" if self._sign > 0 else "upper"
         error = f" ± {self.error:.0e}" if math.isfinite(self.error) else ""
-        caveat = "; sparsity may have loosened it" if self.may_be_loosened else ""
+        caveat = (
+            ", guaranteed"
+            if self.guaranteed
+            else f", {cautions.guarantee(self._built, short=True)}"
+        )
+        if self.may_be_loosened:
+            caveat += "; sparsity may have loosened it"
         return f"<Result: {side} bound {self.bound:.10g}{error}, {self.status}{caveat}>"

@@ -8,8 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ncpop.algebra import printing
-from ncpop.algebra.centring import uncentring
-from ncpop.algebra.constraints import MatrixInequality
+from ncpop.algebra.centring import shifting, uncentring
+from ncpop.algebra.constraints import (
+    MatrixInequality,
+    ValueMatrix,
+    mapped,
+)
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import inexact
 from ncpop.algebra.exact.letters import Word
@@ -20,6 +24,7 @@ from ncpop.proofs.search.draft import Draft
 from ncpop.proofs.search.gram import gram_blocks
 from ncpop.proofs.search.rounding import without_faces
 from ncpop.recovery.attempts import Target
+from ncpop.relaxation.reading import users_terms
 from ncpop.sdp import tolerances
 
 _MOST_SQUARES_SHOWN = 12
@@ -42,7 +47,8 @@ class SumOfSquares:
     Attributes:
         bound: That of the result.
         squares: Tuples (weight, polynomial, constraint), heaviest first. G is 1 where the
-            constraint is None. The largest coefficient of each polynomial is 1.
+            constraint is None. The largest coefficient of each polynomial is 1. For x ≥ a and
+            x ≤ b, a constraint may be their product (x − a)(b − x) ≥ 0.
         vanishing: A polynomial with no expectation, by the equality constraints or the trace.
         remainder: What the solver's errors leave.
         residual: The largest coefficient of the remainder.
@@ -71,7 +77,13 @@ class SumOfSquares:
         assert gram is not None
         self.squares: list[Square] = []
         kept_squares = []
-        to_stated = uncentring(built.centred)
+        origin = built.stated.origin
+        to_stated = uncentring(built.centred) | shifting(origin.shifts, -1)
+        implied = built.stated.given_constraints[len(origin.constraints) :]
+        constraints = [
+            *origin.constraints,
+            *(mapped(c, lambda p: users_terms(built, p)) for c in implied),
+        ]
         for block in gram_blocks(built, gram):
             # The eigenvalues of FF* are the squares of the singular values of F.
             vectors, roots, _ = np.linalg.svd(block.factor, full_matrices=False)
@@ -81,8 +93,12 @@ class SumOfSquares:
             kept_squares.append(block.squares())
             constraint = None
             if block.constraint is not None:
-                constraint = built.stated.given_constraints[block.constraint]
-            side = len(constraint.entries) if isinstance(constraint, MatrixInequality) else 1
+                constraint = constraints[block.constraint]
+            side = (
+                len(constraint.entries)
+                if isinstance(constraint, MatrixInequality | ValueMatrix)
+                else 1
+            )
             for vector in block.factor.T.tolist():
                 entries: list[dict[Word, Any]] = [{} for _ in range(side)]
                 for word, k, c in zip(block.words, block.components, vector, strict=True):

@@ -36,6 +36,11 @@ class EntropyBound:
     error: float
     results: list[nc.Result] = field(repr=False)
 
+    @property
+    def guaranteed(self) -> bool:
+        """Whether each solve is guaranteed, so that `bound` holds whatever the status."""
+        return all(result.guaranteed for result in self.results)
+
 
 def _gauss_radau(nodes: int) -> tuple[Array, Array]:
     """The nodes and weights of the Gauss-Radau rule on [0, 1], without its fixed node 1.

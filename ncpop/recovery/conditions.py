@@ -1,5 +1,6 @@
 """What matrices must satisfy to be a model: measuring it, and correcting small errors."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from ncpop.algebra.constraints import (
     Constraint,
     Identity,
     MatrixInequality,
+    ValueMatrix,
     is_equation,
     polynomials_in,
 )
@@ -99,6 +101,21 @@ def _negative_part(model: Representation, inequality: MatrixInequality) -> list[
     ]
 
 
+def _negative_values(
+    model: Representation, matrix: ValueMatrix, state_factor: Array
+) -> list[_Sandwich]:
+    """Σ conj(zₐ)·z_b·⟨G[a][b]⟩ for the lowest eigenvector z, if that sum is negative."""
+    values, vectors = np.linalg.eigh([list(map(model.value, row)) for row in matrix.entries])
+    if values[0] >= 0:
+        return []
+    pairs = itertools.product(vectors[:, 0], repeat=2)
+    return [
+        _Sandwich(dagger(a * v[:, None]), p, b * v[:, None])
+        for (a, b), p in zip(pairs, polynomials_in(matrix), strict=True)
+        for v in state_factor.T
+    ]
+
+
 def _residuals(model: Representation, constraints: Sequence[Constraint]) -> Iterator[_Residual]:
     """One for each relation, each equation, and each inequality that is violated."""
     identity = np.eye(model.dimension)
@@ -114,6 +131,8 @@ def _residuals(model: Representation, constraints: Sequence[Constraint]) -> Iter
             parts = [_Sandwich(identity, polynomials[0], state_factor)]
         elif isinstance(constraint, MatrixInequality):
             parts = _negative_part(model, constraint)
+        elif isinstance(constraint, ValueMatrix):
+            parts = _negative_values(model, constraint, state_factor)
         elif is_equation(constraint) or model.value(polynomials[0]).real < 0:
             # ⟨p⟩ = Σ v*·p·v over the columns v of the state's factor.
             columns = [column[:, None] for column in state_factor.T]

@@ -12,6 +12,7 @@ from ncpop.algebra.constraints import (
     MomentConstraint,
     ProjectorPositivity,
     Stationarity,
+    ValueMatrix,
     polynomials_in,
 )
 from ncpop.algebra.exact import words
@@ -71,7 +72,9 @@ class Extraction:
             if not isinstance(c, ProjectorPositivity | Stationarity)
         ]
         self.operator_constraints = [
-            c for c in self.constraints if not isinstance(c, Annihilation | MomentConstraint)
+            c
+            for c in self.constraints
+            if not isinstance(c, Annihilation | MomentConstraint | ValueMatrix)
         ]
         self.constrains_state = len(self.operator_constraints) < len(self.constraints)
         self.wants_irreducible = irreducible and not self.formulation.is_trace

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg
 
+from ncpop.algebra.exact.coefficients import Coefficient, inexact
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms
 from ncpop.sdp import tolerances
@@ -113,3 +114,10 @@ def direct_sum(mixture: Sequence[tuple[float, Representation]]) -> Representatio
     else:
         state = np.concatenate([w**0.5 * p.state for w, p in zip(weights, parts, strict=True)])
     return Representation(operators, state)
+
+
+def shifted(model: Representation, shifts: Mapping[Letter, Coefficient]) -> Representation:
+    """The model with shifts[a] added to each variable a."""
+    one = np.eye(model.dimension)
+    operators = {a: m + inexact(shifts.get(a, 0)) * one for a, m in model.operators.items()}
+    return replace(model, operators=operators)

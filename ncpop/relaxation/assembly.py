@@ -1,94 +1,174 @@
 """The last step of the pipeline: from entries over words to a block SDP in free real unknowns."""
 
-from dataclasses import replace
-from typing import NamedTuple
+import functools
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
+from ncpop.algebra.constraints import polynomials_in
+from ncpop.algebra.exact import words
 from ncpop.relaxation.equations import Equations
+from ncpop.relaxation.faces import Face, FaceSearch
 from ncpop.relaxation.formulation import Formulation
-from ncpop.relaxation.matrices import Rows
-from ncpop.relaxation.moments import MomentTable
+from ncpop.relaxation.moments import MomentTable, leading_words
 from ncpop.relaxation.options import Options
-from ncpop.relaxation.ranges import moment_powers, moment_ranges
+from ncpop.relaxation.ranges import moment_ranges
 from ncpop.relaxation.symmetry.layout import Layout
-from ncpop.relaxation.units import moment_units
-from ncpop.sdp.cancellation import clean_product, tracked_product
+from ncpop.relaxation.units import letter_logs
+from ncpop.sdp import tolerances
+from ncpop.sdp.cancellation import Forms, clean_product
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.reductions.equations import impose
-from ncpop.sdp.tolerances import COMPUTED_CANCELLATION, ROUNDING
+from ncpop.sdp.reductions.elimination import ContradictionError, Elimination, rounding_of
+from ncpop.sdp.reductions.equality_rows import is_factorable, null_space
+from ncpop.sdp.reductions.substitution import independent_rows, substituted
 from ncpop.util.arrays import Array, Sparse, upper_triangles
-from ncpop.util.sparse import complex_parts, from_parts, row_sizes
+from ncpop.util.sparse import complex_parts, from_parts
+
+_LARGEST_UNIT = 400  # the binary logarithm of a unit stays far from overflow
 
 
-class Assembled(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Unreduced:
+    """The relaxation before any scaling or elimination. A bound is checked against this.
+
+    Attributes:
+        objective, equations: Forms over the words of the table.
+        unknowns: The matrix with L(w) = unknowns[w]·(1, y), where y are real.
+        leaders: For each of (1, y), the word of whose moment it is a real or imaginary part.
+        implied: Equations on (1, y) from L(w*) = conj L(w) and from the identifications.
+    """
+
+    objective: Forms
+    equations: Forms
+    unknowns: Sparse
+    leaders: Array
+    implied: Sparse
+
+
+@dataclass(frozen=True, eq=False)
+class Assembled:
     """A program, and what its rows and unknowns mean.
 
     Attributes:
-        kept: Which rows of the layout the program has.
+        kept: Which rows of the layout the program has. None has if the equations contradict.
         embedding: The matrix with L(w) = embedding[w]·(1, y) for word w of the moment table.
-        errors: Those that eliminating the equations left in the program's packed entries.
+        words: For each of (1, y), the number of its word.
+        faces: The entries that were set to zero because a diagonal entry is.
     """
 
     program: BlockSDP
     kept: Array
     embedding: Sparse
-    errors: Array
+    words: Array
+    unreduced: Unreduced
+    faces: list[Face]
+
+    @functools.cached_property
+    def n_free(self) -> int:
+        """The unknowns that the equality rows leave free; at most this many, if those are huge."""
+        equalities = self.program.equalities
+        if equalities is None or not is_factorable(equalities):
+            return self.program.n_variables
+        return len(null_space(equalities).free) - 1
 
 
 def assemble(
     formulation: Formulation,
     options: Options,
-    rows: Rows,
     moments: MomentTable,
     layout: Layout,
-    entries: Sparse,
+    entries: Forms,
     equations: Equations,
 ) -> Assembled:
-    objective = moments.forms(moments.polynomial_terms([formulation.objective]), 1)
-    zeros, sizes = equations.forms(moments)
-    embedding, conjugacy, invariance = moments.parametrize()
+    # 1. Real unknowns, each in a power of two near the size that its word can have.
+    unreduced = _unreduced(formulation, moments, equations)
+    logs = letter_logs(formulation)
+    word_logs = np.clip(logs[moments.table.words].sum(axis=1), -_LARGEST_UNIT, _LARGEST_UNIT)
+    units = np.exp2(np.round(word_logs[unreduced.leaders]))
+    embedding = unreduced.unknowns
+    if (units != 1).any():
+        embedding = sparse.csr_array(embedding @ sparse.diags_array(units))
 
-    def in_unknowns(forms: Sparse) -> Sparse:
-        return clean_product(moments.widened(forms), embedding)
+    # 2. The blocks and the objective in those unknowns.
+    pair_entries = clean_product(moments.widened(entries.values), embedding)
+    objective = (unreduced.objective.values @ embedding).toarray()[0].real
+    objective[1:] = clean_product(unreduced.objective.values, embedding).toarray()[0, 1:].real
+    program = BlockSDP(layout.sizes, _block_entries(formulation, layout, pair_entries), objective)
+    own_words = moments.table.words[unreduced.leaders]
+    if formulation.extents.confines(formulation.alphabet.letters):
+        program = replace(program, bounds=np.exp2(logs[own_words].sum(axis=1)) / units)
+    else:
+        program = replace(program, ranges=moment_ranges(formulation, own_words, logs))
+    kept, free, faces = np.ones(layout.sizes.sum(), bool), np.arange(len(units)), []
 
-    entries, errors = _block_entries(formulation, rows, layout, in_unknowns(entries))
-    program = BlockSDP(layout.sizes, entries, in_unknowns(objective).toarray()[0].real)
-    powers = moment_powers(formulation, moments.table.words, embedding)
-    if not (formulation.constraints or len(equations) or conjugacy.nnz):
-        ranges = moment_ranges(formulation, powers, np.zeros(len(powers)))
-        kept = np.ones(layout.sizes.sum(), bool)
-        return Assembled(replace(program, ranges=ranges), kept, embedding, np.zeros_like(errors))
+    # 3. Eliminate the equations exactly, and those that a zero on a diagonal implies.
+    if len(equations) or unreduced.implied.nnz:
+        elimination = Elimination(program.entries, is_bounded=program.bounds is not None)
+        search = FaceSearch(layout, pair_entries, elimination)
+        errors = _equation_errors(formulation, equations, unreduced.equations, logs, word_logs)
+        try:
+            elimination.add(clean_product(unreduced.equations.values, embedding), errors)
+            if unreduced.implied.nnz:
+                implied = sparse.csr_array(unreduced.implied @ sparse.diags_array(units))
+                elimination.add(implied, rounding_of(implied))
+            faces = search.faces
+            if options.faces:
+                search.run()
+        except ContradictionError:
+            impossible = BlockSDP(np.array([1]), sparse.csr_array([[-1.0]]), np.zeros(1))
+            return Assembled(impossible, ~kept, embedding[:, :1], free[:1], unreduced, faces)
+        matrix, free, leftover = elimination.solution()
+        program = substituted(program, matrix, free, is_factored=layout.mixing is not None)
+        program = replace(program, equalities=leftover if leftover.shape[0] else None)
+        embedding = clean_product(embedding, matrix)
 
-    forms = sparse.vstack([in_unknowns(zeros), conjugacy, *invariance], format="csr")
-    form_errors = np.pad(ROUNDING * sizes, (0, forms.shape[0] - len(sizes)))
-    units = moment_units(formulation, moments.table.words, embedding)
-    reduced = impose(program, errors, forms, form_errors, units, options.faces)
-    ranges = moment_ranges(formulation, powers[reduced.free], units[reduced.free])
-    return Assembled(
-        program=replace(reduced.program, ranges=ranges),
-        kept=reduced.rows,
-        embedding=clean_product(embedding, reduced.substitution),
-        errors=reduced.errors,
-    )
+    # 4. Drop the rows that the equations and the rules have made dependent.
+    if formulation.constraints or len(equations):
+        kept = independent_rows(program)
+        program = program.restricted(kept)[0]
+    return Assembled(program, kept, embedding, unreduced.leaders[free], unreduced, faces)
 
 
-def _block_entries(
-    formulation: Formulation, rows: Rows, layout: Layout, entries: Sparse
-) -> tuple[Sparse, Array]:
-    """The packed entries of the program's blocks, and the rounding error of each."""
+def objective_form(formulation: Formulation, moments: MomentTable) -> Forms:
+    return moments.forms_with_errors(moments.polynomial_terms([formulation.objective]), 1)
+
+
+def _unreduced(formulation: Formulation, moments: MomentTable, equations: Equations) -> Unreduced:
+    objective = objective_form(formulation, moments)
+    forms = moments.forms_with_errors(equations.terms() if len(equations) else (), len(equations))
+    unknowns, conjugacy, identified = moments.parametrize()
+    implied = sparse.vstack([conjugacy, *identified], format="csr")
+    leaders = leading_words(unknowns)
+    width = len(moments.table)
+    return Unreduced(objective.widened(width), forms.widened(width), unknowns, leaders, implied)
+
+
+def _equation_errors(
+    formulation: Formulation, equations: Equations, forms: Forms, logs: Array, word_logs: Array
+) -> Array:
+    """The rounding in the data of each equation, in units; 0 where there is none."""
+    sizes = np.exp2(word_logs)
+    outer = np.exp2(logs[equations.left].sum(axis=1) + logs[equations.right].sum(axis=1))
+    inherited = outer * np.append(formulation.errors[1:], 0)[equations.source]
+    errors = tolerances.EPSILON * (abs(forms.values) @ sizes) + forms.errors @ sizes + inherited
+    # The source −1, a commutator, takes the last item.
+    rounded = [any(map(words.has_rounded, polynomials_in(c))) for c in formulation.constraints]
+    is_rounded = np.array([*rounded, False])[equations.source] | (rounding_of(forms.values) > 0)
+    return np.where(is_rounded | (inherited > 0), errors, 0)
+
+
+def _block_entries(formulation: Formulation, layout: Layout, entries: Sparse) -> Sparse:
+    """The packed entries of the program's blocks, from those of the layout's pairs."""
     if np.iscomplexobj(layout.phases):  # rows that are divided by their phases make real data real
         phases = layout.phases[layout.i] * layout.phases[layout.j].conj()
         entries = sparse.diags_array(phases) @ entries
     if formulation.real and np.iscomplexobj(entries):
         entries = complex_parts(entries)[0]
-    cancelled = rows.cancelled[layout.blocks.members[layout.i]]
-    errors = ROUNDING * np.maximum(row_sizes(entries), cancelled)
     if layout.mixing is not None:  # change to the basis that symmetry adapts
-        entries, errors = tracked_product(layout.mixing, entries, errors, COMPUTED_CANCELLATION)
+        entries = clean_product(layout.mixing, entries, tolerances.COMPUTED_CANCELLATION)
     if np.iscomplexobj(entries):  # the diagonal of a Hermitian matrix is real
         real, imaginary = complex_parts(entries)
         off_diagonal = np.not_equal(*upper_triangles(layout.sizes))
         entries = from_parts(real, sparse.diags_array(off_diagonal * 1.0) @ imaginary)
-    return entries, errors
+    return entries

@@ -24,7 +24,7 @@ from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.sparsity.correlative import NOWHERE
 from ncpop.relaxation.stationarity import commutators, testable
 from ncpop.sdp import tolerances
-from ncpop.util.arrays import Array, Sparse, ranges
+from ncpop.util.arrays import Array, ranges
 from ncpop.util.memory import require_memory
 
 _LONGEST_PROJECTOR = 64
@@ -79,19 +79,6 @@ class Equations:
         which, own = which[self.source[own] < 0], own[self.source[own] < 0]
         for chunk in products(which, (self.right, own), (self.left, own)):
             yield TermArrays(own[chunk.source], -chunk.factor, chunk.words)
-
-    def forms(self, moments: MomentTable) -> tuple[Sparse, Array]:
-        """The equations over the words of the table, and the size of the terms in each."""
-        sizes = np.zeros(len(self))
-        for k, constraint in _stationarities(self.formulation).items():
-            sizes[self.source == k] = constraint.size
-
-        def measured() -> Iterator[TermArrays]:
-            for chunk in self.terms():
-                np.maximum.at(sizes, chunk.source, np.abs(chunk.factor) * chunk.words.any(axis=1))
-                yield chunk
-
-        return moments.forms(measured() if len(self) else (), len(self)), sizes
 
 
 def _terms(formulation: Formulation, k: int) -> Terms:

@@ -1,7 +1,8 @@
 """A problem's data, checked, and reduced by its operator identities."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,22 +14,47 @@ from ncpop.algebra.constraints import (
     MomentConstraint,
     ProjectorPositivity,
     Stationarity,
+    ValueMatrix,
     is_equation,
+    is_on_values,
     mapped,
     polynomials_in,
 )
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import is_exact
+from ncpop.algebra.exact.coefficients import Coefficient, is_exact
 from ncpop.algebra.exact.completion import complete
 from ncpop.algebra.exact.letters import Letter, Word, sorted_letters
 from ncpop.algebra.exact.rewriting import Rules
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.alphabet import Alphabet
 from ncpop.algebra.polynomial import from_terms, terms_of
+from ncpop.relaxation.extents import Extents
 from ncpop.relaxation.identifications import Cyclic, Identification
 from ncpop.relaxation.quotient import Quotient
 from ncpop.sdp import tolerances
+from ncpop.util.arrays import Array
 from ncpop.util.errors import InputError
+
+
+class Origin(NamedTuple):
+    """The user's problem, and how the given one came from it; see `preparation.py`.
+
+    Attributes:
+        shifts: The user's variable a is the given one plus shifts[a].
+        products: For each constraint after the user's, the two of theirs whose product it is.
+        errors: For the objective and then each constraint, a bound on the norm of the error that
+            the given polynomials have from rounding. Empty if there are none.
+    """
+
+    objective: Terms
+    constraints: Sequence[Constraint]
+    shifts: Mapping[Letter, Coefficient]
+    products: Sequence[tuple[int, int]] = ()
+    errors: Sequence[float] = ()
+
+    @property
+    def is_prepared(self) -> bool:
+        return bool(self.shifts or self.products)
 
 
 class Formulation:
@@ -51,6 +77,8 @@ class Formulation:
         identifications: Sequence[Identification] = (),
         degree: int = 0,
         more_letters: Sequence[Letter] = (),
+        extents: Extents | None = None,
+        origin: Origin | None = None,
     ) -> None:
         self.given_objective, self.given_constraints = objective, tuple(constraints)
         self.identifications = tuple(identifications)
@@ -59,15 +87,23 @@ class Formulation:
         for identification in identifications:
             identification.require_letters(letters)
         self.alphabet = Alphabet(letters)
-        self.identities = [c.terms for c in constraints if isinstance(c, Identity)]
+        self._require_finite(polynomials)
+        self.origin = origin or Origin(objective, self.given_constraints, {})
+        self.extents = extents or Extents.of(constraints)
+        self.identities = [
+            _unless_noise(c.terms, c.terms) for c in constraints if isinstance(c, Identity)
+        ]
         overlaps = [2 * words.degree(h) - 1 for h in self.identities]
         self.degree = max(degree, 2, *map(words.degree, polynomials), *overlaps)
-        self.completion = complete(self.identities, letters, self.degree)
+        self.completion = complete(self.identities, letters, self.degree, self.extents.sizes)
         self.rules = self.completion.rules
         self.quotient = Quotient(self.alphabet, self.rules, self.identifications)
         self.objective = self.rules.reduce(objective)
         self.constraints = [self._reduced(c) for c in constraints]
-        self._require_finite()
+        if self.rules:
+            self._require_finite(
+                [self.objective, *(p for c in self.constraints for p in polynomials_in(c))]
+            )
         self.real = self.is_real(self.objective) and all(
             self.is_real(p, up_to_phase=is_equation(c))
             for c in self.constraints
@@ -80,14 +116,57 @@ class Formulation:
         if known and (degree <= self.degree or not self.identities):
             return self
         data = self.given_objective, self.given_constraints, self.identifications
-        return Formulation(*data, max(degree, self.degree), [*self.alphabet.letters, *letters])
+        return Formulation(
+            *data,
+            max(degree, self.degree),
+            [*self.alphabet.letters, *letters],
+            self.extents,
+            self.origin,
+        )
 
     def _reduced(self, constraint: Constraint) -> Constraint:
-        is_identity = isinstance(constraint, Identity)
-        return constraint if is_identity else mapped(constraint, self.rules.reduce)
+        if isinstance(constraint, Identity):
+            return Identity(_unless_noise(constraint.terms, constraint.terms))
+        if len(polynomials_in(constraint)) > 1:
+            return mapped(constraint, self.rules.reduce)
+        return mapped(constraint, lambda p: _unless_noise(self.rules.reduce(p), p))
 
-    def _require_finite(self) -> None:
-        for p in [self.objective, *(p for c in self.constraints for p in polynomials_in(c))]:
+    @functools.cached_property
+    def errors(self) -> Array:
+        """For the objective and then each constraint, a bound on the norm of its rounding error.
+
+        That is the distance from what exact arithmetic makes of the user's polynomial, beyond
+        one rounding of each coefficient.
+        """
+        errors = np.zeros(1 + len(self.constraints))
+        errors[: len(self.origin.errors)] = self.origin.errors
+        has_rounded_rules = any(relation.is_rounded for relation in self.completion.relations)
+
+        def reduction_error(given: Terms, reduced: Terms) -> float:
+            if not self.rules or (not has_rounded_rules and all(map(is_exact, given.values()))):
+                return 0.0
+            exact = self.completion.exact_rules.reduce(words.rationalized(given))
+            return self.extents.norm(words.minus(exact, [words.rationalized(reduced)]))
+
+        errors[0] += reduction_error(self.given_objective, self.objective)
+        for k, (given, c) in enumerate(zip(self.given_constraints, self.constraints, strict=True)):
+            if not isinstance(c, Identity):
+                errors[k + 1] += sum(map(reduction_error, polynomials_in(given), polynomials_in(c)))
+            if isinstance(
+                c, MatrixInequality | ValueMatrix
+            ):  # it is a constraint on the Hermitian part
+                for i, j in zip(*np.triu_indices(len(c.entries)), strict=True):
+                    p, mirror = c.entries[i][j], words.adjoint(c.entries[j][i])
+                    if p != mirror:
+                        p, mirror = words.rationalized(p), words.rationalized(mirror)
+                        skew = self.completion.exact_rules.reduce(words.minus(p, [mirror]))
+                        errors[k + 1] += self.extents.norm(
+                            self.valued(skew) if is_on_values(c) else skew
+                        )
+        return errors
+
+    def _require_finite(self, polynomials: Iterable[Terms]) -> None:
+        for p in polynomials:
             for word, c in p.items():
                 if not abs(c) < 1e150:
                     raise InputError(
@@ -122,12 +201,15 @@ class Formulation:
             if isinstance(c, MomentConstraint) and not c.equality:
                 fault = f"Constraint {k} compares a value ⟨f⟩ that need not be real"
                 self._require_self_adjoint(c.terms, fault, as_values=True)
-            if isinstance(c, MatrixInequality):
+            if isinstance(c, MatrixInequality | ValueMatrix):
+                as_values = is_on_values(c)
                 for i, row in enumerate(c.entries):
                     where = f"Entry [{i}][{i}] of constraint" if len(row) > 1 else "Constraint"
-                    self._require_self_adjoint(row[i], f"{where} {k}, f >= 0, is not Hermitian")
+                    self._require_self_adjoint(
+                        row[i], f"{where} {k}, f >= 0, is not Hermitian", as_values
+                    )
                     for j in range(i):
-                        if wrong := self.mismatch(row[j], c.entries[j][i]):
+                        if wrong := self.mismatch(row[j], c.entries[j][i], as_values):
                             raise InputError(
                                 f"The matrix of constraint {k} is not Hermitian: entry [{i}][{j}] "
                                 f"must be the adjoint of entry [{j}][{i}], but they differ by "
@@ -180,8 +262,8 @@ class Formulation:
         """Each polynomial whose words the relaxation must hold, with a name for messages."""
         named = [("the objective", self.valued(self.objective))]
         for k, c in enumerate(self.constraints):
-            if isinstance(c, MomentConstraint):
-                named.append((f"constraint {k}", self.valued(c.terms)))
+            if is_on_values(c):
+                named += [(f"constraint {k}", self.valued(p)) for p in polynomials_in(c)]
             elif not isinstance(c, Identity | ProjectorPositivity | Stationarity):
                 named += [(f"constraint {k}", p) for p in polynomials_in(c)]
         return named
@@ -197,3 +279,11 @@ class Formulation:
             for k, c in enumerate(self.constraints)
             if isinstance(c, Identity) and words.degree(c.terms) > degree and short.reduce(c.terms)
         ]
+
+
+def _unless_noise(reduced: Terms, given: Terms) -> Terms:
+    """A constraint that has cancelled to a constant at the level of rounding says nothing."""
+    if reduced.keys() != {()} or is_exact(constant := reduced[()]):
+        return reduced
+    size = max(1, *map(abs, given.values()))
+    return {} if abs(constant) <= tolerances.CANCELLATION * size else reduced

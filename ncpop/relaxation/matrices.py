@@ -15,9 +15,10 @@ import numpy as np
 
 from ncpop.algebra.constraints import (
     MatrixInequality,
-    MomentConstraint,
     ProjectorPositivity,
     Stationarity,
+    is_equation,
+    is_on_values,
     polynomials_in,
 )
 from ncpop.algebra.exact.words import Terms
@@ -63,7 +64,7 @@ def localizing_matrices(
         if isinstance(constraint, MatrixInequality):
             half = max(formulation.level_of(p, is_full) for p in polynomials_in(constraint))
             row_sets = [basis[alphabet.degrees(basis) <= max(degrees[clique] - half, 0)]]
-        elif isinstance(constraint, MomentConstraint) and not constraint.equality:
+        elif is_on_values(constraint) and not is_equation(constraint):
             row_sets = [EMPTY_WORD]
         elif isinstance(constraint, ProjectorPositivity):
             row_sets = [alphabet.encode(sector) for sector in constraint.sectors]
@@ -115,7 +116,6 @@ class Rows:
     Attributes:
         start: The first row of each matrix, and then the number of rows.
         matrix, words, component: For each row, its matrix, its word u and its index a.
-        cancelled: For each row, the size of the terms that may cancel in commutators with H.
     """
 
     def __init__(self, formulation: Formulation, matrices: Sequence[Matrix]) -> None:
@@ -146,12 +146,15 @@ class Rows:
         # For row (u, a), the number of the polynomial G[a][0].
         self._row_polynomial = first[self.matrix] + self.component * sides[self.matrix]
         self._adjoints = formulation.alphabet.mirrored(self.words)
-        sizes = np.zeros(len(matrices))
-        sizes[list(self._hamiltonians)] = [c.size for c in self._hamiltonians.values()]
-        self.cancelled = sizes[self.matrix]
 
     def __len__(self) -> int:
         return len(self.matrix)
+
+    @property
+    def constraint(self) -> Array:
+        """For each row, the number of its constraint; −1 in a moment matrix."""
+        numbers = [-1 if m.constraint is None else m.constraint for m in self.matrices]
+        return np.asarray(np.array(numbers)[self.matrix])
 
     @property
     def is_moment_row(self) -> Array:

@@ -15,8 +15,9 @@ from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.group import Group
 from ncpop.relaxation.symmetry.orbits import ByOrbit
 from ncpop.sdp import tolerances
-from ncpop.sdp.cancellation import clean_product, summed, without_noise
+from ncpop.sdp.cancellation import Forms, clean_product, summed, summed_with_errors, without_noise
 from ncpop.util.arrays import Array, Sparse, offsets
+from ncpop.util.sparse import widened
 
 
 class MomentTable:
@@ -50,6 +51,14 @@ class MomentTable:
 
         Without `add`, one last column counts the words that are not in the table.
         """
+        return summed(*self._triplets(chunks, add), (count, len(self.table) + (not add)))
+
+    def forms_with_errors(self, chunks: Iterable[TermArrays], count: int) -> Forms:
+        return summed_with_errors(*self._triplets(chunks, True), (count, len(self.table)))
+
+    def _triplets(
+        self, chunks: Iterable[TermArrays], add: bool
+    ) -> tuple[Array, tuple[Array, Array]]:
         rows, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
         for source, factor, words in chunks:
             if (odd := self.vanishes(words)).any():
@@ -59,13 +68,11 @@ class MomentTable:
             rows.append(source)
             columns.append(np.where(ids < 0, len(self.table), ids))
             values.append(factor)
-        places, data = (np.concatenate(rows), np.concatenate(columns)), np.concatenate(values)
-        return summed(data, places, (count, len(self.table) + (not add)))
+        return np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
 
     def widened(self, forms: Sparse) -> Sparse:
         """Forms made earlier, with a column for each word that the table has now."""
-        shape = forms.shape[0], len(self.table)
-        return sparse.csr_array((forms.data, forms.indices, forms.indptr), shape=shape)
+        return widened(forms, len(self.table))
 
     def _classes(self) -> Classes | None:
         """The classes of all identifications together. The table gets the words that they need."""
@@ -152,6 +159,12 @@ class MomentTable:
         loose = sparse.diags_array(1.0 * ~paired)
         image, conjugate = clean_product(loose @ adjoints, embedding), loose @ embedding.conj()
         return embedding, without_noise(image - conjugate, abs(image) + abs(conjugate))
+
+
+def leading_words(embedding: Sparse) -> Array:
+    """For each unknown of `parametrize`, the first word of whose moment it is a part."""
+    by_unknown = sparse.csc_array(embedding).sorted_indices()
+    return np.asarray(by_unknown.indices[by_unknown.indptr[:-1]])
 
 
 def _joined(listed: list[Classes]) -> Classes:

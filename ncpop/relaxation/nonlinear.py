@@ -14,6 +14,9 @@ from ncpop.algebra.constraints import (
     Identity,
     MatrixInequality,
     MomentConstraint,
+    ValueMatrix,
+    is_on_values,
+    mapped,
     polynomials_in,
 )
 from ncpop.algebra.exact import words
@@ -103,6 +106,8 @@ class NonlinearFormulation(Formulation):
 
     def _on_letters(self, constraint: Constraint) -> Constraint:
         """A condition on values, as one on their letters."""
+        if isinstance(constraint, ValueMatrix):
+            return mapped(MatrixInequality(constraint.entries), self.in_values)
         if not isinstance(constraint, MomentConstraint):
             return constraint
         g = self.in_values(constraint.terms)
@@ -117,6 +122,6 @@ class NonlinearFormulation(Formulation):
 def formulate(
     objective: Terms, constraints: Sequence[Constraint], identifications: Sequence[Identification]
 ) -> Formulation:
-    values = [objective, *(c.terms for c in constraints if isinstance(c, MomentConstraint))]
+    values = [objective, *(p for c in constraints if is_on_values(c) for p in polynomials_in(c))]
     kind = NonlinearFormulation if any(map(has_values, values)) else Formulation
     return kind(objective, constraints, identifications)

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms, letters_in
 from ncpop.relaxation.levels import Level
@@ -29,6 +30,7 @@ class Options:
         faces: Use the equations that positivity implies (facial reduction).
         newton: Drop the words that no sum of squares can use.
         most_rows: A moment matrix with more rows is refused.
+        centres: Values about which to expand variables, in place of the middles of their ranges.
     """
 
     level: Level
@@ -46,6 +48,7 @@ class Options:
     faces: bool = True
     newton: bool = True
     most_rows: float = math.inf
+    centres: tuple[tuple[Letter, Coefficient], ...] = ()
 
     @property
     def is_pruned(self) -> bool:

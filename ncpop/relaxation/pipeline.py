@@ -14,11 +14,13 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Matrix, Rows, localizing_matrices
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.options import Options
+from ncpop.relaxation.preparation import prepared
 from ncpop.relaxation.sparsity.basis_reduction import reduced_matrices
 from ncpop.relaxation.sparsity.correlative import variable_cliques
 from ncpop.relaxation.sparsity.term import TermSparsity
 from ncpop.relaxation.symmetry.group import centred_letters, find_group, spans_alike
 from ncpop.relaxation.symmetry.layout import Layout, arrange, fitted
+from ncpop.sdp.cancellation import Forms
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solvers.interior_point.schur import require_dense_memory
 from ncpop.util.arrays import Array, Sparse
@@ -35,8 +37,8 @@ class MomentProgram:
     """A block SDP, and what its rows and unknowns mean.
 
     Attributes:
-        stated: The user's problem. In `formulation` and all that follows, symmetry may have
-            replaced projectors by ±1 letters.
+        stated: The user's problem, with its variables centred. In `formulation` and all that
+            follows, symmetry may also have replaced projectors by ±1 letters.
         terms: The state of term sparsity, if it is used.
         entries: The entries that the layout needs, over the words of the table.
         assembled: The program, and how its rows and unknowns come from the layout and the words.
@@ -51,7 +53,7 @@ class MomentProgram:
     equations: Equations
     moments: MomentTable
     layout: Layout
-    entries: Sparse
+    entries: Forms
     assembled: Assembled
 
     @property
@@ -82,9 +84,9 @@ class MomentProgram:
 
 def build(stated: Formulation, options: Options, may_centre: bool = True) -> MomentProgram:
     """The relaxation of a problem. With `may_centre`, projectors may become ±1 letters."""
-    # 1. Complete the rewrite rules up to the longest moment, and find the symmetries.
+    # 1. Centre the variables, complete the rewrite rules, and find the symmetries.
     level = options.level
-    stated = stated.extended(2 * level.degree, options.letters)
+    stated = prepared(stated, options).extended(2 * level.degree, options.letters)
     levels.require_degree(level, stated)
     group = find_group(stated, options, may_centre and not (options.term or options.is_pruned))
     formulation, order = (group.formulation, group.order) if group else (stated, 1)
@@ -121,7 +123,7 @@ def build(stated: Formulation, options: Options, may_centre: bool = True) -> Mom
     # 6. Write each entry L(u*·g·v) that the blocks need as a combination of moments.
     moments = MomentTable(formulation.quotient, formulation.real, group)
     pairs = blocks.members[layout.i], blocks.members[layout.j]
-    entries = moments.forms(rows.entries(*pairs), len(layout.i))
+    entries = moments.forms_with_errors(rows.entries(*pairs), len(layout.i))
     if not level.is_integer or isinstance(options.clique_levels, tuple):
         moments.close()
         where = "its clique" if level.is_integer else str(level)
@@ -129,7 +131,7 @@ def build(stated: Formulation, options: Options, may_centre: bool = True) -> Mom
     equations = with_stationarity(equations, moments)
 
     # 7. Choose real unknowns for the moments, and eliminate the equations.
-    assembled = assemble(formulation, options, rows, moments, layout, entries, equations)
+    assembled = assemble(formulation, options, moments, layout, entries, equations)
     return MomentProgram(
         stated=stated,
         formulation=formulation,

@@ -1,4 +1,4 @@
-"""How large the moments may be, as far as the kinds of letters and the coefficients show."""
+"""How large the moments of unconfined variables may be, as far as the coefficients show."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -10,48 +10,26 @@ from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
 from ncpop.relaxation.formulation import Formulation
 from ncpop.sdp.program import Ranges
-from ncpop.util.arrays import Array, Sparse
+from ncpop.util.arrays import Array
 
 
-def _letter_powers(formulation: Formulation) -> dict[Letter, int]:
-    letters = formulation.alphabet.letters
-    return {a: sum(b.kind.norm is None for b in a.inner or (a,)) for a in letters}
-
-
-def moment_powers(formulation: Formulation, words: Array, embedding: Sparse) -> Array:
-    """The unknowns' degrees in unbounded letters. `embedding` gives the `words` in them."""
-    power = _letter_powers(formulation)
-    if not any(power.values()):
-        return np.zeros(embedding.shape[1])
-    return sums_by_unknown(formulation, words, embedding, power.values())
-
-
-def moment_ranges(formulation: Formulation, powers: Array, units: Array) -> Ranges:
-    power = _letter_powers(formulation)
-    if not any(power.values()):
-        return Ranges(powers, units, ())
-    groups = sized_polynomials(formulation)
-    radii = {round(radius) for group in groups for radius in _crossings(group, power)}
-    return Ranges(powers, units, tuple(sorted(radii or {0})))
+def moment_ranges(formulation: Formulation, words: Array, letter_logs: Array) -> Ranges:
+    """For unknowns that are the moments of these words, in the units of `letter_logs`."""
+    letters, extents = formulation.alphabet.letters, formulation.extents
+    unconfined = {a for a in extents.unproved(letters) if not extents.confines([a])}
+    power = {a: sum(b.variable in unconfined for b in a.inner or (a,)) for a in letters}
+    by_letter = np.array([0, *power.values()])
+    radii = {round(r) for group in sized_polynomials(formulation) for r in _crossings(group, power)}
+    units = np.round((letter_logs * (by_letter > 0))[words].sum(axis=1))
+    # The units themselves are a size worth trying, if equations gave them.
+    radii.add(round(max(letter_logs[by_letter > 0])) if units.any() else min(radii, default=0))
+    return Ranges(by_letter[words].sum(axis=1), units, tuple(sorted(radii)))
 
 
 def sized_polynomials(formulation: Formulation) -> list[list[Terms]]:
     """The objective without its constant, and then the polynomials of each constraint."""
     objective = {word: c for word, c in formulation.objective.items() if word}
     return [[objective], *map(polynomials_in, formulation.constraints)]
-
-
-def sums_by_unknown(
-    formulation: Formulation, words: Array, embedding: Sparse, by_letter: Iterable[int]
-) -> Array:
-    """For each unknown, the sum of these natural numbers over the letters of its word."""
-    # An unknown is the real or imaginary part of a word's moment, and that word needs no other.
-    by_word = np.array([0, *by_letter])[words].sum(axis=1)
-    counts, ceiling = np.diff(embedding.indptr), by_word.max() + 1
-    ranks = by_word + ceiling * (counts > (1 if formulation.real else 2))
-    least = np.full(embedding.shape[1], 2 * ceiling)
-    np.minimum.at(least, embedding.indices, np.repeat(ranks, counts))
-    return np.asarray(least % ceiling)
 
 
 def _crossings(polynomials: Iterable[Terms], power: dict[Letter, int]) -> Iterator[float]:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ncpop.algebra import printing
-from ncpop.algebra.centring import centring
+from ncpop.algebra.centring import centring, shifting
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.polynomials import PolynomialList
@@ -28,8 +28,33 @@ def clique_words(built: MomentProgram, clique: int) -> Array:
     return built.rows.matrices[clique].words
 
 
+def centred_terms(built: MomentProgram, terms: Terms) -> Terms:
+    """A polynomial in the user's variables, in the centred ones of `built.stated`."""
+    shifts = built.stated.origin.shifts
+    if not shifts:
+        return terms
+    return words.substituted(words.rationalized(terms), shifting(shifts))
+
+
+def users_terms(built: MomentProgram, terms: Terms) -> Terms:
+    """The inverse of `centred_terms`."""
+    return words.substituted(terms, shifting(built.stated.origin.shifts, -1))
+
+
+def users_moment_matrix(built: MomentProgram, values: Array, rows: Array) -> Array:
+    """[L(u*v)] for words in the user's variables."""
+    if not built.stated.origin.shifts:
+        return hankel(built, values, rows)
+    alphabet = built.stated.alphabet
+    listed = PolynomialList(alphabet, [centred_terms(built, {u: 1}) for u in alphabet.decode(rows)])
+    different, place = distinct(listed.words)
+    factor = listed.factor if listed.factor.imag.any() else listed.factor.real
+    change = sparse.csr_array((factor, place, listed.start))
+    return np.asarray(change.conj() @ (change @ hankel(built, values, different).T).T)
+
+
 def working_terms(built: MomentProgram, terms: Terms) -> Terms:
-    """A polynomial in the user's variables, in the letters of the relaxation."""
+    """A polynomial in the letters of `built.stated`, in those of the relaxation."""
     if has_values(terms):
         inner: Terms = {(b,): 1 for a in words.letters_in([terms]) for b in a.inner}
         working_terms(built, inner)  # raises if a value has an unknown variable inside

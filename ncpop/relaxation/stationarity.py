@@ -9,6 +9,7 @@ from ncpop.algebra.packed.alphabet import TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import WordTable, lengths
 from ncpop.relaxation.quotient import Quotient
+from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import summed
 from ncpop.util.arrays import Array, batches
 
@@ -42,7 +43,9 @@ def commutators(quotient: Quotient, p: Terms, words: Array) -> TermArrays:
             values.append(sign * product.factor * terms.factor[term[part]][product.source])
     data = np.concatenate(values)
     places = np.concatenate(sources), np.concatenate(columns)
-    total = summed(data, places, (len(words), len(table))).tocoo()
+    total = summed(
+        data, places, (len(words), len(table)), tolerances.COMMUTATOR_CANCELLATION
+    ).tocoo()
     return TermArrays(
         total.row.astype(np.int64), total.data.astype(complex), table.words[total.col]
     )

@@ -8,17 +8,20 @@ from scipy import sparse
 from ncpop.algebra.constraints import Constraint, MomentConstraint, is_equation, polynomials_in
 from ncpop.algebra.exact import words
 from ncpop.relaxation import levels, pipeline
-from ncpop.relaxation.assembly import assemble
+from ncpop.relaxation.assembly import assemble, objective_form
 from ncpop.relaxation.bases import uses_newton
 from ncpop.relaxation.equations import projector_scale
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.matrices import Rows
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.preparation import prepared
 from ncpop.relaxation.ranges import moment_ranges
 from ncpop.relaxation.symmetry.action import Invariance, substitution
 from ncpop.relaxation.symmetry.group import centred_formulation
 from ncpop.relaxation.symmetry.signs import Grading
-from ncpop.sdp.cancellation import clean_objective
+from ncpop.relaxation.units import letter_logs
+from ncpop.sdp import tolerances
+from ncpop.sdp.cancellation import Forms, clean_objective
 
 
 def _shift(old: Constraint, new: Constraint, formulation: Formulation) -> complex | None:
@@ -61,6 +64,9 @@ def _keeps_structure(built: MomentProgram, new: Formulation) -> bool:
 def updated(built: MomentProgram, stated: Formulation) -> MomentProgram:
     """The relaxation of `stated` with the same options. What it can share with `built`, it does."""
     options, old = built.options, built.stated
+    stated = prepared(stated, options)
+    if stated.origin.shifts != old.origin.shifts:
+        return pipeline.build(stated, options)
     if stated.is_nonlinear or old.is_nonlinear or len(old.constraints) != len(stated.constraints):
         return pipeline.build(stated, options)
     stated = stated.extended(2 * options.level.degree, old.alphabet.letters)
@@ -80,19 +86,24 @@ def updated(built: MomentProgram, stated: Formulation) -> MomentProgram:
         built, stated=stated, formulation=new, equations=equations, rows=Rows(new, rows.matrices)
     )
     if not any(shifts):
-        form = moments.forms(moments.polynomial_terms([new.objective]), 1)
-        objective = clean_objective(form, built.embedding)
-        ranges = built.program.ranges
-        assert ranges is not None
-        ranges = moment_ranges(new, ranges.powers, ranges.units)
-        program = replace(built.program, objective=objective, ranges=ranges)
-        return replace(built, assembled=built.assembled._replace(program=program))
+        return _with_objective(built)
     # An inequality on a value is a 1×1 block, whose constant moves. Equations are read anew.
-    by_matrix = np.array(
-        [0 if m.constraint is None else shifts[m.constraint] for m in rows.matrices]
-    )
-    moved = by_matrix.real[rows.matrix[layout.blocks.members[layout.i]]]
+    moved = np.append(np.array(shifts).real, 0)[rows.constraint[layout.blocks.members[layout.i]]]
     places = np.arange(len(moved)), np.zeros(len(moved), np.int64)
-    entries = built.entries + sparse.csr_array((moved, places), built.entries.shape)
-    assembled = assemble(new, options, built.rows, moments, layout, entries, equations)
+    change = sparse.csr_array((moved, places), built.entries.values.shape)
+    rounding = 2 * tolerances.EPSILON * abs(change)
+    entries = Forms(built.entries.values + change, built.entries.errors + rounding)
+    assembled = assemble(new, options, moments, layout, entries, equations)
     return replace(built, entries=entries, assembled=assembled)
+
+
+def _with_objective(built: MomentProgram) -> MomentProgram:
+    """The same blocks and unknowns, with the objective of the new formulation."""
+    new, old = built.formulation, built.assembled
+    form = objective_form(new, built.moments)
+    program = replace(old.program, objective=clean_objective(form.values, built.embedding))
+    if program.ranges is not None:  # the radii depend on the objective, and the units stay
+        radii = moment_ranges(new, built.moments.table.words[old.words], letter_logs(new)).radii
+        program = replace(program, ranges=replace(program.ranges, radii=radii))
+    unreduced = replace(old.unreduced, objective=form)
+    return replace(built, assembled=replace(old, program=program, unreduced=unreduced))

@@ -1,29 +1,49 @@
 """Sparse arithmetic that leaves no rounding noise where terms cancel."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
-from ncpop.sdp.tolerances import CANCELLATION, COMPUTED_CANCELLATION, ROUNDING
+from ncpop.sdp.tolerances import CANCELLATION, COMPUTED_CANCELLATION, EPSILON
 from ncpop.util.arrays import Array, Sparse
-from ncpop.util.sparse import row_sizes
+from ncpop.util.sparse import widened
 
 
-def summed(data: Array, places: tuple[Array, Array], shape: tuple[int, int]) -> Sparse:
+class Forms(NamedTuple):
+    """Linear forms, one a row, with bounds on the errors that adding their terms has left.
+
+    Each entry may also be off by a few roundings of its own size.
+    """
+
+    values: Sparse
+    errors: Sparse
+
+    def widened(self, width: int) -> "Forms":
+        return Forms(*(widened(part, width) for part in self))
+
+
+def summed_with_errors(data: Array, places: tuple[Array, Array], shape: tuple[int, int]) -> Forms:
+    """`summed`. A sum of k terms errs by less than k·EPSILON times the sum of their sizes."""
+    sums = sparse.csr_array((data, places), shape=shape)
+    if sums.nnz == len(data):
+        return Forms(sums, sparse.csr_array(shape))
+    # The real parts add up the sizes, and the imaginary parts count the terms.
+    totals = sparse.csr_array((np.abs(data) + 1j, places), shape=shape)
+    magnitudes, errors = totals.real.copy(), totals.real.copy()
+    errors.data *= EPSILON * np.where(totals.data.imag > 1, totals.data.imag + 2, 0)
+    clean = without_noise(sums, magnitudes)
+    return Forms(clean, errors + abs(sums - clean))
+
+
+def summed(
+    data: Array, places: tuple[Array, Array], shape: tuple[int, int], noise: float = CANCELLATION
+) -> Sparse:
     """The matrix in which the data at equal places is added up."""
     sums = sparse.csr_array((data, places), shape=shape)
     if sums.nnz == len(data):
         return sums
-    return without_noise(sums, sparse.csr_array((np.abs(data), places), shape=shape))
-
-
-def tracked_product(
-    left: Sparse, right: Sparse, errors: Array, noise: float
-) -> tuple[Sparse, Array]:
-    """The clean product, and the error of each row, given those of the rows of `right`."""
-    product, magnitudes = sparse.csr_array(left @ right), sparse.csr_array(abs(left) @ abs(right))
-    clean = without_noise(product, magnitudes, noise)
-    inherited = np.sqrt(abs(left).power(2) @ errors**2)
-    return clean, inherited + ROUNDING * row_sizes(magnitudes) + row_sizes(product - clean)
+    return without_noise(sums, sparse.csr_array((np.abs(data), places), shape=shape), noise)
 
 
 def clean_product(left: Sparse, right: Sparse, noise: float = CANCELLATION) -> Sparse:

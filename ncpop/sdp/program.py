@@ -15,7 +15,7 @@ from ncpop.util.arrays import Array, Sparse, offsets, upper_triangles
 class Ranges:
     """Sizes that the unknowns may reach: 2^(radius·powers[j] − units[j]) for yⱼ, with any radius.
 
-    Without radii, they are known to be of size 1 at most.
+    They are for problems with a variable that nothing confines.
     """
 
     powers: Array
@@ -39,7 +39,10 @@ class BlockSDP:
         sizes: The side of each block.
         entries: A CSR array whose column j is Aⱼ, packed.
         objective: The vector (c₀, c).
-        ranges: What is known of the sizes of the unknowns.
+        equalities: Rows B with B·(1, y) = 0 as a further constraint, if there are any.
+        bounds: Bounds on the absolute values of (1, y) in all true models, if all have one. They
+            are no constraints: residuals are charged to the dual value through them.
+        ranges: Where there are no bounds, the sizes that the unknowns may reach.
         unit: Errors in values of the objective below this size count as absolute.
         shown_factor: The user's objective is this multiple of the program's. A log shows that.
     """
@@ -47,6 +50,8 @@ class BlockSDP:
     sizes: Array
     entries: Sparse
     objective: Array
+    equalities: Sparse | None = None
+    bounds: Array | None = None
     ranges: Ranges | None = None
     unit: float = 1.0
     shown_factor: float = 1.0
@@ -108,7 +113,12 @@ class BlockSDP:
         if ranges is not None:
             ranges = Ranges(ranges.powers[columns], ranges.units[columns], ranges.radii)
         entries, objective = self.entries[:, columns], self.objective[columns]
-        return replace(self, entries=entries, objective=objective, ranges=ranges)
+        bounds = None if self.bounds is None else self.bounds[columns]
+        return replace(self, entries=entries, objective=objective, bounds=bounds, ranges=ranges)
+
+    def sizes_at(self, y: Array) -> Array:
+        """The sizes by which the residuals of ⟨Aⱼ, X⟩ = cⱼ are multiplied in the dual value."""
+        return np.asarray(np.abs(y) if self.bounds is None else np.fmax(np.abs(y), self.bounds[1:]))
 
     def slack(self, y: Array) -> Array:
         """S(y), packed."""

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ncpop.sdp import tolerances
 from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.reductions.equality_rows import as_inequalities
 from ncpop.util.files import write_atomically
 
 
@@ -16,6 +18,8 @@ def write_sdpa(program: BlockSDP, path: str | os.PathLike[str], comment: str) ->
     variable t with the cost 1 and the constraint t ≥ c₀, and a Hermitian block P + iQ becomes
     [[P, −Q], [Q, P]].
     """
+    if program.equalities is not None:  # nor has it equations
+        program = as_inequalities(program, program.equalities, tolerances.SLAB).program
     write_atomically(path, _lines(program, comment))
 
 

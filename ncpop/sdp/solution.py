@@ -30,14 +30,15 @@ class Quality:
 
     Attributes:
         primal: c₀ + c·y, the value on the moment side.
-        dual: The value on the sum-of-squares side, c₀ − ⟨A₀, X⟩ − Σ |⟨Aⱼ, X⟩ − cⱼ|·|yⱼ|. With an
-            optimal y in the last term, it would be a lower bound whatever the errors in X.
+        dual: The value on the sum-of-squares side, c₀ − ⟨A₀, X⟩ − Σ |⟨Aⱼ, X⟩ − cⱼ|·|yⱼ|. With the
+            program's bounds for |yⱼ|, or an optimal y, it is a lower bound whatever X is.
         primal_residual: How far S(y) is from the cone, relative to its size.
         dual_residual: The largest error in ⟨Aⱼ, X⟩ = cⱼ, relative to the size of c.
         error: The gap, plus the most that the residuals change the values at this y and X.
         scale: The size against which `error` is relative. As in other solvers, it includes the
             value without the constant c₀.
         fine_scale: The same without that part, to aim for while it is cheap.
+        violation_cost: The part of `error` that is due to the primal residual.
     """
 
     primal: float = math.nan
@@ -47,6 +48,7 @@ class Quality:
     error: float = math.nan
     scale: float = 1.0
     fine_scale: float = 1.0
+    violation_cost: float = 0.0
 
     @property
     def accuracy(self) -> float:
@@ -58,9 +60,13 @@ class Quality:
     def fine_accuracy(self) -> float:
         return max(self.accuracy, self.error / self.fine_scale)
 
+    def with_dual(self, dual: float) -> "Quality":
+        """The same point y, beside another lower bound."""
+        return replace(self, dual=dual, error=abs(self.primal - dual) + self.violation_cost)
+
     def scaled(self, factor: float) -> "Quality":
         """The quality for the objective multiplied by `factor`."""
-        values = "primal", "dual", "error", "scale", "fine_scale"
+        values = "primal", "dual", "error", "scale", "fine_scale", "violation_cost"
         return replace(self, **{name: getattr(self, name) * factor for name in values})
 
 
@@ -78,7 +84,7 @@ def measure_quality(
     objective, c = program.objective, program.objective[1:]
     primal, dual = float(objective[0] + c @ y), float(objective[0] - pairings[0])
     residual = np.abs(pairings[1:] - c)
-    charge = float(residual @ np.abs(y))
+    charge = float(residual @ program.sizes_at(y))
     fine_scale = max(
         program.unit, abs(dual), tolerances.CANCELLING_VALUE * float(np.abs(c) @ np.abs(y))
     )
@@ -90,6 +96,7 @@ def measure_quality(
         error=abs(primal - dual) + charge + abs(violation_cost),
         scale=max(fine_scale, abs(float(pairings[0]))),
         fine_scale=fine_scale,
+        violation_cost=abs(violation_cost),
     )
 
 
@@ -98,6 +105,7 @@ class Solution:
     """A solver's answer: the variables y and the packed dual matrix X (`gram`).
 
     A variable that the program does not determine is NaN. `reason` says why a run ended early.
+    For "infeasible", `gram` is the ray, or None if the equations contradict each other.
     `assumed_sizes` are the binary logarithms of the sizes that the scaling gave to (1, y).
     """
 
@@ -108,3 +116,11 @@ class Solution:
     iterations: int = 0
     reason: str = ""
     assumed_sizes: Array | None = None
+
+    def with_sizes_on(self, columns: Array, width: int) -> "Solution":
+        """For a solution in some of `width` columns: no size is assumed of the others."""
+        if self.assumed_sizes is None:
+            return self
+        sizes = np.full(width, np.nan)
+        sizes[columns] = self.assumed_sizes
+        return replace(self, assumed_sizes=sizes)

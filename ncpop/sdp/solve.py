@@ -8,6 +8,7 @@ import numpy as np
 
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.reductions.chain import Chain
+from ncpop.sdp.reductions.equality_rows import EqualityRows
 from ncpop.sdp.reductions.no_unknowns import NoUnknowns
 from ncpop.sdp.reductions.null_directions import NullDirections
 from ncpop.sdp.reductions.scaling import Equilibration
@@ -26,16 +27,25 @@ def solve(
     started = time.monotonic()
     once = functools.partial(_reduce_and_solve, program, solver, prune)
     solution = solve_at_each_radius(program, once, settings)
+    settings = replace(settings, time_limit=settings.time_limit - (time.monotonic() - started))
+    if solver != DEFAULT and solution.status in ("infeasible", "unbounded"):
+        # Such a verdict needs a ray that has been measured here.
+        own = solve(program, DEFAULT, settings, prune)
+        if own.status in (solution.status, "stopped"):
+            return own
+        reason = f"{solver} calls it {solution.status}, which the built-in solver does not confirm"
+        return replace(own, status="inaccurate", reason=reason)
     if solution.status != "unbounded":
         return solution
     # A ray shows only that the dual is infeasible. The program may be infeasible as well.
-    settings = replace(settings, time_limit=settings.time_limit - (time.monotonic() - started))
     feasibility = replace(program, objective=np.zeros_like(program.objective))
     once = functools.partial(_reduce_and_solve, feasibility, solver, True)
     check = solve_at_each_radius(feasibility, once, settings)
     iterations = solution.iterations + check.iterations
     if check.status == "optimal":
         return Solution("unbounded", iterations=iterations)
+    if check.status == "infeasible":
+        return replace(check, iterations=iterations)
     return Solution(check.status, None, None, Quality(dual=-np.inf), iterations, check.reason)
 
 
@@ -43,6 +53,7 @@ def _reduce_and_solve(
     program: BlockSDP, solver: str, prune: bool, radius: int | None, settings: Settings
 ) -> Solution:
     chain = Chain(
+        EqualityRows(),
         *([UnusedRows()] if prune else []),
         NullDirections(),
         NoUnknowns(settings.tolerance),

@@ -12,10 +12,14 @@ EPSILON = sys.float_info.epsilon  # 2⁻⁵², the distance from 1 to the next f
 
 # The relative error of one operation.
 ROUNDING = EPSILON / 2
+# How far a rounded coefficient of the user's may be from the number that was meant, relatively.
+DATA_ROUNDING = 4 * EPSILON
 # A sum this far below its summands is rounding noise: the error of a few hundred operations.
 CANCELLATION = 512 * EPSILON
 # The same for numbers that come from a factorization. Noise that stayed could become a constraint.
 COMPUTED_CANCELLATION = 1e-10
+# The same for a coefficient of [H, u], which is a sum of a few of those of H.
+COMMUTATOR_CANCELLATION = 8 * EPSILON
 # Floats may miss being Hermitian by this much of the largest coefficient.
 HERMITIAN = CANCELLATION
 # p*p and λp are equal if the ratios of their coefficients agree to a few roundings.
@@ -48,14 +52,40 @@ USABLE_SOLVE = 1e-6
 # An "optimal" bound gets a warning if its error is more than this part of it.
 CANCELLED_BOUND = 1e-2
 
+# ---- Guaranteed bounds
+
+# A ray ends a solve once it shows that S + ε ⪰ 0 is infeasible for this ε. Below that, data at the
+# edge of the feasible set counts as feasible.
+INFEASIBLE_MARGIN = 1e-10
+# The check may multiply the solver's error by this before "optimal" is withdrawn. It measures
+# the residual on all words, where the solver has only the free ones.
+CHECK_ALLOWANCE = 10
+# The Tikhonov term δ in the least squares for the multipliers of equations, whose rows have norm 1.
+# It is below DEPENDENT_EQUATION, and its square is not far below EPSILON.
+MULTIPLIER_REGULARIZATION = 1e-9
+# The same term, δ², where the normal equations are formed and factored.
+NORMAL_REGULARIZATION = 4096 * EPSILON
+# A symmetry that changes the data by more than this share is none, and the check gives up.
+BROKEN_SYMMETRY = 1e-9
+# A root with a smaller imaginary part, relatively, may be a fourfold real one that rounding split.
+REAL_ROOT = 1e-3
+
 # ---- Presolve
 
+# An equation this near to the span of the others is left out. Keeping it would magnify the
+# rounding of its data by the inverse, to beyond the default tolerance.
+DEPENDENT_EQUATION = 1e-8
+# Dependent equations with rounded data are consistent if their constants agree to this.
+CONSISTENT = 1e-9
+# After a substitution that came from a factorization, a coefficient this far below the terms of
+# its entry is zero. Scaling would turn a row of such noise into a constraint.
+FACTORED_ENTRY = 1e-11
+# Equations that no factorization can hold are met to within this, as two inequalities.
+SLAB = 1e-10
 # A Gram matrix of unit columns with a smaller eigenvalue may be singular, and gets a closer look.
 MAYBE_DEPENDENT = 1e-10
 # A pivot of QR below this, on columns of length 1, is zero.
 RANK = 1e-11
-# Null directions come from equations with relative errors up to this.
-NULL_DIRECTION = 1e-8
 
 # ---- Operators and proofs
 
@@ -192,12 +222,6 @@ POINT_SORTING_DECIMALS = 4
 POINT_OBJECTIVE_CHANGE = 4 * EPSILON
 # It also ends at a gradient this small, which is below what that change can resolve.
 POINT_GRADIENT = 1e-9
-
-# ---- The search for a proof
-
-# The Tikhonov term in the least squares for the equations' multipliers, whose rows have norm 1.
-# It is enough above rounding to factor dependent rows; iterative refinement removes its bias.
-PROOF_MULTIPLIER_REGULARIZATION = 1e-11
 
 # ---- Bell scenarios
 

@@ -10,13 +10,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from ncpop.sdp import tolerances
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solution import Settings, Solution
 from ncpop.util.arrays import Array
-from ncpop.util.sparse import row_sizes
 
 _RANGE_BITS = 8  # a solve is reliable for unknowns up to 2⁸ times the size that it assumes
 _WIDEST = 300  # the squares of larger powers of two come near to overflow
@@ -42,20 +40,6 @@ def solve_at_each_radius(
         iterations = best.iterations + other.iterations
         best = replace(_reconciled(best, other, settings.tolerance), iterations=iterations)
     return best
-
-
-def charged(solution: Solution, program: BlockSDP, errors: Array, tolerance: float) -> Solution:
-    """The solution, less what the `errors` in the entries may cost where y is beyond its units."""
-    if solution.y is None or solution.gram is None or not errors.any():
-        return solution
-    beyond = np.append(0, np.fmax(np.abs(solution.y) - 1, 0))
-    excess = row_sizes(sparse.csr_array((program.entries != 0) @ sparse.diags_array(beyond)))
-    charge, old = float(np.abs(solution.gram) @ (errors * excess)), solution.quality
-    new = replace(old, dual=old.dual - charge, error=old.error + charge)
-    if solution.status == "optimal" and new.error > tolerance * new.scale:
-        reason = "the equations lose too many digits at this level; lower it, or rescale them"
-        return replace(solution, status="inaccurate", quality=new, reason=reason)
-    return replace(solution, quality=new)
 
 
 def _covers(program: BlockSDP, solution: Solution, logs: Array, settings: Settings) -> bool:

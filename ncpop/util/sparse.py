@@ -31,3 +31,18 @@ def row_sizes(matrix: Sparse) -> Array:
     sizes, filled = np.zeros(matrix.shape[0]), np.flatnonzero(np.diff(matrix.indptr))
     sizes[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[filled])
     return sizes
+
+
+def widened(matrix: Sparse, width: int) -> Sparse:
+    """A CSR array with further empty columns."""
+    return sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))
+
+
+def real_rows(forms: Sparse) -> Sparse:
+    """The real parts of the rows, and below them the imaginary parts."""
+    return sparse.vstack(complex_parts(forms), format="csr")
+
+
+def filled_rows(matrix: Sparse) -> Array:
+    """The numbers of the rows of a CSR array that have entries."""
+    return np.flatnonzero(np.diff(matrix.indptr))

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 import ncpop as nc
 from ncpop import bell, testfunctions
+from ncpop.algebra.exact.norms import letter_norms
 from ncpop.algebra.polynomial import from_terms, terms_of
-from ncpop.proofs.checker.norms import letter_norms
 from tests.matrices import SYSTEMS, evaluate, random_hermitian, seeds
 from tests.problems import BALLS, CHSH, P2, P3, P4, P4_CONSTRAINTS, SQUARE, A, X, Y
 

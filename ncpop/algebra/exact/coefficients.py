@@ -128,10 +128,24 @@ def inexact(value: Coefficient) -> float | complex:
 
 
 def rational(value: Coefficient) -> Coefficient:
-    """The exact binary value of a float or complex. Exact values are left alone."""
+    """The exact binary value of a float or complex; for an irrational number, of the nearest."""
+    if isinstance(value, Irrational):
+        value = inexact(value)
     if is_exact(value):
         return value
     return gaussian(Fraction(value.real), Fraction(value.imag))
+
+
+def is_rounded(value: Coefficient) -> bool:
+    """Whether a number may stand for one a rounding away, as 0.1 does and 0.5 does not.
+
+    A float is meant exactly if it is a multiple of 2⁻¹² below 2³⁰. It then leaves at least 11 of
+    its 53 bits unused, which a rounded number rarely does.
+    """
+    if isinstance(value, int | Fraction | GaussianRational):
+        return False
+    number = complex(value)
+    return not all(abs(x) < 2**30 and (x * 2**12).is_integer() for x in (number.real, number.imag))
 
 
 def reciprocal(value: Coefficient) -> Coefficient:

@@ -4,37 +4,37 @@ Words are ordered by length and then letter by letter, and the built-in relation
 rules on two letters. By Bergman's diamond lemma, once every overlap of two leading words up
 to some degree reduces to zero, each polynomial up to that degree has one normal form. Every
 rule is a consequence of the identities, so stopping early loses tightness and never validity.
+
+All arithmetic is exact, with each float at its binary value. A rule is forced to eliminate its
+leading word, however small the coefficient. So an identity whose rule would magnify rounding
+errors stays a linear equation on the moments, where elimination can choose its pivots.
 """
 
 import heapq
 import itertools
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
 from ncpop.algebra.constraints import Identity
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import (
     Coefficient,
-    GaussianRational,
-    inexact,
-    rational,
     reciprocal,
 )
 from ncpop.algebra.exact.letters import Letter, Word, stays
-from ncpop.algebra.exact.rewriting import Rule, Rules, Step, cancelling_sum
+from ncpop.algebra.exact.rewriting import Rule, Rules, Step
 from ncpop.algebra.exact.words import Terms
+from ncpop.sdp import tolerances
 from ncpop.util.errors import InputError
 
 # Completion gives up after this many word operations, plus a share for each identity.
 # A count, unlike a clock, gives the same rules in every run.
 _BUDGET = 300_000
 _BUDGET_PER_IDENTITY = 200
-# A float is meant exactly if it is a multiple of 2⁻¹² below 2³⁰. It then leaves at least 11 of its
-# 53 bits unused, which a rounded number rarely does.
-_EXACT_DENOMINATOR = 2**12
-_EXACT_LIMIT = 2**30
+# A rule may make a word this many times larger, if its letters have the sizes that they may reach.
+_MOST_GROWTH = 64
 _MOST_IDENTITIES_SHOWN = 6
 
 
@@ -43,45 +43,40 @@ class Relation:
     """A polynomial that is zero, and why.
 
     It is one of the given identities (no `steps`), or the sum of its `steps` over earlier
-    relations, or the adjoint of that sum.
+    relations, or the adjoint of that sum. `is_rounded` if it rests on rounded coefficients.
     """
 
     terms: Terms
     steps: tuple[Step, ...] = ()
     adjoint: bool = False
+    is_rounded: bool = False
 
 
 @dataclass(frozen=True)
 class Completion:
-    """Rules, the relations behind them, and the numbers of the relations that they miss."""
+    """Rules, the relations behind them, and the numbers of the relations that they miss.
+
+    `rules` are the `exact_rules`, with the coefficients of the rounded ones as floats.
+    """
 
     rules: Rules
+    exact_rules: Rules
     relations: list[Relation]
     leftover: list[int]
 
 
-def complete(identities: Sequence[Terms], letters: Sequence[Letter], degree: int) -> Completion:
-    """Turn identities into rules, closed under the adjoint and confluent up to `degree`."""
-    return _Completer(identities, letters, degree).run()
+def complete(
+    identities: Sequence[Terms],
+    letters: Sequence[Letter],
+    degree: int,
+    sizes: Mapping[Letter, float] | None = None,
+    budget: int = _BUDGET,
+) -> Completion:
+    """Turn identities into rules, closed under the adjoint and confluent up to `degree`.
 
-
-def tidy(value: Coefficient) -> Coefficient:
-    """Floats such as 2.0 and 0.5 are meant exactly. Irrational numbers become floats."""
-    if _is_rational(value):
-        return value
-    number = complex(value)
-    parts = number.real, number.imag
-    short = all(abs(x) < _EXACT_LIMIT and (x * _EXACT_DENOMINATOR).is_integer() for x in parts)
-    return rational(number) if short else inexact(number)
-
-
-def _is_rational(value: Coefficient) -> bool:
-    return isinstance(value, int | Fraction | GaussianRational)
-
-
-def _can_be_rule(terms: Terms) -> bool:
-    """Completion amplifies rounding errors, except between rules that map a word to a word."""
-    return len(terms) <= 2 or all(map(_is_rational, terms.values()))
+    `sizes` are those of the letters whose kinds have no norm, as far as they are known.
+    """
+    return _Completer(identities, letters, degree, sizes or {}, budget).run()
 
 
 class _Completer:
@@ -94,14 +89,23 @@ class _Completer:
         containing: For each letter, the leading words that have it, as an ordered set.
     """
 
-    def __init__(self, identities: Sequence[Terms], letters: Sequence[Letter], degree: int):
-        self.degree = degree
+    def __init__(
+        self,
+        identities: Sequence[Terms],
+        letters: Sequence[Letter],
+        degree: int,
+        sizes: Mapping[Letter, float],
+        budget: int,
+    ):
+        self.degree, self.sizes = degree, sizes
         self.given = len(identities)
-        self.relations = [Relation({w: tidy(c) for w, c in h.items()}) for h in identities]
+        self.relations = [
+            Relation(words.rationalized(h), is_rounded=words.has_rounded(h)) for h in identities
+        ]
         self.rules = Rules(letters)
         self.letters = letters
         self.leftover: list[int] = []
-        self.budget = _BUDGET + _BUDGET_PER_IDENTITY * self.given
+        self.budget = budget + _BUDGET_PER_IDENTITY * self.given
         self.queue: list[tuple[int, int, list[Step]]] = []
         self.ticket = itertools.count()
         self.containing: defaultdict[Letter, dict[Word, None]] = defaultdict(dict)
@@ -115,7 +119,7 @@ class _Completer:
     def run(self) -> Completion:
         for source in range(self.given):
             terms = self.relations[source].terms
-            if _can_be_rule(terms):
+            if self._can_be_rule(terms, self.relations[source].is_rounded):
                 self._push(words.degree(terms), Step(1, (), source, ()))
             else:
                 self.leftover.append(source)
@@ -124,7 +128,32 @@ class _Completer:
             finished &= self._resolve(heapq.heappop(self.queue)[2])
         if self.queue or not finished:
             self.leftover = list(range(self.given))
-        return Completion(self.rules, self.relations, self.leftover)
+        rounded = Rules(self.letters)
+        for word, rule in self.rules.by_word.items():
+            if self.relations[rule.source].is_rounded:
+                rule = Rule(words.in_floats(rule.replacement), rule.source)
+            rounded.add(word, rule)
+        return Completion(rounded, self.rules, self.relations, self.leftover)
+
+    def _can_be_rule(self, terms: Terms, is_rounded: bool) -> bool:
+        """Rounded data needs rules from a word to a word, in which nothing can cancel."""
+        if is_rounded and len(terms) > 2:
+            return False
+        letters = words.letters_in([terms])
+        if letters.isdisjoint(self.sizes) or not all(
+            a in self.sizes or a.kind.norm for a in letters
+        ):
+            return True
+        sizes = {w: abs(c) * math.prod(self.sizes.get(a, 1) for a in w) for w, c in terms.items()}
+        return bool(max(sizes.values()) <= _MOST_GROWTH * sizes[max(terms, key=words.word_order)])
+
+    def _noise(self, terms: Terms, steps: list[Step]) -> list[bool]:
+        """Which terms of a sum of steps are no more than the rounding of the data."""
+        largest: defaultdict[Word, float] = defaultdict(float)
+        for c, left, source, right in steps:
+            for word, value in words.sandwich(left, self.relations[source].terms, right).items():
+                largest[word] = max(largest[word], abs(c * value))
+        return [abs(c) <= tolerances.REWRITING_CANCELLATION * largest[w] for w, c in terms.items()]
 
     def _push(self, degree: int, *steps: Step) -> None:
         self.budget -= 1
@@ -135,29 +164,35 @@ class _Completer:
         total: dict[Word, Coefficient] = {}
         for c, left, source, right in steps:
             for word, value in words.sandwich(left, self.relations[source].terms, right).items():
-                total[word] = cancelling_sum(total.get(word, 0), c * value)
+                total[word] = total.get(word, 0) + c * value
         removed: list[Step] = []
         terms = self.rules.reduce(words.collect(total.items()), removed)
         self.budget -= len(total) + sum(len(self.relations[s.source].terms) for s in removed)
         if not terms:
             return True
         steps += [step._replace(coefficient=-step.coefficient) for step in removed]
+        is_rounded = any(self.relations[step.source].is_rounded for step in steps)
+        if is_rounded and any(noise := self._noise(terms, steps)):
+            return all(noise)  # identities that agree up to rounding count as consistent
         if not words.degree(terms):
             raise self._contradiction(steps)
-        if not _can_be_rule(terms):
+        if not self._can_be_rule(terms, is_rounded):
             return False
         leading = max(terms, key=words.word_order)
         scale = reciprocal(terms[leading])
         monic = words.scaled(terms, scale) | {leading: 1}
         proof = tuple(step._replace(coefficient=step.coefficient * scale) for step in steps)
-        self._add_rule(leading, Relation(monic, proof))
+        self._add_rule(leading, Relation(monic, proof, is_rounded=is_rounded))
         return True
 
     def _add_rule(self, leading: Word, relation: Relation) -> None:
         """Add a rule, and queue its adjoint and its critical pairs."""
         source = len(self.relations)
         itself = Step(1, (), source, ())
-        self.relations += [relation, Relation(words.adjoint(relation.terms), (itself,), True)]
+        self.relations += [
+            relation,
+            Relation(words.adjoint(relation.terms), (itself,), True, relation.is_rounded),
+        ]
         self._push(len(leading), Step(1, (), source + 1, ()))
         # A rule whose leading word contains the new one goes back into the queue.
         for word in list(self.containing[leading[0]]):
@@ -216,12 +251,14 @@ class _Completer:
             if source not in seen:
                 seen.add(source)
                 pending += [step.source for step in self.relations[source].steps]
-        culprits = [repr(Identity(self.relations[i].terms)) for i in sorted(seen) if i < self.given]
+        given = [self.relations[i] for i in sorted(seen) if i < self.given]
+        culprits = [
+            repr(Identity(words.in_floats(r.terms) if r.is_rounded else r.terms)) for r in given
+        ]
         involved = "; ".join(culprits[:_MOST_IDENTITIES_SHOWN])
         if len(culprits) > _MOST_IDENTITIES_SHOWN:
             involved += "; ..."
-        given = (self.relations[i].terms.values() for i in seen if i < self.given)
-        if not all(map(_is_rational, itertools.chain(*given))):
+        if any(relation.is_rounded for relation in given):
             involved += ". Their floats must fit together to 12 digits"
         return InputError(
             f"The operator identities are contradictory: they imply 1 = 0. The ones involved are "

@@ -77,7 +77,9 @@ class Letter:
     def __repr__(self) -> str:
         if self.inner:
             return self.name
-        return f"{self.name}[{self.index}]" + (".adjoint()" if self.dagger else "")
+        # A name such as "2*A" is quoted, so that it cannot pass for a part of a formula.
+        name = self.name if self.name.isidentifier() else repr(self.name)
+        return f"{name}[{self.index}]" + (".adjoint()" if self.dagger else "")
 
 
 Word: TypeAlias = tuple[Letter, ...]

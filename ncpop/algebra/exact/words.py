@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any, TypeAlias, TypeVar
 
-from ncpop.algebra.exact.coefficients import Coefficient
+from ncpop.algebra.exact.coefficients import Coefficient, inexact, is_rounded, rational
 from ncpop.algebra.exact.letters import Letter, Word, out_of_order, pair_product, stays
 from ncpop.sdp import tolerances
 
@@ -161,3 +161,16 @@ def single_letter(terms: Terms) -> Letter | None:
     """The letter, if the polynomial is just one."""
     word = next(iter(terms), ())
     return word[0] if len(word) == 1 and terms == {word: 1} else None
+
+
+def rationalized(terms: Terms) -> dict[Word, Coefficient]:
+    """Floats at their binary values, and irrational numbers at those of the nearest floats."""
+    return {word: rational(c) for word, c in terms.items()}
+
+
+def in_floats(terms: Terms) -> dict[Word, Coefficient]:
+    return {word: value for word, c in terms.items() if (value := inexact(c))}
+
+
+def has_rounded(terms: Terms) -> bool:
+    return any(map(is_rounded, terms.values()))

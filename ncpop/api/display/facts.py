@@ -8,7 +8,7 @@ def relaxation_facts(built: MomentProgram) -> dict[str, str]:
     has_symmetry = built.moments.group is not None
     return {
         "variables": text.variable_summary(built.stated.alphabet.letters),
-        "moments": f"{built.program.n_variables:,}",
+        "moments": f"{built.assembled.n_free:,}",
         "block sizes": text.block_summary(built.program.sizes.tolist()),
         "reductions": text.reductions(built.options, len(built.cliques), has_symmetry),
     }

@@ -1,6 +1,7 @@
 """How problems, relaxations and results look in a notebook."""
 
 import decimal
+import functools
 import html
 import math
 from collections import Counter
@@ -13,6 +14,7 @@ from ncpop.algebra.constraints import (
     Identity,
     MatrixInequality,
     MomentConstraint,
+    ValueMatrix,
 )
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
@@ -78,16 +80,20 @@ def reductions(options: Options, cliques: int, has_symmetry: bool) -> str:
     return ", ".join(name for name, is_used in used.items() if is_used) or "none"
 
 
-def headline(sign: int, status: str, bound: float, error: float) -> str:
+def headline(sign: int, status: str, bound: float, error: float, guaranteed: bool = False) -> str:
     """What the result shows. A bound has the digits that its error allows, rounded outwards."""
     optimum, side = ("minimum", "≥") if sign > 0 else ("maximum", "≤")
     if status == "infeasible":
         return "nothing meets the constraints"
+    if guaranteed and not math.isfinite(error):
+        error = tolerances.USABLE_SOLVE * abs(bound)
     if not math.isfinite(bound + error):
         return f"no finite bound on the {optimum}"
     precision = max(error, tolerances.DISPLAY_RELATIVE_PRECISION * abs(bound)) or 1.0
+    if guaranteed:  # the error may be large, and the digits are right all the same
+        precision = min(precision, max(1e-3 * abs(bound), precision * 1e-3))
     last_digit = decimal.Decimal(1).scaleb(math.ceil(math.log10(precision)))
-    if status != "optimal":
+    if status != "optimal" and not guaranteed:
         nearest = decimal.Decimal(bound).quantize(last_digit)
         return f"{optimum}: about {nearest:f}, which need not be a bound"
     outwards = decimal.ROUND_FLOOR if sign > 0 else decimal.ROUND_CEILING
@@ -127,12 +133,15 @@ def problem_latex(
 
 
 def _constraint_latex(constraint: Constraint) -> str:
-    if isinstance(constraint, MatrixInequality):
+    if isinstance(constraint, MatrixInequality | ValueMatrix):
         rows = constraint.entries
         if len(rows) > _MOST_ITEMS:
             return rf"\left[\text{{a {len(rows)} by {len(rows)} matrix}}\right] \succeq 0"
         most = max(_MOST_TERMS // len(rows), 2)
-        body = r" \\ ".join(" & ".join(printing.latex(p, most) for p in row) for row in rows)
+        show = functools.partial(printing.latex, most=most)
+        if isinstance(constraint, ValueMatrix):
+            show = functools.partial(value_latex, tracial=constraint.tracial, most=most)
+        body = r" \\ ".join(" & ".join(map(show, row)) for row in rows)
         if len(rows) > 1:
             body = rf"\begin{{pmatrix}} {body} \end{{pmatrix}}"
         return body + r" \succeq 0"

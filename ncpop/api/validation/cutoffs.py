@@ -10,11 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ncpop.algebra import kinds
-from ncpop.algebra.constraints import Constraint, Identity, MatrixInequality, mapped
+from ncpop.algebra.constraints import Constraint, Identity, MatrixInequality
 from ncpop.algebra.exact import words
+from ncpop.algebra.exact.norms import is_bounded, letter_norms
 from ncpop.algebra.exact.words import Terms
-from ncpop.proofs.checker.norms import is_bounded, letter_norms
-from ncpop.proofs.search.draft import exact
 from ncpop.sdp import tolerances
 from ncpop.util.errors import InputError
 
@@ -38,7 +37,7 @@ def require_no_cutoff(constraints: Sequence[Constraint]) -> None:
                 f"states with enough particles. {_REMEDY}"
             )
         if isinstance(c, Identity) and _is_canonical_commutation(c.terms):
-            norms = letter_norms([mapped(other, exact) for other in constraints])
+            norms = letter_norms(constraints)
             if all(is_bounded(word, norms) for word in c.terms):
                 raise InputError(
                     f"No bounded operators meet constraint {k}, {c!r}, but the problem bounds "

@@ -5,7 +5,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ncpop.algebra.constraints import Constraint, MomentConstraint, require_unchained
+from ncpop.algebra.constraints import (
+    Constraint,
+    MomentConstraint,
+    is_on_values,
+    require_unchained,
+)
 from ncpop.algebra.exact import words
 from ncpop.algebra.expectation import Expectation
 from ncpop.algebra.polynomial import Polynomial, terms_of
@@ -40,8 +45,24 @@ class Statement(NamedTuple):
             return cls(maximize, -1, list(_flatten(constraints)))
         raise InputError("Give exactly one of minimize= and maximize=.")
 
+    def find_value_constraint(self, wanted: object) -> tuple[int, MomentConstraint]:
+        """The number of a constraint on one value, given as the same object or written again."""
+        if not isinstance(wanted, MomentConstraint):
+            raise InputTypeError(
+                f"{wanted!r} has no constant to vary. Give a constraint such as nc.expect(g) == c."
+            )
+        places = [k for k, c in enumerate(self.constraints) if c is wanted] or [
+            k
+            for k, c in enumerate(self.constraints)
+            if isinstance(c, MomentConstraint)
+            and (c.terms, c.equality) == (wanted.terms, wanted.equality)
+        ]
+        if not places:
+            raise InputError(f"{wanted!r} is not a constraint of this problem. Give one that is.")
+        return places[0], wanted
+
     def formulated(self) -> Formulation:
-        are_traces = {c.tracial for c in self.constraints if isinstance(c, MomentConstraint)}
+        are_traces = {c.tracial for c in self.constraints if is_on_values(c)}
         if isinstance(self.objective, Expectation):
             terms = terms_of(self.objective._polynomial.hermitian_part())
             are_traces.add(self.objective._tracial)
@@ -58,7 +79,7 @@ class Statement(NamedTuple):
         formulation = formulate(signed, self.constraints, [Cyclic()] if True in are_traces else [])
         if formulation.is_nonlinear and not isinstance(self.objective, Expectation):
             Formulation(
-                signed, [c for c in self.constraints if not isinstance(c, MomentConstraint)]
+                signed, [c for c in self.constraints if not is_on_values(c)]
             ).require_hermitian(self.sign)
         formulation.require_hermitian(self.sign)
         return formulation

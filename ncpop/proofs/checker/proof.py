@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
 from ncpop.algebra.constraints import Constraint
+from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
@@ -59,6 +60,7 @@ class Proof:
 
     Attributes:
         centred: Projectors that the reasons write as (1 + D)/2.
+        shifts: Variables a that the reasons write as shifts[a] + a.
         symmetries: Substitutions by which the words of the remainder are merged.
         lemmas: They are numbered on from the constraints, as sources of steps.
         zeros: Terms whose expectation is zero.
@@ -76,3 +78,4 @@ class Proof:
     zeros: Sequence[Step] = ()
     remainder: Terms = field(default_factory=dict)
     bound: Fraction = Fraction(0)
+    shifts: Mapping[Letter, Coefficient] = field(default_factory=dict)

@@ -15,18 +15,22 @@ from ncpop.algebra.constraints import (
     MomentConstraint,
     ProjectorPositivity,
     Stationarity,
-    polynomials_in,
+    ValueMatrix,
+    is_on_values,
 )
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Coefficient, gaussian
-from ncpop.algebra.exact.letters import Letter, Word, letter, sorted_letters, stays
+from ncpop.algebra.exact.letters import Letter, Word, letter, stays
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
+from ncpop.proofs.checker.names import require_unambiguous
 from ncpop.proofs.checker.proof import Lemma, Proof, Row, Squares, Symmetry
+from ncpop.proofs.checker.verification import letters_of
 from ncpop.util.errors import CertificateError
 
 FORMAT = "ncpop certificate"
-VERSION = 1
+# Format 2 adds shifts and matrices of values. A proof with neither is written in format 1.
+VERSIONS = (1, 2)
 # A file that is no valid JSON counts as a damaged certificate if it names the format this early.
 _HEADER_BYTES = 200
 _SENSES = {"minimize": 1, "maximize": -1}
@@ -57,8 +61,11 @@ def to_text(proof: Proof) -> str:
         return [number(s.coefficient), word(s.left), s.source, word(s.right)]
 
     def constraint(c: Constraint) -> list[Any]:
-        if isinstance(c, MatrixInequality):
-            return ["psd", [list(map(polynomial, row)) for row in c.entries]]
+        if isinstance(c, MatrixInequality | ValueMatrix):
+            return [
+                "values psd" if is_on_values(c) else "psd",
+                [list(map(polynomial, row)) for row in c.entries],
+            ]
         if isinstance(c, MomentConstraint):
             return ["value == 0" if c.equality else "value >= 0", polynomial(c.terms)]
         if isinstance(c, Stationarity) and c.lowest:
@@ -76,9 +83,10 @@ def to_text(proof: Proof) -> str:
         rows = [[word(row.word), row.component, row.real, row.imag] for row in s.rows]
         return [s.constraint, str(s.weight), rows]
 
+    needs_2 = proof.shifts or any(isinstance(c, ValueMatrix) for c in proof.constraints)
     fields = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 2 if needs_2 else 1,
         "sense": "minimize" if proof.sign > 0 else "maximize",
         "trace": proof.tracial,
         "bound": str(proof.bound),
@@ -92,6 +100,8 @@ def to_text(proof: Proof) -> str:
         "zeros": list(map(step, proof.zeros)),
         "squares": list(map(squares, proof.squares)),
     }
+    if needs_2:
+        fields["shifts"] = [[*word((a,)), number(c)] for a, c in proof.shifts.items()]
     fields["letters"] = [[a.name, a.index, str(a.kind), a.party, a.dagger] for a in numbers]
     lines = (f'"{name}": {json.dumps(v, separators=(",", ":"))}' for name, v in fields.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -112,20 +122,22 @@ def from_bytes(content: bytes, name: str) -> Proof:
             f"{name} is not an ncpop certificate. Give a file that Certificate.save wrote."
         )
     version = fields.get("version")
-    if version != VERSION:
+    if version not in VERSIONS:
         raise CertificateError(
-            f"{name} has the format version {version!r}, and this ncpop reads only {VERSION}. "
+            f"{name} has the format version {version!r}, and this ncpop reads only 1 and 2. "
             "Upgrade ncpop, or copy the file again if it was edited."
         )
     reader = _Reader(fields)
     try:
-        return reader.proof()
+        proof = reader.proof()
     except (ValueError, TypeError, KeyError, ZeroDivisionError) as error:
         cause = str(error).rstrip(".") if reader.current_field in fields else "it is missing"
         raise CertificateError(
             f"The field {reader.current_field!r} of {name} is damaged: {cause}. "
             "Copy it or save it again."
         ) from None
+    require_unambiguous(letters_of(proof))
+    return proof
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -194,8 +206,6 @@ class _Reader:
         self.tracial = _typed(self.field("trace"), bool)
         objective = self.polynomial(self.field("objective"))
         constraints = _each(self.constraint, self.field("constraints"), 2)
-        polynomials = [objective, *(p for c in constraints for p in polynomials_in(c))]
-        sorted_letters(words.letters_in(polynomials))  # refuses variables that clash
         return Proof(
             sign=_SENSES[self.field("sense")],
             tracial=self.tracial,
@@ -208,7 +218,13 @@ class _Reader:
             zeros=_each(self.step, self.field("zeros"), 4),
             remainder=self.polynomial(self.field("remainder")),
             bound=_fraction(self.field("bound")),
+            shifts=dict(_each(self.shift, self.field("shifts"), 2))
+            if self.fields["version"] > 1
+            else {},
         )
+
+    def shift(self, number: Any, value: Any) -> tuple[Letter, Coefficient]:
+        return self.letter(number), _number(value)
 
     def word(self, numbers: Any) -> Word:
         if not all(0 <= _typed(k, int) < len(self.letters) for k in _typed(numbers, list)):
@@ -246,9 +262,13 @@ class _Reader:
         return Squares(constraint, _fraction(weight), _each(self.row, rows, 4))
 
     def constraint(self, kind: Any, data: Any) -> Constraint:
-        if kind == "psd":
+        if kind in ("psd", "values psd"):
             rows = _each(lambda *row: tuple(map(self.polynomial, row)), data, len(data))
-            return MatrixInequality(tuple(rows))
+            return (
+                MatrixInequality(tuple(rows))
+                if kind == "psd"
+                else ValueMatrix(tuple(rows), self.tracial)
+            )
         if kind in ("value == 0", "value >= 0"):
             return MomentConstraint(self.polynomial(data), self.tracial, kind == "value == 0")
         if kind == "ground state":

@@ -10,7 +10,7 @@ from dataclasses import replace
 from fractions import Fraction
 from operator import mul
 
-from ncpop.algebra.centring import centred, centred_constraint, centring
+from ncpop.algebra.centring import centred, centred_constraint, centring, shifting
 from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
@@ -19,20 +19,24 @@ from ncpop.algebra.constraints import (
     MomentConstraint,
     ProjectorPositivity,
     Stationarity,
+    ValueMatrix,
+    is_on_values,
     polynomials_in,
 )
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Coefficient, gaussian
 from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.exact.norms import letter_norms, norm
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.averaging import check_symmetry, merged
-from ncpop.proofs.checker.norms import letter_norms, norm
+from ncpop.proofs.checker.names import require_unambiguous
 from ncpop.proofs.checker.proof import COMMUTATOR, Proof, Row, Squares, require
 
 
 def verify(claim: Proof) -> None:
     """Raise a CertificateError unless the proof's reasons give its bound."""
+    require_unambiguous(letters_of(claim))
     proof = with_centred_letters(claim)
     operators = zero_operators(proof)
     terms = [expanded(squares, proof.constraints) for squares in proof.squares]
@@ -41,7 +45,7 @@ def verify(claim: Proof) -> None:
     require(least_value(proof) >= proof.sign * proof.bound, "its terms give only a looser bound")
 
 
-def _letters(proof: Proof) -> set[Letter]:
+def letters_of(proof: Proof) -> set[Letter]:
     """Those of the objective and the constraints, with the charges of ground states."""
     polynomials = [proof.objective]
     for constraint in proof.constraints:
@@ -52,12 +56,16 @@ def _letters(proof: Proof) -> set[Letter]:
 
 
 def with_centred_letters(claim: Proof) -> Proof:
-    """The same claim, with D = 2P − 1 in place of some projectors P."""
+    """The same claim, with D = 2P − 1 in place of some projectors P, and some variables shifted."""
     new_letters = {centred(a) for a in claim.centred}
     change = centring(claim.centred)
     require(all(a.kind.projector for a in change), "no projector")
-    are_distinct = len(new_letters) == len(change) and new_letters.isdisjoint(_letters(claim))
+    are_distinct = len(new_letters) == len(change) and new_letters.isdisjoint(letters_of(claim))
     require(are_distinct, "a name is used twice")
+    for a, c in claim.shifts.items():  # a + c must be a variable of the same kind
+        is_free = not (a.kind.has_relations or a.dagger or (a is a.adjoint and c.imag))
+        require(is_free, "a variable cannot be shifted so")
+    change |= shifting(claim.shifts)
     constraints = [centred_constraint(c, change) for c in claim.constraints]
     objective = words.substituted(claim.objective, change)
     return replace(claim, objective=objective, constraints=constraints)
@@ -69,7 +77,7 @@ def remainder(proof: Proof, terms: list[Terms]) -> Terms:
     rest = words.hermitian_part(words.minus(objective, terms))
     if not proof.symmetries:
         return rest
-    letters = _letters(proof) | words.letters_in([rest])
+    letters = letters_of(proof) | words.letters_in([rest])
     for symmetry in proof.symmetries:
         check_symmetry(symmetry, proof, letters)
     return merged(rest, proof.symmetries)
@@ -143,15 +151,16 @@ def _positive_matrix(constraint: Constraint | None, rows: Sequence[Row]) -> list
     """The matrix G for which the constraint makes ⟨q*Gq⟩ nonnegative, if q has these rows."""
     if constraint is None:
         return [[{(): 1}]]
-    if isinstance(constraint, MomentConstraint):
+    if is_on_values(constraint):
         require(not any(row.word for row in rows), "a value is used as an operator")
-        return [[constraint.terms]]
+    if isinstance(constraint, MomentConstraint):  # it says nothing of an imaginary part
+        return [[words.hermitian_part(constraint.terms)]]
     if isinstance(constraint, ProjectorPositivity):
         p = constraint.terms
         require(words.product(words.adjoint(p), p) == p, "a projector is none")
         return [[p]]
-    require(isinstance(constraint, MatrixInequality), "a square names no inequality")
-    assert isinstance(constraint, MatrixInequality)
+    require(isinstance(constraint, MatrixInequality | ValueMatrix), "a square names no inequality")
+    assert isinstance(constraint, MatrixInequality | ValueMatrix)
     g = constraint.entries  # rounding in the user's floats may leave it not quite Hermitian
     return [[words.hermitian_part(g[a][b], g[b][a]) for b in range(len(g))] for a in range(len(g))]
 

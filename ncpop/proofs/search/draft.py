@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from ncpop.algebra.constraints import Identity, MomentConstraint, mapped
+from ncpop.algebra.constraints import Identity, MomentConstraint, mapped, polynomials_in
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import Coefficient, Irrational, inexact, rational
+from ncpop.algebra.exact.coefficients import Coefficient, rational
 from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
@@ -24,23 +24,17 @@ from ncpop.proofs.checker.verification import (
 )
 from ncpop.proofs.search.commutators import reducing_commutator
 from ncpop.proofs.search.gram import keeps_symmetry
-from ncpop.relaxation.moments import MomentTable
+from ncpop.relaxation.guarantee.multipliers import LeastSquares
+from ncpop.relaxation.moments import MomentTable, leading_words
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.action import signed_letters
+from ncpop.relaxation.units import letter_logs
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import clean_product
-from ncpop.util.arrays import Array, Sparse
-from ncpop.util.sparse import complex_parts
 
 # The δ with which a product is written as a difference of squares. The remainder gets a term of
 # the order δ², which is below the rounding of a float.
 _DELTA = Fraction(1, 2**30)
-_REFINEMENT_STEPS = 4
-
-
-def exact(terms: Terms) -> Terms:
-    """Floats at their binary values, and irrational numbers at those of the nearest floats."""
-    return {w: rational(inexact(c) if isinstance(c, Irrational) else c) for w, c in terms.items()}
 
 
 def one_square(q: Terms, weight: Fraction, constraint: int | None = None) -> Squares:
@@ -63,8 +57,8 @@ class Draft:
 
     def __init__(self, built: MomentProgram, sign: int, squares: list[Squares]) -> None:
         self.built = built
-        formulation = built.formulation
-        constraints = [mapped(c, exact) for c in built.stated.given_constraints]
+        formulation, origin = built.formulation, built.stated.origin
+        constraints = [mapped(c, words.rationalized) for c in origin.constraints]
         # The completion numbers the identities, and then what it derived from them. A proof
         # numbers all constraints, and then the lemmas.
         identities = [k for k, c in enumerate(constraints) if isinstance(c, Identity)]
@@ -73,9 +67,15 @@ class Draft:
         self._source_of_relation = [*identities, *lemma_numbers]
         lemmas = [Lemma(list(map(self._as_proof_step, r.steps)), r.adjoint) for r in derived]
         self._group = built.moments.group if keeps_symmetry(built) else None
-        objective = words.scaled(exact(built.stated.given_objective), sign)
+        objective = words.scaled(words.rationalized(origin.objective), sign)
         self.stated = Proof(
-            sign, formulation.is_trace, objective, constraints, built.centred, self._symmetries()
+            sign,
+            formulation.is_trace,
+            objective,
+            constraints,
+            built.centred,
+            self._symmetries(),
+            shifts=origin.shifts,
         )
         self.claim = replace(with_centred_letters(self.stated), lemmas=lemmas)
         self._operators = zero_operators(self.claim)
@@ -101,20 +101,48 @@ class Draft:
         self.remainder = words.minus(self.remainder, polynomials)
 
     def add_squares(self, squares: list[Squares], subtract: bool = True) -> None:
+        squares = [part for block in squares for part in self._on_stated_constraints(block)]
         expansions = [expanded(block, self.claim.constraints) for block in squares]
         self._squares += squares
         self._expansions += expansions
         if subtract:
             self.subtract(expansions)
 
+    def _on_stated_constraints(self, squares: Squares) -> list[Squares]:
+        """Squares on the product of g = a·x + b and h = c·x + d, as squares on g and on h.
+
+        Since |c|·g + |a|·h is a positive number K, the product is (|c|·g·h·g + |a|·h·g·h)/K.
+        """
+        count = len(self.claim.constraints)
+        if squares.constraint is None or squares.constraint < count:
+            return [squares]
+        pair = self.built.stated.origin.products[squares.constraint - count]
+        g, h = (polynomials_in(self.claim.constraints[k])[0] for k in pair)
+        (x,) = filter(None, g)
+        total = abs(h[x]) * g.get((), 0) + abs(g[x]) * h.get((), 0)
+        parts = []
+        for constraint, own, other in (pair[0], g, h), (pair[1], h, g):
+            denominator = math.lcm(*(c.denominator for c in other.values()))
+            rows = []
+            for row in squares.rows:
+                for word, c in words.product(other, {row.word: denominator}).items():
+                    real, imag = ([int(c) * z for z in part] for part in (row.real, row.imag))
+                    rows.append(Row(word, 0, real, imag))
+            weight = squares.weight * abs(own[x]) / total / denominator**2
+            parts.append(Squares(constraint, weight, rows))
+        return parts
+
     def add_zeros(self, steps: list[Step]) -> None:
         self.zeros += steps
         self.subtract([zero_term(step, self.claim, self._operators) for step in steps])
 
-    def cancel(self, provably: bool = True) -> None:
-        """Leave only the solver's error. Without `provably`, kernels are used without proof."""
+    def cancel(self, provably: bool = True, constant: float | None = None) -> None:
+        """Leave only the solver's error. Without `provably`, kernels are used without proof.
+
+        Equations that contradict each other can also make the `constant` whatever is asked.
+        """
         if len(self.built.equations) or self.built.formulation.rules:
-            self._use_equations(provably)
+            self._use_equations(provably, constant)
         self.reduce()
         if self.claim.tracial or self.built.formulation.rules or self._group is None:
             self.remainder = words.hermitian_part(self.remainder)
@@ -142,7 +170,7 @@ class Draft:
             # A word that was replaced may have come back, as the image of another.
             pending = [word for word in self.remainder if word not in before or word in steps]
 
-    def _use_equations(self, provably: bool) -> None:
+    def _use_equations(self, provably: bool, constant: float | None) -> None:
         """Subtract the combination of the equations L(u·p·v) = 0 that is nearest the remainder."""
         equations = self.built.equations
         formulation = self.built.formulation
@@ -157,8 +185,14 @@ class Draft:
         target = moments.widened(target)
         forms = moments.widened(forms)
         system = sparse.vstack([clean_product(forms, embedding), conjugacy], format="csr")
-        right_side = (target @ embedding).toarray()[0, 1:].real
-        multipliers = _multipliers(system[:, 1:], right_side).tolist()
+        units = np.exp2(
+            letter_logs(formulation)[moments.table.words[leading_words(embedding)]].sum(axis=1)
+        )
+        right_side = (target @ embedding).toarray()[0].real * units
+        right_side[0] -= constant or 0
+        first = 1 if constant is None else 0
+        system = (system @ sparse.diags_array(units))[:, first:]
+        multipliers = [complex(z) for z in LeastSquares(system).solve(right_side[first:])]
         of_equations = multipliers[: len(equations)]
         of_conjugacy = multipliers[len(equations) :]
 
@@ -211,14 +245,56 @@ class Draft:
         square = rules.reduce(words.product(words.adjoint(p), p))
         ratio = rational(square[word] / (c * Fraction(1))).real  # integers must divide exactly
 
-        q = words.adjoint(left)
-        combination = words.minus(words.scaled(p, 1 / _DELTA), [words.scaled(q, -_DELTA)])
+        q, norm = words.adjoint(left), self.built.stated.extents.norm
+        # If p is a projector only up to an error e, the loss is (e/δ² + δ²·‖q‖²)/2.
+        error = norm(words.minus(square, [words.scaled(p, ratio)]))
+        error += abs(ratio) * self._uncertainty(source)
+        delta = _DELTA
+        if error and norm(q):
+            delta = Fraction(2) ** round(math.log2(error / norm(q) ** 2) / 4)
+        combination = words.minus(words.scaled(p, 1 / delta), [words.scaled(q, -delta)])
         self.add_squares([one_square(combination, Fraction(1, 2))])
-        weight = -ratio / (2 * _DELTA**2)
+        weight = -ratio / (2 * delta**2)
         if constraint.equality:
             self.add_zeros([Step(weight, (), source, ())])
         else:
             self.add_squares([one_square({(): 1}, weight, source)])
+
+    def _uncertainty(self, number: int) -> float:
+        """A few roundings of a constraint, if its data is rounded."""
+        given = polynomials_in(self.built.stated.origin.constraints[number])
+        if not any(map(words.has_rounded, given)):
+            return 0.0
+        size = sum(
+            map(self.built.stated.extents.norm, polynomials_in(self.claim.constraints[number]))
+        )
+        inherited = self.built.stated.origin.errors[number + 1 : number + 2]
+        return tolerances.DATA_ROUNDING * size + sum(inherited)
+
+    def rounding_gain(self) -> float:
+        """The most that the proof can owe to rounding in the constraints.
+
+        Rounded data can be contradictory, by an ulp, and then a large enough multiplier proves
+        anything. With this much taken off, the bound also holds for the data that was meant.
+        """
+        norm, count = self.built.stated.extents.norm, len(self.claim.constraints)
+        uncertainty = [self._uncertainty(k) for k in range(count)]
+        if not any(uncertainty):
+            return 0.0
+
+        def of_steps(steps: Iterable[Step]) -> float:
+            used = (step for step in steps if step.source >= 0)
+            return sum(norm({u + v: c}) * uncertainty[k] for c, u, k, v in used)
+
+        for lemma in self.claim.lemmas:
+            uncertainty.append(of_steps(lemma.steps))
+        gain = of_steps(self._collected_zeros())
+        for k, weight, rows in self._squares:
+            if k is not None and uncertainty[k]:
+                lengths = (math.sqrt(weight * sum(z * z for z in (*r.real, *r.imag))) for r in rows)
+                total = sum(norm({r.word: n}) for r, n in zip(rows, lengths, strict=True))
+                gain += total**2 * uncertainty[k]
+        return gain
 
     def _effective_coefficient(self, step: Step) -> Coefficient:
         """The step's, less a real or imaginary part that has no effect on the Hermitian part."""
@@ -268,30 +344,3 @@ class Draft:
             zeros=renumbered(zeros),
             remainder=remainder(self.claim, self._expansions + zero_terms),
         )
-
-
-def _multipliers(system: Sparse, target: Array) -> Array:
-    """The complex c for which Re(c·system) is nearest to the target.
-
-    Let A hold the real and imaginary parts of the rows, each scaled to norm 1. They may be
-    dependent, so this is iterated Tikhonov regularization: each step adds (AAᵀ + ε)⁻¹·A·r for the
-    residual r. It solves with [[1, Aᵀ], [A, −ε]], which is as sparse as A.
-    """
-    from scipy.sparse.linalg import splu
-
-    rows = sparse.vstack(complex_parts(system), format="csr")
-    row_norms = np.sqrt(rows.power(2).sum(axis=1))
-    used = np.flatnonzero(row_norms)
-    multipliers = np.zeros(len(row_norms))
-    if len(used):
-        rows = sparse.diags_array(1 / row_norms[used]) @ rows[used]
-        identity = sparse.eye_array(len(target))
-        regularization = -tolerances.PROOF_MULTIPLIER_REGULARIZATION * sparse.eye_array(len(used))
-        augmented = splu(sparse.block_array([[identity, rows.T], [rows, regularization]]).tocsc())
-        for _ in range(_REFINEMENT_STEPS):
-            residual = target - rows.T @ multipliers[used]
-            solution = augmented.solve(np.append(residual, np.zeros(len(used))))
-            multipliers[used] += solution[len(target) :]
-        multipliers[used] /= row_norms[used]
-    real, imaginary = multipliers.reshape(2, -1)
-    return np.asarray(real - 1j * imaginary)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, Coefficient, rational
 from ncpop.algebra.exact.letters import Word
+from ncpop.algebra.exact.norms import Norms, is_bounded
 from ncpop.algebra.exact.words import Terms
-from ncpop.proofs.checker.norms import Norms, is_bounded
 from ncpop.proofs.checker.proof import Squares
 from ncpop.proofs.search.draft import Draft, one_square
 from ncpop.relaxation.pipeline import MomentProgram

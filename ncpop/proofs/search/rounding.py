@@ -8,9 +8,8 @@ import numpy as np
 
 from ncpop.algebra.constraints import Constraint, Identity, is_equation, polynomials_in
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import Irrational, is_exact
-from ncpop.algebra.exact.completion import tidy
-from ncpop.proofs.checker.norms import Norms, is_bounded, letter_norms, norm
+from ncpop.algebra.exact.coefficients import Irrational, is_rounded
+from ncpop.algebra.exact.norms import Norms, is_bounded, letter_norms, norm
 from ncpop.proofs.checker.proof import Proof
 from ncpop.proofs.checker.verification import least_value
 from ncpop.proofs.search.draft import Draft
@@ -61,7 +60,7 @@ def _check_coefficients(k: int, constraint: Constraint) -> None:
         raise CertificateError(
             f"Constraint {k} has an irrational coefficient, and proofs are rational. {remedy}"
         )
-    rounded = [c for _, c in listed if not is_exact(tidy(c))]
+    rounded = [c for _, c in listed if is_rounded(c)]
     is_rigid = any(c.imag for c in rounded) or any(w and is_bounded(w, {}) for w, _ in listed)
     if isinstance(constraint, Identity) and rounded and is_rigid:
         warn(
@@ -73,13 +72,16 @@ def _check_coefficients(k: int, constraint: Constraint) -> None:
 
 def prove(target: Target) -> Proof:
     formulation = target.built.stated
-    for k, constraint in enumerate(formulation.given_constraints):
+    for k, constraint in enumerate(formulation.origin.constraints):
         _check_coefficients(k, constraint)
     proofs = [_attempt(target)]
     if proofs[0] is None or target.bound - target.sign * proofs[0].bound > target.slack:
         other = without_faces(target)
         if other is not None:
             proofs.append(_attempt(other))
+    if target.solution.status != "optimal" and target.solution.gram is not None:
+        # A poor dual point may prove less than none at all.
+        proofs.append(_attempt_without_squares(target))
     if not any(proofs):
         norms = letter_norms(Draft(target.built, target.sign, []).claim.constraints)
         loose = [a for a in formulation.alphabet.letters if not is_bounded((a,), norms)]
@@ -92,6 +94,27 @@ def prove(target: Target) -> Proof:
             f"the rounding errors. {remedy}"
         )
     return max(filter(None, proofs), key=lambda proof: proof.sign * proof.bound)
+
+
+def prove_infeasible(target: Target) -> Proof:
+    """A proof that −1 ≥ 0, for a relaxation with that objective and a ray X."""
+    built, gram = target.built, target.solution.gram
+    if gram is None or not built.kept.any():
+        draft = Draft(built, target.sign, [])
+        draft.cancel(constant=1.0)
+    else:  # scaled so that −⟨A₀, X⟩ = 2, which leaves half of it to pay for the residual
+        draft = _draft(target, 2 * gram / -built.program.pairings(gram)[0])
+        draft.cancel()
+    proof = _finished(draft)
+    if proof.bound < 0:
+        raise CertificateError("The constraints are too near to consistent to prove otherwise.")
+    return replace(proof, bound=Fraction(0))
+
+
+def _attempt_without_squares(target: Target) -> Proof | None:
+    draft = Draft(target.built, target.sign, [])
+    has_norm = norm(draft.remainder, letter_norms(draft.claim.constraints)) is not None
+    return _finished(draft) if has_norm else None
 
 
 def _attempt(target: Target) -> Proof | None:
@@ -138,13 +161,14 @@ def _finished(draft: Draft) -> Proof:
     """State the bound, rounded outwards to a short decimal."""
     proof = draft.proof()
     value = least_value(replace(draft.claim, remainder=proof.remainder))
-    given = draft.built.stated.given_objective
+    given = draft.built.stated.origin.objective
     errors = {w: Fraction(abs(c)) / 2**50 for w, c in given.items() if isinstance(c, Irrational)}
     if (margin := norm(errors, letter_norms(proof.constraints))) is None:
         raise CertificateError(
             "The objective has an irrational coefficient on a word with no bound on its norm. "
             "Write it as a Fraction or a float, or bound the variables."
         )
+    margin += Fraction(draft.rounding_gain())
     unit = Fraction(10) ** (math.ceil(math.log10(abs(value) or 1)) - _DIGITS)
     bound = proof.sign * unit * math.floor((value - margin) / unit)
     return replace(proof, bound=bound)

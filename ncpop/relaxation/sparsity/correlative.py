@@ -6,7 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ncpop.algebra import printing
-from ncpop.algebra.constraints import Constraint, MomentConstraint, is_equation, polynomials_in
+from ncpop.algebra.constraints import (
+    Constraint,
+    is_equation,
+    is_on_values,
+    polynomials_in,
+)
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import degree
 from ncpop.algebra.packed import kernels
@@ -62,8 +67,8 @@ class CorrelativePattern:
             yield _Coupling(self.families(word), None, word)
         for k, constraint in enumerate(formulation.constraints):
             words = [word for p in polynomials_in(constraint) for word in p]
-            if isinstance(constraint, MomentConstraint):
-                valued = formulation.valued(constraint.terms)
+            if is_on_values(constraint):
+                valued = [w for p in polynomials_in(constraint) for w in formulation.valued(p)]
                 yield from (_Coupling(self.families(word), k, word) for word in valued)
                 continue
             # A letter that a rule eliminates stands for the letters that replace it.
@@ -131,7 +136,7 @@ def variable_cliques(formulation: Formulation, options: Options) -> Cliques:
         # Raise each clique just as far as its constraints and its words need.
         degrees = [1] * len(cliques)
         for constraint, clique in zip(formulation.constraints, assigned, strict=True):
-            if clique != NOWHERE and not isinstance(constraint, MomentConstraint):
+            if clique != NOWHERE and not is_on_values(constraint):
                 needed = max(map(formulation.level_of, polynomials_in(constraint)))
                 degrees[clique] = max(degrees[clique], needed)
         for coupling in pattern.required:

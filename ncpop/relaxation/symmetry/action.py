@@ -8,10 +8,10 @@ import numpy as np
 from ncpop.algebra.constraints import (
     Constraint,
     Identity,
-    MomentConstraint,
     ProjectorPositivity,
     Stationarity,
     is_equation,
+    is_on_values,
     polynomials_in,
 )
 from ncpop.algebra.exact import words
@@ -86,7 +86,7 @@ class Invariance:
             used = words.letters_in(change.get(a, {(a,): 1}) for a in words.letters_in([c.terms]))
             return frozenset(a.family for a in used)
         kind = type(c).__name__, is_equation(c)
-        is_value = isinstance(c, MomentConstraint)
+        is_value = is_on_values(c)
         if is_equation(c):  # p = 0 and −p = 0 are the same
             p = polynomials_in(c)[0]
             both_signs = p, words.scaled(p, -1)

@@ -14,9 +14,9 @@ import numpy as np
 
 from ncpop.algebra.constraints import (
     Constraint,
-    MomentConstraint,
     ProjectorPositivity,
     is_equation,
+    is_on_values,
     polynomials_in,
 )
 from ncpop.algebra.exact import words
@@ -43,8 +43,8 @@ WordSets = Sequence[tuple[int | None, Sequence[Word]]]
 def _polynomials(formulation: Formulation) -> Iterator[Terms]:
     yield formulation.valued(formulation.objective)
     for c in formulation.constraints:
-        if isinstance(c, MomentConstraint):
-            yield formulation.valued(c.terms)
+        if is_on_values(c):
+            yield from map(formulation.valued, polynomials_in(c))
         elif not isinstance(c, ProjectorPositivity):
             yield from polynomials_in(c)
 
@@ -154,7 +154,7 @@ class _ProblemGraph(ColouredGraph):
             used = {a.family for a in words.letters_in([c.terms])}
             parts = [self.unsigned[a] for a in self.alphabet.letters if a.family in used]
         else:
-            cyclic = formulation.is_trace and isinstance(c, MomentConstraint)
+            cyclic = formulation.is_trace and is_on_values(c)
             entries = [formulation.valued(p) if cyclic else p for p in polynomials_in(c)]
             signs = (1, -1) if is_equation(c) else (1,)  # p = 0 may become −p = 0
             parts = [

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ncpop.algebra.centring import centred, centred_constraint, centring, uncentring
+from ncpop.algebra.constraints import polynomials_in
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
@@ -17,6 +18,7 @@ from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.action import Invariance, substitution
 from ncpop.relaxation.symmetry.detection import WordSets, detect, size_of
 from ncpop.relaxation.symmetry.signs import Grading
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.errors import InputError, warn
 
@@ -109,12 +111,22 @@ def _centrable(formulation: Formulation) -> set[Letter]:
 
 def centred_formulation(stated: Formulation, projectors: set[Letter]) -> Formulation:
     change = centring(projectors)
+    # Each new coefficient is a sum of at most n halved ones, which errs by n roundings of them all.
+    errors = np.zeros(1 + len(stated.constraints))
+    errors[: len(stated.origin.errors)] = stated.origin.errors
+    given = [[stated.given_objective], *map(polynomials_in, stated.given_constraints)]
+    for k, polynomials in enumerate(given):
+        for p in filter(words.has_rounded, polynomials):
+            if not words.letters_in([p]).isdisjoint(projectors):
+                errors[k] += 2 * len(p) * tolerances.EPSILON * stated.extents.norm(p)
     return Formulation(
         words.substituted(stated.given_objective, change),
         [centred_constraint(c, change) for c in stated.given_constraints],
         stated.identifications,
         stated.degree,
         [centred(a) if a in projectors else a for a in stated.alphabet.letters],
+        stated.extents,
+        stated.origin._replace(errors=errors.tolist()),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +16,17 @@ from ncpop.relaxation.symmetry.action import images, single_images
 from ncpop.relaxation.symmetry.group import Group, stabiliser
 from ncpop.relaxation.symmetry.irreducibles import Decomposition, decompose
 from ncpop.util.arrays import Array, Sparse, offsets, ranges
+
+
+class Split(NamedTuple):
+    """A block that symmetry splits, the generators that keep it, and its pairs in `Layout.i`.
+
+    The generators act on the block's own slots, divided by their phases.
+    """
+
+    block: int
+    generators: list[Array]
+    pairs: slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +51,7 @@ class Layout:
     i: Array
     j: Array
     mixing: Sparse | None
+    splits: list[Split]
 
 
 def _projector_of_row(group: Group, rows: Rows) -> Array:
@@ -65,8 +78,7 @@ def _graded(group: Group, rows: Rows, blocks: Blocks) -> Blocks:
 
 def _slot_actions(group: Group, rows: Rows, blocks: Blocks) -> Iterator[Array | None]:
     """For each generator its action on the slots, or None if it does not keep the blocks."""
-    owners = np.array([-1 if m.constraint is None else m.constraint for m in rows.matrices])
-    owner = owners[rows.matrix]
+    owner = rows.constraint
     is_projector = _projector_of_row(group, rows) >= 0
 
     def row_keys(constraint: Array, codes: Array) -> Array:
@@ -184,7 +196,7 @@ def _rephased(g: Array, phases: Array) -> Array:
 
 def _decomposed(
     rows: Rows, blocks: Blocks, real: bool, group: Group, actions: list[Array], phases: Array
-) -> tuple[Array, list[tuple[int, Decomposition]]]:
+) -> tuple[Array, list[tuple[int, list[Array], Decomposition]]]:
     """Take one block of each orbit. Return those that stay whole, and the others with parts."""
     start = offsets(blocks.sizes)
     # Of an orbit of projectors, the one with the least number stands for all.
@@ -203,7 +215,7 @@ def _decomposed(
             cache[key] = decompose(generators, real) if generators else None
         decomposition = cache[key]
         if decomposition is not None:
-            split.append((block, decomposition))
+            split.append((block, generators, decomposition))
         elif not is_copy[block]:
             whole.append(block)
     return np.array(whole, np.int64), split
@@ -218,7 +230,7 @@ def arrange(
         phases = rows.quotient.alphabet.phases(rows.words[blocks.members])
     start = offsets(blocks.sizes)
     whole: Array = np.arange(len(blocks.sizes))
-    split: list[tuple[int, Decomposition]] = []
+    split: list[tuple[int, list[Array], Decomposition]] = []
     if group is not None and actions:
         whole, split = _decomposed(rows, blocks, real, group, actions, phases)
 
@@ -227,10 +239,13 @@ def arrange(
     vectors = [sparse.eye_array(len(phases), format="csc")[:, slots]]
     sizes = blocks.sizes[whole].tolist()
     origin = whole.tolist()
-    mixing = None
+    mixing, splits = None, []
     if split:
         mixings = [sparse.eye_array(len(pairs[0][0]), format="csr")]
-        for block, (parts, i, j) in split:
+        end = len(pairs[0][0])
+        for block, generators, (parts, i, j) in split:
+            splits.append(Split(block, generators, slice(end, end + len(i))))
+            end += len(i)
             pairs.append((i + start[block], j + start[block]))
             basis = sparse.hstack([part.basis for part in parts], format="csc")
             in_all_slots = basis.data, basis.indices + start[block], basis.indptr
@@ -249,4 +264,5 @@ def arrange(
         i=np.concatenate([i for i, _ in pairs]),
         j=np.concatenate([j for _, j in pairs]),
         mixing=mixing,
+        splits=splits,
     )

@@ -1,10 +1,14 @@
 """What a reduction is, and running several of them around a solver."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solution import Solution
+from ncpop.util.arrays import Array
 from ncpop.util.log import log
 
 
@@ -13,6 +17,19 @@ class Reduced(NamedTuple):
 
     program: BlockSDP
     invert: Callable[[Solution], Solution]
+
+
+def unchanged(program: BlockSDP) -> Reduced:
+    return Reduced(program, lambda solution: solution)
+
+
+def with_gram_on(solution: Solution, kept_entries: Array, program: BlockSDP) -> Solution:
+    """For a solution on some rows of the program: X with zeros in the others."""
+    if solution.gram is None:
+        return solution
+    gram = np.zeros(program.entries.shape[0], solution.gram.dtype)
+    gram[kept_entries] = solution.gram
+    return replace(solution, gram=gram)
 
 
 class Reduction(Protocol):

@@ -1,204 +1,284 @@
-"""Solving linear equations without making up any.
+"""Solving linear equations in exact rational arithmetic.
 
-Dropping an equation can only loosen a relaxation, while keeping one that is rounding noise would
-make the bound wrong. Noise grows with each cancellation, so each row carries a sample of its error:
-a complex number that gains random phases, and is added and multiplied along with the row. Rows that
-lose digits or fill in are left for a dense factorization, which drops what it cannot trust.
+Each float is the rational that it is, so whatever is derived does follow from the equations, and
+the result is rounded once. Floats only choose the pivots, so that the coefficients stay moderate.
+
+Data such as NumPy's probabilities meets its own dependencies only up to rounding. Taken exactly,
+a dependent equation would then fix an unknown by noise, or contradict the others. Such an equation
+is left out, which can only loosen a relaxation.
 """
 
-import cmath
 import heapq
 import math
-import random
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from flint import fmpq, fmpq_mat
 from scipy import linalg, sparse
 
-from ncpop.sdp.cancellation import tracked_product
-from ncpop.sdp.tolerances import CANCELLATION, ROUNDING
+from ncpop.sdp import tolerances
+from ncpop.sdp.cancellation import clean_product
 from ncpop.util.arrays import Array, Sparse
-from ncpop.util.sparse import row_sizes
+from ncpop.util.sparse import filled_rows, real_rows, row_sizes
 
-_SHARP = 1e-13  # a row with a larger relative error waits for the dense factorization
-_CONTRADICTION = 1e-7
-_PIVOT_THRESHOLD = 0.25
-_LONG, _MOST_FILL, _MOST_DENSE_COLUMNS = 60, 150, 8000
+# The coefficient of each unknown. Number 0 is the constant 1.
+_Row: TypeAlias = dict[int, fmpq]
+
+_PIVOT_THRESHOLD = 0.25  # a pivot has at least this share of its row's largest coefficient
+_MOST_CANCELLATION = 1e3  # a rounded row that shrinks by more waits for complete pivoting
+# The budget of sparse elimination: the mean length of the equations, the terms that one may gain,
+# and the bits of a coefficient.
+_LONG, _MOST_FILL, _MOST_BITS = 60, 150, 256
+# The budget of dense elimination: the entries of the matrix, and rank²·(rank + further columns).
+_MOST_DENSE_ENTRIES, _MOST_DENSE_WORK = 400_000, 3e7
 
 
 class Substitution(NamedTuple):
-    """The N in (1, y) = N·(1, z), the error of each of its rows, and which of (1, y) are (1, z)."""
+    """The solutions (1, y) = matrix·(1, z), for all z with leftover·(1, z) = 0.
+
+    Attributes:
+        free: Which of (1, y) are (1, z).
+        leftover: The equations that exceeded the budget, each divided by the size of its terms.
+    """
 
     matrix: Sparse
-    errors: Array
     free: Array
+    leftover: Sparse
 
 
-class _Deferred(Exception):
-    """A row has become too long or too inexact for sparse arithmetic."""
+class ContradictionError(Exception):
+    """The equations have no solution."""
 
 
-class _Echelon:
-    """Pivot rows y_p = Σ row[j]·y_j, each free of the pivots before it. y₀ is the constant 1."""
+class _Equation(NamedTuple):
+    """`size` is that of the terms it came from, and its data's rounding is EPSILON·`rounded`."""
 
-    def __init__(self, weights: list[int]) -> None:
-        self.rows: dict[int, dict[int, float]] = {}
-        self.age: dict[int, int] = {}
-        self.errors = [0j] * len(weights)
-        self.weights = weights
-        self._random = random.Random(0)
+    row: _Row
+    size: float
+    rounded: float
 
-    def substitute(self, row: dict[int, float], longest: float) -> tuple[complex, float]:
-        """Remove all pivots from a row. Return its new error, and its largest constant summand."""
-        largest = {j: abs(value) for j, value in row.items()}
-        pending = [(self.age[j], j) for j in row if j in self.age]
-        heapq.heapify(pending)
-        error, lost = 0j, 0.0
-        while pending:
-            if len(largest) > longest:
-                raise _Deferred
-            pivot = heapq.heappop(pending)[1]
-            factor, size = row.pop(pivot), largest[pivot]
-            if abs(factor) < 0.5 * size:
-                lost = max(lost, ROUNDING * size)
-                if abs(factor) <= CANCELLATION * size:
-                    lost = max(lost, abs(factor))
-                    continue
-            error += factor * self.errors[pivot]
-            for j, value in self.rows[pivot].items():
-                term = factor * value
-                if j in row:
-                    row[j] += term
-                    largest[j] = max(largest[j], abs(term))
-                else:
-                    row[j], largest[j] = term, abs(term)
-                    if j in self.age:
-                        heapq.heappush(pending, (self.age[j], j))
-        for j, value in list(row.items()):
-            if abs(value) <= CANCELLATION * largest[j]:
-                del row[j]
-            if j:
-                lost = max(lost, ROUNDING * largest[j], 0 if j in row else abs(value))
-        return error + cmath.rect(lost, math.tau * self._random.random()), largest.get(0, 0.0)
 
-    def add(self, row: dict[int, float], error: complex, fill: float, trust: float) -> bool:
-        """Add the equation Σ row[j]·y_j = 0. Return False if it contradicts the others."""
-        more, constant = self.substitute(row, len(row) + fill)
-        error += more
-        top = max((abs(value) for j, value in row.items() if j), default=0)
-        if not top:
-            return abs(row.get(0, 0)) <= 1e-9 * max(constant, abs(error) / ROUNDING)
-        if abs(error) > trust * top:
-            raise _Deferred
-        large = (j for j, value in row.items() if j and abs(value) >= _PIVOT_THRESHOLD * top)
-        pivot = min(large, key=lambda j: (self.weights[j], -j))
-        scale = -row.pop(pivot)
-        self.age[pivot], self.errors[pivot] = len(self.age), error / scale
-        self.rows[pivot] = {j: value / scale for j, value in row.items()}
-        return True
+class Elimination:
+    """Pivot rows y_p = Σ row[j]·y_j, each free of the pivots before it.
+
+    Args:
+        usage: Unknowns with few entries in this matrix are eliminated first, which keeps it sparse.
+        is_bounded: Whether all unknowns are known to be of size 2 at most.
+    """
+
+    def __init__(self, usage: Sparse, is_bounded: bool = False) -> None:
+        self._width, self._is_bounded = usage.shape[1], is_bounded
+        self._usage = np.bincount(usage.indices, minlength=self._width)
+        self._rows: dict[int, _Row] = {}
+        self._age: dict[int, int] = {}
+        self._rounded: dict[int, float] = {}
+        self._leftover = [sparse.csr_array((0, self._width))]
+
+    def add(self, equations: Sparse, errors: Array) -> None:
+        """Add equations·(1, y) = 0. `errors` are those of their data; 0 where that is exact."""
+        if np.iscomplexobj(equations):  # each part has the error of the whole
+            equations, errors = real_rows(equations), np.tile(errors, 2)
+        filled = filled_rows(equations)
+        equations, errors = equations[filled].sorted_indices(), errors[filled]
+        counts = np.bincount(equations.indices, minlength=self._width)
+        self._weights = (self._usage * math.isqrt(equations.shape[0] + 1) + counts).tolist()
+        rounded = errors / tolerances.EPSILON
+        sizes = np.maximum(row_sizes(equations[:, 1:]), rounded)
+        waiting = _distinct_rows(equations)
+        # 1. Short rows, one by one, as long as they stay short and lose few digits.
+        if equations.nnz <= _LONG * equations.shape[0]:
+            listed = _exact_rows(equations[waiting])
+            each = map(_Equation, listed, sizes[waiting].tolist(), rounded[waiting].tolist())
+            waiting = waiting[[not self._try_sparsely(equation) for equation in each]]
+        if not len(waiting):
+            return
+        # 2. The others together, or else not at all.
+        self._back_substitute()
+        pattern = self._rounded_solution()[0] != 0
+        columns = np.count_nonzero((equations[waiting] != 0).sum(axis=0) @ pattern)
+        if len(waiting) * columns <= _MOST_DENSE_ENTRIES:
+            listed = _exact_rows(equations[waiting])
+            each = map(_Equation, listed, sizes[waiting].tolist(), rounded[waiting].tolist())
+            if self._try_densely([self._reduced(equation) for equation in each]):
+                return
+        weights = sparse.diags_array(1 / np.where(sizes, sizes, 1)[waiting])
+        self._leftover.append(weights @ equations[waiting])
+
+    def vanishing(self, forms: Sparse) -> Array:
+        """Which forms are exactly 0 on all solutions."""
+        self._back_substitute()
+        rows = _exact_rows(forms)
+        return np.array([not self._reduced(_Equation(row, 0, 0)).row for row in rows], bool)
 
     def solution(self) -> Substitution:
-        """All unknowns in terms of the free ones."""
-        width = len(self.weights)
-        for pivot, row in reversed(self.rows.items()):
-            if any(j in self.age for j in row):
-                self.errors[pivot] += self.substitute(row, math.inf)[0]
-        rows = [self.rows.get(j, {j: 1.0}) for j in range(width)]
-        data = [value for row in rows for value in row.values()], [j for row in rows for j in row]
-        solution = sparse.csr_array((*data, np.cumsum([0, *map(len, rows)])), shape=(width, width))
-        free = np.setdiff1d(np.arange(width), list(self.rows))
-        return Substitution(solution[:, free].sorted_indices(), np.abs(self.errors), free)
+        self._back_substitute()
+        matrix, free = self._rounded_solution()
+        leftover = clean_product(sparse.vstack(self._leftover, format="csr"), matrix)
+        return Substitution(matrix, free, leftover[filled_rows(leftover)])
+
+    def _reduced(self, equation: _Equation, longest: float = math.inf) -> _Equation:
+        """The equation with all pivots substituted, oldest first. It stops at `longest` terms."""
+        row, size, rounded = equation
+        age = self._age
+        pending = [(age[j], j) for j in row if j in age]
+        heapq.heapify(pending)
+        while pending and len(row) <= longest:
+            pivot = heapq.heappop(pending)[1]
+            factor = row.pop(pivot)
+            if not factor:
+                continue
+            if self._rounded[pivot]:
+                rounded = max(rounded, abs(_nearest(factor)) * self._rounded[pivot])
+            for j, value in self._rows[pivot].items():
+                if j in row:
+                    row[j] += factor * value
+                else:
+                    row[j] = factor * value
+                    if j in age:
+                        heapq.heappush(pending, (age[j], j))
+        if len(row) <= longest:
+            row = {j: value for j, value in row.items() if value}
+        return _Equation(row, max(size, rounded), rounded)
+
+    def _try_sparsely(self, equation: _Equation) -> bool:
+        """Settle an equation if it is within the budget and keeps its digits."""
+        longest = len(equation.row) + _MOST_FILL
+        row, _, rounded = equation = self._reduced(equation, longest)
+        if len(row) > longest:
+            return False
+        sizes = {j: abs(_nearest(value)) for j, value in row.items() if j}
+        top = max(sizes.values(), default=0.0)
+        if top <= tolerances.CANCELLATION * rounded and self._adds_nothing(equation):
+            return True
+        bits = max(value.height_bits() for value in row.values())
+        if rounded > _MOST_CANCELLATION * top or bits > _MOST_BITS:
+            return False
+        large = (j for j, size in sizes.items() if size >= _PIVOT_THRESHOLD * top)
+        self._solve_for(min(large, key=lambda j: (self._weights[j], -j)), equation)
+        return True
+
+    def _adds_nothing(self, equation: _Equation) -> bool:
+        """For an equation whose coefficients are negligible: whether its constant is so too."""
+        row = equation.row
+        constant = abs(_nearest(row.get(0, fmpq())))
+        reachable = 2 * sum(abs(_nearest(value)) for j, value in row.items() if j)
+        if constant <= reachable + tolerances.CONSISTENT * equation.rounded:
+            return True
+        if self._is_bounded or not reachable:
+            raise ContradictionError
+        return False
+
+    def _solve_for(self, pivot: int, equation: _Equation) -> None:
+        scale = -1 / equation.row.pop(pivot)
+        row = {j: value * scale for j, value in equation.row.items()}
+        self._record(pivot, row, equation.rounded * abs(_nearest(scale)))
+
+    def _record(self, pivot: int, row: _Row, rounded: float) -> None:
+        self._age[pivot], self._rows[pivot], self._rounded[pivot] = len(self._age), row, rounded
+
+    def _try_densely(self, equations: list[_Equation]) -> bool:
+        """Choose a well-conditioned square part in floats, and solve that exactly."""
+        columns = [0, *sorted({j for equation in equations for j in equation.row} - {0})]
+        place = {j: k for k, j in enumerate(columns)}
+        floats = np.zeros((len(equations), len(columns)))
+        for k, (row, size, _) in enumerate(equations):
+            floats[k, [place[j] for j in row]] = [_nearest(v) / (size or 1) for v in row.values()]
+        rows, pivots = _square_part(floats[:, 1:])
+        pivots, rank = pivots + 1, len(pivots)
+        others = np.setdiff1d(np.arange(len(columns)), pivots)
+        if rank**2 * len(columns) > _MOST_DENSE_WORK:
+            return False
+
+        def part(chosen: Array) -> fmpq_mat:
+            listed = [columns[j] for j in chosen.tolist()]
+            values = [equations[i].row.get(j, 0) for i in rows.tolist() for j in listed]
+            return fmpq_mat(rank, len(listed), values)
+
+        solved = (-part(pivots).solve(part(others))).tolist() if rank else []
+        is_rounded = any(equation.rounded for equation in equations)
+        for pivot, values in zip(pivots.tolist(), solved, strict=True):
+            row = {columns[j]: v for j, v in zip(others.tolist(), values, strict=True) if v}
+            self._record(columns[pivot], row, float(is_rounded))
+
+        # The other rows depend on these up to their constants, which may still contradict.
+        point = np.array([_nearest(values[0]) for values in solved])
+        missed = np.abs(floats[:, 0] + floats[:, pivots] @ point)
+        allowed = tolerances.CONSISTENT * np.maximum(1, np.abs(floats[:, pivots]) @ np.abs(point))
+        for k in np.flatnonzero(missed > allowed).tolist():
+            equation = self._reduced(equations[k])
+            if not self._adds_nothing(equation):
+                row = equation.row
+                self._solve_for(max(set(row) - {0}, key=lambda j: abs(row[j])), equation)
+        return True
+
+    def _back_substitute(self) -> None:
+        for pivot, row in reversed(self._rows.items()):
+            if any(j in self._age for j in row):
+                self._rows[pivot] = self._reduced(_Equation(row, 0, 0)).row
+
+    def _rounded_solution(self) -> tuple[Sparse, Array]:
+        free = np.setdiff1d(np.arange(self._width), list(self._rows))
+        rows = self._rows.values()
+        values = [_nearest(value) for row in rows for value in row.values()]
+        i = np.repeat(np.array(list(self._rows), int), [len(row) for row in rows])
+        j = np.array([j for row in rows for j in row], int)
+        places = np.append(i, free), np.searchsorted(free, np.append(j, free))
+        data = np.append(values, np.ones(len(free)))
+        return sparse.csr_array((data, places), shape=(self._width, len(free))), free
 
 
 def solve_equations(
-    equations: Sparse, usage: Sparse, errors: Array | None = None, trust: float = 1e-11
+    equations: Sparse, usage: Sparse, errors: Array | None = None
 ) -> Substitution | None:
-    """Solve equations·(1, y) = 0 for some of the y in terms of the others, z. None if it cannot be.
-
-    Unknowns with few entries in the matrix `usage` are eliminated first, which keeps usage·N
-    sparse. `errors` are those that the rows have already. A combination of the equations is left
-    out if its relative error exceeds `trust`.
-    """
-    equations = sparse.csr_array(equations)
-    errors = np.zeros(equations.shape[0]) if errors is None else errors
-    if equations.nnz > _LONG * equations.shape[0] and equations.shape[1] <= _MOST_DENSE_COLUMNS:
-        return _solve_dense(equations, errors, trust)
-    return _solve(equations, errors, usage, trust, _MOST_FILL)
+    """The solutions of equations·(1, y) = 0, or None. By default, all data counts as rounded."""
+    equations, elimination = sparse.csr_array(equations), Elimination(usage)
+    rounding = tolerances.EPSILON * row_sizes(equations)
+    try:
+        elimination.add(equations, rounding if errors is None else errors)
+    except ContradictionError:
+        return None
+    return elimination.solution()
 
 
-def _solve(
-    equations: Sparse, errors: Array, usage: Sparse, trust: float, fill: float
-) -> Substitution | None:
-    """Eliminate sparsely the equations that gain at most `fill` terms, and then the others."""
-    samples = errors * np.exp(2j * np.pi * np.random.default_rng(0).random(len(errors)))
-    width = equations.shape[1]
-    weights = np.bincount(usage.indices, minlength=width) * math.isqrt(equations.shape[0] + 1)
-    echelon = _Echelon((weights + np.bincount(equations.indices, minlength=width)).tolist())
-    starts, columns, values, given = (
-        x.tolist() for x in (equations.indptr, equations.indices, equations.data, samples)
-    )
-    seen, deferred = set(), []
+def rounding_of(forms: Sparse) -> Array:
+    """The error of each row's data: 0 if its floats all leave their last 11 bits unused."""
+    is_long = np.zeros(forms.nnz, bool)
+    for part in forms.data.real, forms.data.imag:
+        is_long |= np.ldexp(np.frexp(part)[0], 42) % 1 != 0
+    marks = sparse.csr_array((1.0 * is_long, forms.indices, forms.indptr), forms.shape)
+    return np.asarray(tolerances.EPSILON * row_sizes(forms) * row_sizes(marks))
+
+
+def _square_part(matrix: Array) -> tuple[Array, Array]:
+    """Rows and columns of a largest well-conditioned part: by QR with pivoting, and then by LU."""
+    if not matrix.size:
+        return np.zeros(0, int), np.zeros(0, int)
+    triangle, order = linalg.qr(matrix, mode="r", pivoting=True)
+    rank = np.count_nonzero(np.abs(triangle.diagonal()) > tolerances.DEPENDENT_EQUATION)
+    if not rank:
+        return np.zeros(0, int), np.zeros(0, int)
+    place = linalg.lu(matrix[:, order[:rank]], p_indices=True)[0]
+    return np.argsort(place)[:rank], order[:rank]
+
+
+def _distinct_rows(equations: Sparse) -> Array:
+    """The numbers of the different rows, shortest first."""
+    starts = equations.indptr.tolist()
+    first: dict[tuple[bytes, bytes], int] = {}
     for k in np.argsort(np.diff(equations.indptr), kind="stable").tolist():
         span = slice(starts[k], starts[k + 1])
-        row = tuple(zip(columns[span], values[span], strict=True))
-        if row in seen:
-            continue
-        try:
-            if not echelon.add(dict(row), given[k], fill, _SHARP if fill <= _MOST_FILL else trust):
-                return None
-        except _Deferred:
-            deferred.append(k)
-        seen.add(row)
-    first = echelon.solution()
-    if not deferred:
-        return first
-    rest, more = tracked_product(equations[deferred], first.matrix, first.errors, CANCELLATION)
-    if len(np.unique(rest.indices)) <= _MOST_DENSE_COLUMNS:
-        step = _solve_dense(rest, errors[deferred] + more, trust)
-    elif fill < width:
-        step = _solve(rest, errors[deferred] + more, usage @ first.matrix, trust, 10 * fill)
-    else:
-        return first
-    if step is None:
-        return None
-    matrix, more = tracked_product(first.matrix, step.matrix, step.errors, CANCELLATION)
-    return Substitution(matrix, first.errors + more, first.free[step.free])
+        first.setdefault((equations.indices[span].tobytes(), equations.data[span].tobytes()), k)
+    return np.array(list(first.values()), int)
 
 
-def _solve_dense(equations: Sparse, errors: Array, trust: float) -> Substitution | None:
-    """The same by QR with column pivoting, on rows weighted to have equal errors."""
-    width, filled = equations.shape[1], np.flatnonzero(np.diff(equations.indptr))
-    used = np.setdiff1d(equations.indices, [0])
-    sizes = np.maximum(row_sizes(equations[:, 1:]), errors / ROUNDING)[filled]
-    if not sizes.all():
-        return None
-    scaled = sparse.diags_array(1 / sizes) @ equations[filled][:, np.append(used, 0)]
-    if not len(used):
-        is_met = np.abs(scaled.data).max(initial=0) <= _CONTRADICTION
-        same = sparse.eye_array(width, format="csr")
-        return Substitution(same, np.zeros(width), np.arange(width)) if is_met else None
-    top = np.zeros((0, len(used) + 1))
-    for start in range(0, len(sizes), 2 * _MOST_DENSE_COLUMNS):
-        more = scaled[start : start + 2 * _MOST_DENSE_COLUMNS].toarray()
-        top = np.asarray(np.linalg.qr(np.vstack([top, more]), mode="r"))
-    constant, triangle, order = linalg.qr_multiply(top[:, :-1], top[:, -1], pivoting=True)
-    pivots = np.abs(triangle.diagonal())
-    noise = ROUNDING * max(pivots[0], 1)
-    rank = int(np.count_nonzero(pivots > noise / trust))
-    right = np.column_stack([constant[:rank], triangle[:rank, rank:]])
-    solved = -linalg.solve_triangular(triangle[:rank, :rank], right)
-    missed = np.abs(top[:, order[:rank]] @ solved[:, 0] + top[:, -1]).max()
-    is_clear = pivots[rank:].max(initial=0) < 1e4 * noise
-    if is_clear and missed > _CONTRADICTION * max(1, np.abs(top[:, -1]).max()):
-        return None
-    bound, left = used[order[:rank]], np.zeros(width)
-    if rank:
-        probes = np.random.default_rng(0).standard_normal((rank, 4))
-        growth = np.linalg.norm(linalg.solve_triangular(triangle[:rank, :rank], probes), axis=1)
-        left[bound] = 3 * noise * growth * max(1, np.abs(solved[:, 1:]).max(initial=0))
-        solved[np.abs(solved) < left[bound, None]] = 0
-    free, (i, j) = np.setdiff1d(np.arange(width), bound), np.nonzero(solved)
-    places = np.append(free, bound[i]), np.append(free, np.append(0, used[order[rank:]])[j])
-    data = np.append(np.ones(len(free)), solved[i, j])
-    matrix = sparse.csr_array((data, places), shape=(width, width))[:, free]
-    return Substitution(matrix, left, free)
+def _exact_rows(matrix: Sparse) -> list[_Row]:
+    different, place = np.unique(matrix.data, return_inverse=True)
+    exact = [fmpq(*value.as_integer_ratio()) for value in different.tolist()]
+    terms = list(zip(matrix.indices.tolist(), map(exact.__getitem__, place.tolist()), strict=True))
+    starts = matrix.indptr.tolist()
+    return [dict(terms[low:high]) for low, high in zip(starts, starts[1:], strict=False)]
+
+
+def _nearest(value: fmpq) -> float:
+    """The nearest float. Python's division of integers rounds correctly."""
+    return int(value.p) / int(value.q)

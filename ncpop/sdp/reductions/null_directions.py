@@ -10,10 +10,11 @@ from ncpop.sdp.cancellation import clean_product
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.reductions.chain import Reduced, Reduction
 from ncpop.sdp.reductions.elimination import solve_equations
-from ncpop.sdp.reductions.equations import real_equations
+from ncpop.sdp.reductions.equality_rows import null_space
 from ncpop.sdp.solution import Solution
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.memory import fits_in_memory
+from ncpop.util.sparse import real_rows, row_sizes
 
 
 class NullDirections(Reduction):
@@ -30,10 +31,7 @@ class NullDirections(Reduction):
 
         def invert(solution: Solution) -> Solution:
             width = program.n_variables + 1
-            if solution.assumed_sizes is not None:
-                sizes = np.full(width, np.nan)
-                sizes[columns] = solution.assumed_sizes
-                solution = replace(solution, assumed_sizes=sizes)
+            solution = solution.with_sizes_on(columns, width)
             if solution.y is None:
                 return solution
             y = np.zeros(program.n_variables)
@@ -48,7 +46,7 @@ def _has_slope(program: BlockSDP, directions: Sparse) -> bool:
     noise = tolerances.COMPUTED_CANCELLATION
     slopes = clean_product(sparse.csr_array(program.objective[None]), directions, noise)
     slight = 0.0
-    if program.ranges is not None and not program.ranges.radii:
+    if program.bounds is not None:
         # Unknowns of size 1 cannot go far, so for them a slight slope is no ray.
         slight = noise * np.abs(program.objective[1:]).max(initial=0)
     return bool(np.any(np.abs(slopes.data) > slight))
@@ -72,7 +70,7 @@ def _null_directions(program: BlockSDP) -> Sparse:
     width = program.n_variables + 1
     matrix = program.entries
     if np.iscomplexobj(matrix):
-        matrix = real_equations(matrix)[0]
+        matrix = real_rows(matrix)
     # An entry with one unsettled unknown settles it. That nearly always settles them all.
     unsettled = np.ones(width)
     unsettled[0] = 0
@@ -92,10 +90,16 @@ def _null_directions(program: BlockSDP) -> Sparse:
     equations = matrix[np.flatnonzero(counts)] @ embed
     if _is_clearly_injective(equations[:, 1:]):
         return sparse.csr_array((width, 0))
-    # Here a dropped equation would fix an unknown that matters, so more of them are kept.
-    basis = solve_equations(equations, equations, trust=tolerances.NULL_DIRECTION)
-    assert basis is not None  # the equations are homogeneous
-    return sparse.csr_array(embed @ basis.matrix)[:, 1:]
+    solved = solve_equations(equations, equations)
+    assert solved is not None  # the equations are homogeneous
+    basis = solved.matrix
+    if solved.leftover.shape[0]:
+        basis = basis @ null_space(solved.leftover).matrix
+    basis = sparse.csr_array(embed @ basis)[:, 1:]
+    # Elimination leaves out an equation that is nearly dependent. A direction that breaks it stays.
+    images, magnitudes = (sparse.csr_array(m.T) for m in (matrix @ basis, abs(matrix) @ abs(basis)))
+    is_null = row_sizes(images) <= tolerances.COMPUTED_CANCELLATION * row_sizes(magnitudes)
+    return basis[:, np.flatnonzero(is_null)]
 
 
 def _is_clearly_injective(matrix: Sparse) -> bool:

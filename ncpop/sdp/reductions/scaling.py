@@ -30,11 +30,12 @@ class Scaled:
 
     def restore(self, solution: Solution) -> Solution:
         solution = replace(solution, assumed_sizes=np.log2(self.columns))
-        if solution.y is None or solution.gram is None:
+        if solution.gram is None:
             return solution
         quality = solution.quality.scaled(self.cost)
         gram = solution.gram * self.entry_factors * self.cost
-        return replace(solution, y=solution.y * self.columns[1:], gram=gram, quality=quality)
+        y = None if solution.y is None else solution.y * self.columns[1:]
+        return replace(solution, y=y, gram=gram, quality=quality)
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class Equilibration(Reduction):
 
     def apply(self, program: BlockSDP) -> Reduced:
         ranges, column_logs = program.ranges, None
-        if ranges is not None and not ranges.radii:
-            column_logs = ranges.powers
+        if program.bounds is not None:  # the unknowns are in their own units already
+            column_logs = np.zeros(len(program.bounds))
         elif ranges is not None and self.radius is not None:
             column_logs = np.maximum(_balancing_logs(program)[1], ranges.logs(self.radius))
         scaled = equilibrate(program, column_logs)
@@ -70,6 +71,7 @@ def equilibrate(program: BlockSDP, column_logs: Array | None = None) -> Scaled:
         program.sizes,
         sparse.csr_array(entries),
         objective / cost,
+        bounds=None if program.bounds is None else program.bounds / columns,
         unit=unit,
         shown_factor=program.shown_factor * cost,
     )

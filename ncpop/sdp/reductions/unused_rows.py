@@ -1,12 +1,9 @@
 """Facial reduction on the sum-of-squares side, as far as the diagonals show it."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.reductions.chain import Reduced, Reduction
-from ncpop.sdp.solution import Solution
+from ncpop.sdp.reductions.chain import Reduced, Reduction, with_gram_on
 from ncpop.util.arrays import Array
 
 _OFF_DIAGONAL, _POSITIVE, _NEGATIVE = range(3)
@@ -22,15 +19,7 @@ class UnusedRows(Reduction):
 
     def apply(self, program: BlockSDP) -> Reduced:
         smaller, kept_entries = program.restricted(_used_rows(program))
-
-        def invert(solution: Solution) -> Solution:
-            if solution.gram is None:
-                return solution
-            gram = np.zeros(program.entries.shape[0], solution.gram.dtype)
-            gram[kept_entries] = solution.gram
-            return replace(solution, gram=gram)
-
-        return Reduced(smaller, invert)
+        return Reduced(smaller, lambda solution: with_gram_on(solution, kept_entries, program))
 
 
 def _used_rows(program: BlockSDP) -> Array:

@@ -12,9 +12,7 @@ from scipy import sparse
 
 import ncpop as nc
 from ncpop import bell, manybody
-from ncpop.recovery.refutation import unless_refuted
 from ncpop.sdp.reductions.elimination import solve_equations
-from ncpop.sdp.solution import Quality, Solution
 
 x, y = nc.real_variables("x", 2)
 H, K = nc.hermitian("H", 2)
@@ -325,16 +323,6 @@ def test_a_root_near_infinity_counts():
     slope = math.sqrt(b / 1.62)
     least = 1.04 / (1.41 * slope**2 - a * slope)
     assert nc.minimize(v, constraints, 4, sparsity="term").bound <= least + 1e-5 < -75
-
-
-@pytest.mark.parametrize("multiplicity", [1, 2, 4])
-def test_a_multiple_root_refutes_nothing(multiplicity):
-    """Floats also solve the equation up to 1e-4 beside its root."""
-    problem = nc.Problem(minimize=u, constraints=[nc.annihilates((u - 1) ** multiplicity)])
-    built = problem.relax(multiplicity)._built
-    right, wrong = (Solution("optimal", quality=Quality(b, b, 0, 0, 0)) for b in (1, 1.5))
-    assert unless_refuted(built, right, 1, 1e-8) is right
-    assert unless_refuted(built, wrong, 1, 1e-8).status == "inaccurate"
 
 
 def test_a_root_that_breaks_an_inequality_refutes_nothing():

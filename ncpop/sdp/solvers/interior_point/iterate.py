@@ -161,7 +161,13 @@ class Iterate:
         A residual e changes the bound by up to ‖e‖·‖y‖/τ², so once that and ‖e‖/τ itself are
         within the tolerance, less is not needed.
         """
-        by_bound = scale * self.tau / max(float(np.linalg.norm(self.y)), 1e-300)
+        by_bound = (
+            scale
+            * self.tau
+            / max(
+                float(np.linalg.norm(self.tau * self.program.sizes_at(self.y / self.tau))), 1e-300
+            )
+        )
         size = min(by_bound, np.abs(self.c).max() or 1)
         harmless = max(self.tolerance, tolerances.NEWTON_FLOOR) * self.tau * size
         return _SOLVE_ERROR * max(float(np.linalg.norm(self.dual_residual)), harmless)
@@ -220,9 +226,16 @@ class Iterate:
         return measure_quality(self.program, y, pairings, float(violation), float(cost))
 
     def ray(self) -> Ray:
-        """The better of the two candidates for a ray. They count only once κ has overtaken τ."""
+        """The best candidate for a ray."""
+        if self.program.bounds is not None:
+            # ⟨S, X⟩ ≤ ⟨A₀, X⟩ + Σ |⟨Aⱼ, X⟩|·|yⱼ|, so with bounds on y a rough ray is a proof. The
+            # sum counts several times, since the check will measure it in its own way.
+            rest = tolerances.CHECK_ALLOWANCE * np.abs(self.pairings[1:]) @ self.program.bounds[1:]
+            margin = tolerances.INFEASIBLE_MARGIN * self.x[self.cone.diagonal].sum()
+            if self.pairings[0] + rest + margin < 0:
+                return Ray(0.0, "infeasible")
         rays = [Ray(math.inf, "inaccurate")]
-        if self.tau < self.kappa:
+        if self.tau < self.kappa:  # otherwise the iterates are heading for an optimum
             # X ⪰ 0 with ⟨Aⱼ, X⟩ = 0 and ⟨A₀, X⟩ < 0 contradicts ⟨S, X⟩ ≥ 0.
             if self.pairings[0] < 0:
                 rays.append(Ray(np.abs(self.pairings[1:]).max() / -self.pairings[0], "infeasible"))

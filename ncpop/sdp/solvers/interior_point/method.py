@@ -50,6 +50,7 @@ class _Run:
         self.program, self.settings, self.started = program, settings, time.monotonic()
         self.point = Iterate(program, settings.tolerance)
         self.best, self.best_x, self.best_y = self.point.quality(), self.point.x, self.point.y
+        self.highest_dual, self.highest_x = self.best.dual, self.best_x
         self.best_ray_error = math.inf
         self.iterations = 0
         self.stalled = 0  # steps since the last progress
@@ -94,6 +95,8 @@ class _Run:
         else:
             self.stalled += 1
         self.best_ray_error = min(self.best_ray_error, ray_error)
+        if quality.dual > self.highest_dual:
+            self.highest_dual, self.highest_x = quality.dual, point.x / point.tau
         is_optimal = quality.accuracy < self.settings.tolerance
         if quality.accuracy < self.best.accuracy or (is_closer and is_optimal):
             self.best, self.best_x, self.best_y = quality, point.x / point.tau, point.y / point.tau
@@ -111,9 +114,14 @@ class _Run:
 
     def solution(self, status: Status, reason: str) -> Solution:
         """The best iterate is optimal if it is accurate, whatever ended the run."""
-        if status in ("infeasible", "unbounded"):
-            return Solution(status, iterations=self.iterations)
+        pack, iterations = self.point.cone.pack, self.iterations
+        if status == "unbounded":
+            return Solution(status, iterations=iterations)
+        if status == "infeasible":
+            return Solution(status, gram=pack(self.point.x), iterations=iterations)
         if self.best.accuracy <= self.settings.tolerance:
-            status, reason = "optimal", ""
-        gram = self.point.cone.pack(self.best_x)
-        return Solution(status, self.best_y, gram, self.best, self.iterations, reason)
+            return Solution("optimal", self.best_y, pack(self.best_x), self.best, iterations)
+        x, quality = self.best_x, self.best
+        if self.program.bounds is not None:  # then each iterate's dual value is a bound
+            x, quality = self.highest_x, quality.with_dual(self.highest_dual)
+        return Solution(status, self.best_y, pack(x), quality, iterations, reason)

@@ -1,0 +1,238 @@
+"""The bound that any Gram matrices and any multipliers prove, in floating point.
+
+Gram matrices G ⪰ 0 and multipliers z give an identity between linear forms in the moments,
+
+    L(f) = ⟨G, M(L)⟩ + Σ z·(equations) + r₀ + Σ rⱼ·yⱼ,
+
+which defines the residual r. Each unknown yⱼ is the real or imaginary part of the moment of a word
+wⱼ. In a true model the first term is not negative, the second is 0, and |yⱼ| ≤ ‖wⱼ‖. So
+
+    L(f) ≥ r₀ − Σ |rⱼ|·‖wⱼ‖.
+
+Each |rⱼ| is raised by a bound on its rounding error. That bound also covers a few roundings in each
+coefficient of the constraints, so a constant an ulp outside the feasible set earns nothing.
+"""
+
+import functools
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ncpop.relaxation.guarantee import slacks
+from ncpop.relaxation.guarantee.asymmetry import asymmetry
+from ncpop.relaxation.guarantee.multipliers import LeastSquares
+from ncpop.relaxation.guarantee.weights import Weights, entry_weights
+from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.units import letter_logs
+from ncpop.sdp import tolerances
+from ncpop.sdp.cancellation import Forms, clean_product
+from ncpop.sdp.reductions.elimination import rounding_of
+from ncpop.sdp.tolerances import EPSILON
+from ncpop.util.arrays import Array, Sparse
+
+_ROUNDINGS = 8  # in one coefficient: of the user's data, and of the products that made it
+_LARGEST_DENOMINATOR = 1000  # of multipliers that are tried as exact fractions
+
+
+class Identity(NamedTuple):
+    """The identity above.
+
+    Attributes:
+        weights: On the entries of the layout.
+        multipliers: Of the rows of `Check.equations`.
+        residual, errors: r, and bounds on its rounding errors.
+        slack: What the errors of the constraints' polynomials may cost.
+        face_slack: The part of that which comes from the edge of the feasible set. It is of the
+            order of the square root of a rounding error.
+    """
+
+    weights: Weights
+    multipliers: Array
+    residual: Array
+    errors: Array
+    slack: float
+    face_slack: float
+
+
+class Check:
+    """The stated relaxation of one problem, against which dual points are checked.
+
+    Attributes:
+        sizes: A bound on each of (1, y). For variables with no norm, it is only their unit.
+        equations: The stated ones, and then the entries that faces set to zero, over words.
+    """
+
+    def __init__(self, built: MomentProgram) -> None:
+        self._built, self._unreduced = built, built.assembled.unreduced
+        formulation, table = built.formulation, built.moments.table
+        letter_sizes = formulation.extents.letter_sizes(formulation.alphabet.letters)
+        if not np.isfinite(letter_sizes).all():
+            letter_sizes = np.exp2(letter_logs(formulation))
+        self._word_sizes = letter_sizes[table.words].prod(axis=1)
+        self.sizes = self._word_sizes[self._unreduced.leaders]
+        self.entries = built.entries.widened(len(table))
+        # A rule with a rounded coefficient is applied up to once for each pair of letters.
+        is_rounded = any(relation.is_rounded for relation in formulation.completion.relations)
+        self._roundings = _ROUNDINGS + is_rounded * table.words.shape[1] ** 2
+
+        distances: Array | None = np.zeros(1 + len(formulation.constraints))
+        if built.moments.group is not None:
+            distances = asymmetry(built.moments.group, letter_sizes)
+        self._is_symmetric = distances is not None
+        if distances is None:
+            distances = np.zeros(1 + len(formulation.constraints))
+        self._objective_slack = formulation.errors[0] + distances[0]
+        by_constraint = slacks.polynomial_slacks(formulation, distances)
+        self._entry_slacks = slacks.entry_slacks(built, by_constraint, letter_sizes)
+        self.equations = self._unreduced.equations
+        self._slacks, self._face_slacks = slacks.equation_slacks(built, by_constraint, letter_sizes)
+        self._add_faces()
+
+    def _add_faces(self) -> None:
+        """|Mᵢⱼ| ≤ √(Mᵢᵢ·Mⱼⱼ), where the equations so far bound Mᵢᵢ."""
+        for face in self._built.assembled.faces:
+            zeros, place = np.unique(face.zero, return_inverse=True)
+            highest = np.array([self._highest_value(k) for k in zeros.tolist()])[place]
+            others = abs(self.entries.values[face.other]) + self.entries.errors[face.other]
+            others = others @ self._word_sizes + self._entry_slacks[face.other]
+            pairs = zip(self.equations, self.entries, strict=True)
+            self.equations = Forms(*(sparse.vstack([a, b[face.entries]], "csr") for a, b in pairs))
+            self._slacks = np.append(self._slacks, self._entry_slacks[face.entries])
+            self._face_slacks = np.append(self._face_slacks, 2 * np.sqrt(highest * others))
+            del self._system, self._least_squares
+
+    def _highest_value(self, entry: int) -> float:
+        """An upper bound on a diagonal entry, from the equations alone."""
+        form = Forms(-self.entries.values[[entry]], self.entries.errors[[entry]])
+        identity = self._identity(form, entry_weights(self._built, None))
+        if not (identity.slack or self._entry_slacks[entry]) and self._is_exact(form, identity):
+            return 0.0
+        return max(0.0, -self._bound(identity)) + float(self._entry_slacks[entry])
+
+    def _is_exact(self, form: Forms, identity: Identity) -> bool:
+        """Whether short fractions near the multipliers give the form without any rounding."""
+        z = identity.multipliers
+        used = np.flatnonzero(np.abs(z) > tolerances.CONSISTENT * np.abs(z).max(initial=0))
+        rows = sparse.vstack([self._system[used], form.values @ self._unreduced.unknowns], "csr")
+        if rounding_of(rows).any() or (used >= self.equations.values.shape[0]).any():
+            return False
+        total: dict[int, Fraction] = {}
+        for c, row in zip([*z[used].tolist(), -1], rows, strict=True):
+            a, b = (Fraction(x).limit_denominator(_LARGEST_DENOMINATOR) for x in (c.real, c.imag))
+            for j, value in zip(row.indices.tolist(), row.data.tolist(), strict=True):
+                total[j] = total.get(j, 0) + a * Fraction(value.real) - b * Fraction(value.imag)
+        return not any(total.values())
+
+    @functools.cached_property
+    def _system(self) -> Sparse:
+        """All equations, in the unknowns."""
+        stated = clean_product(self.equations.values, self._unreduced.unknowns)
+        return sparse.vstack([stated, self._unreduced.implied], format="csr")
+
+    @functools.cached_property
+    def _least_squares(self) -> LeastSquares:
+        return LeastSquares((self._system @ sparse.diags_array(self.sizes))[:, 1:])
+
+    def _combination(
+        self, forms: Forms, weights: Array, errors: Array | float = 0.0
+    ) -> tuple[Array, Array]:
+        """Σ weights·forms over words, and its error: a sum of k products errs by k roundings."""
+        magnitudes, sizes = abs(forms.values).T, np.abs(weights)
+        counts = np.bincount(forms.values.indices, minlength=forms.values.shape[1])
+        rounding = (counts + self._roundings) * EPSILON * (magnitudes @ sizes)
+        inherited = magnitudes @ (errors + 0 * sizes) + forms.errors.T @ (sizes + errors)
+        return forms.values.T @ weights, rounding + inherited
+
+    def _identity(
+        self, objective: Forms | None, weights: Weights, z: Array | None = None
+    ) -> Identity:
+        unknowns, implied = self._unreduced.unknowns, self._unreduced.implied
+        squares, errors = self._combination(self.entries, weights.values, weights.errors)
+        residual = -squares
+        if objective is not None:
+            values, more = self._combination(objective, np.ones(1))
+            residual, errors = residual + values, errors + more
+        if z is None:
+            z = np.zeros(self.equations.values.shape[0] + implied.shape[0])
+            if self.equations.values.nnz or implied.nnz:
+                z = self._least_squares.solve(((residual @ unknowns).real * self.sizes)[1:])
+        stated, further = np.split(z, [self.equations.values.shape[0]])
+        values, more = self._combination(self.equations, stated)
+
+        # From words to unknowns, which is one more sum.
+        by_word = Forms(unknowns, sparse.csr_array(unknowns.shape))
+        residual, errors = self._combination(by_word, residual - values, errors + more)
+        if further.any():  # their terms have been added and cleaned of noise
+            noise = 2 * tolerances.CANCELLATION * abs(implied)
+            values, more = self._combination(Forms(implied, noise), further)
+            residual, errors = residual - values, errors + more
+        is_used = stated != 0
+        face_slack = float(np.abs(stated[is_used]) @ self._face_slacks[is_used])
+        slack = np.abs(stated) @ self._slacks + np.abs(weights.values) @ self._entry_slacks
+        return Identity(weights, z, residual.real, errors, float(slack) + face_slack, face_slack)
+
+    def identity(self, gram: Array | None, with_margins: bool = False) -> Identity:
+        """For the objective, with the multipliers that leave the least residual."""
+        weights = entry_weights(self._built, gram, with_margins)
+        identity = self._identity(self._unreduced.objective, weights)
+        return identity._replace(slack=identity.slack + self._objective_slack)
+
+    def ray(self, gram: Array | None) -> Identity:
+        """For the objective 0. A positive bound then shows that there is no model."""
+        weights = entry_weights(self._built, gram)
+        if weights.values.any():
+            return self._identity(None, weights)
+        # The equations alone: seek multipliers that add them up to the constant −1.
+        system = self._system @ sparse.diags_array(self.sizes)
+        return self._identity(
+            None, weights, LeastSquares(system).solve(-np.eye(1, len(self.sizes))[0])
+        )
+
+    def bound(self, identity: Identity) -> float:
+        """The lower bound that the identity proves, if all variables have norms."""
+        return self._bound(identity) if self._is_symmetric else -math.inf
+
+    def _bound(self, identity: Identity) -> float:
+        leftover = np.abs(identity.residual) + identity.errors
+        leftover[0] = identity.errors[0]
+        if identity.weights.margins.any():
+            leftover = self._unabsorbed(leftover, identity.weights.margins)
+        # The last factor covers the rounding in the error bounds themselves, and in this sum.
+        charge = (leftover @ self.sizes + identity.slack) * (1 + tolerances.USABLE_SOLVE)
+        bound = float(identity.residual[0] - charge)
+        if not math.isfinite(bound):
+            return -math.inf
+        return math.nextafter(bound, -math.inf) if charge else bound
+
+    def _unabsorbed(self, leftover: Array, margins: Array) -> Array:
+        """The part of each |rⱼ| that the margins d on the diagonals of G cannot absorb.
+
+        If yⱼ is a part of the entry Mᵤᵥ, then 2√(dᵤ·dᵥ)·|yⱼ| ≤ dᵤ·Mᵤᵤ + dᵥ·Mᵥᵥ. This needs no
+        norm, so it matters where the constraints allow far larger moments than the optimum has.
+        """
+        layout, values = self._built.layout, self.entries.values
+        by_slot = np.zeros(len(layout.phases))
+        by_slot[layout.i[margins > 0]] = margins[margins > 0]
+        room = 2 * np.sqrt(by_slot[layout.i] * by_slot[layout.j])
+        is_one_word = (np.diff(values.indptr) == 1) & (self.entries.errors @ self._word_sizes == 0)
+        pairs = np.flatnonzero(is_one_word & (room > 0) & (self._entry_slacks == 0))
+        holds = sparse.coo_array(abs(values[pairs]) @ abs(self._unreduced.unknowns))
+        # Each unknown goes to the entry with the most room, and asks for a share of both its rows.
+        capacity = holds.data * room[pairs[holds.row]] * (1 - tolerances.USABLE_SOLVE)
+        order = np.argsort(-capacity)
+        unknown, best = np.unique(holds.col[order], return_index=True)
+        pair, share = pairs[holds.row[order[best]]], leftover[unknown] / capacity[order[best]]
+        fits = (share <= 1) & (unknown > 0)
+        unknown, share, ends = (
+            unknown[fits],
+            share[fits],
+            (layout.i[pair[fits]], layout.j[pair[fits]]),
+        )
+        load = sum(np.bincount(end, share, len(by_slot)) for end in ends) + np.zeros(len(by_slot))
+        overload = np.maximum(1, np.maximum(load[ends[0]], load[ends[1]]))
+        leftover = leftover.copy()
+        leftover[unknown] *= 1 - 1 / overload
+        return leftover
