@@ -46,7 +46,9 @@ def random_polynomial(rng, variables, degree, count):
         for word in itertools.combinations_with_replacement(variables, k)
     ]
     chosen = rng.permutation(len(words))[:count]
-    terms = (round(rng.uniform(0.1, 2), 2) * rng.choice([-1, 1]) * math.prod(words[k]) for k in chosen)
+    terms = (
+        round(rng.uniform(0.1, 2), 2) * rng.choice([-1, 1]) * math.prod(words[k]) for k in chosen
+    )
     return sum(terms).hermitian_part()
 
 
@@ -69,8 +71,10 @@ def equations_through(rng, point, count):
         if rng.random() < 0.5:
             found.append(p == exact_value(p, point))
         else:
-            word = random_polynomial(rng, list(point), 2, 1)
-            found.append(p - exact_value(p, point) / exact_value(word, point) * word == 0)
+            c, word = next(iter(p.terms()))
+            term = (c * math.prod(word)).hermitian_part()
+            rest = p - term * (1 if word == word[::-1] else 2)
+            found.append(rest - exact_value(rest, point) / exact_value(term, point) * term == 0)
     return found
 
 
@@ -92,7 +96,9 @@ def distant_roots(rng, is_bounded):
 
 def offset_boxes(rng):
     variables = (nc.real_variables if rng.random() < 0.7 else nc.hermitian)("x", rng.integers(1, 3))
-    centres = (10 ** rng.uniform(0, 4, len(variables)) * rng.choice([-1, 1], len(variables))).round(1)
+    centres = (10 ** rng.uniform(0, 4, len(variables)) * rng.choice([-1, 1], len(variables))).round(
+        1
+    )
     widths = (10 ** rng.uniform(-1, 1, len(variables))).round(2)
     constraints, point = [], {}
     for v, centre, width in zip(variables, centres.tolist(), widths.tolist(), strict=True):
@@ -116,7 +122,9 @@ def thirty_variables(rng):
     few = {v: point[v] for v in x[:3]}
     constraints = equations_through(rng, few, rng.integers(2, 4))
     for k in range(3, 29, 5):
-        constraints += equations_through(rng, {v: point[v] + 0.0 for v in x[k : k + 2] if point[v]} or few, 1)
+        constraints += equations_through(
+            rng, {v: point[v] + 0.0 for v in x[k : k + 2] if point[v]} or few, 1
+        )
     constraints += [v * v <= 2 * max(point[v] ** 2, 1) for v in x]
     f = random_objective(rng, few) + sum((x[k] - point[x[k]]) ** 2 for k in range(2, 30))
     f += sum((x[k] - point[x[k]]) * (x[k + 1] - point[x[k + 1]]) for k in range(3, 29))
@@ -130,7 +138,9 @@ def extremal_behaviours(rng):
     if rng.random() < 0.5:
         A, B = nc.dichotomic("A", 2, "Alice"), nc.dichotomic("B", 2, "Bob")
     theta = rng.choice([0, np.pi / 4, np.pi / 8, rng.uniform(0, 1)])
-    angles = np.where(rng.random(4) < 0.6, np.pi / 4 * rng.integers(8, size=4), rng.uniform(0, 6, 4))
+    angles = np.where(
+        rng.random(4) < 0.6, np.pi / 4 * rng.integers(8, size=4), rng.uniform(0, 6, 4)
+    )
     if rng.random() < 0.2:
         angles = np.array([0, 2, 1, -1]) * np.pi / 4
     operators = {}
@@ -148,13 +158,20 @@ def extremal_behaviours(rng):
 
 def stopped_runs(rng):
     """Any solver, ended after a few iterations, on a problem whose optimum is known."""
-    options = {"max_iterations": rng.integers(1, 9), "solver": rng.choice(["builtin"] * 5 + ["qics"])}
+    options = {
+        "max_iterations": rng.integers(1, 9),
+        "solver": rng.choice(["builtin"] * 5 + ["qics"]),
+    }
     match rng.integers(4):
         case 0:
             n = rng.integers(2, 6)
-            return Case(-bell.chained(n).polynomial, [], options, -2 * n * math.cos(math.pi / 2 / n))
+            return Case(
+                -bell.chained(n).polynomial, [], options, -2 * n * math.cos(math.pi / 2 / n)
+            )
         case 1:
-            model = manybody.xxz(manybody.chain(rng.integers(3, 5)), rng.normal(), field=rng.normal())
+            model = manybody.xxz(
+                manybody.chain(rng.integers(3, 5)), rng.normal(), field=rng.normal()
+            )
             energy = np.linalg.eigvalsh(model.to_qutip().full())[0]
             return Case(model.polynomial, [], {"level": 2, **options}, energy)
     case = offset_boxes(rng) if rng.random() < 0.5 else distant_roots(rng, True)
@@ -170,7 +187,11 @@ FAMILIES = {
     "stopped runs": stopped_runs,
 }
 # The families in turn, with fewer of the slow one.
-_TURNS = [*FAMILIES, *(name for name in FAMILIES if name != "30 variables"), "distant roots, bounded"]
+_TURNS = [
+    *FAMILIES,
+    *(name for name in FAMILIES if name != "30 variables"),
+    "distant roots, bounded",
+]
 
 
 def planted(seed):
@@ -198,4 +219,6 @@ def run(seed, prove=False):
         fault = f"the optimal bound {result.bound} exceeds {case.value}"
     elif proof is not None and not (proof.verify() and proof.bound <= limit):
         fault = f"the proved bound {float(proof.bound)} exceeds {case.value}"
-    return Outcome(family, result.status, result.guaranteed, case.has_equations, proof is not None, fault)
+    return Outcome(
+        family, result.status, result.guaranteed, case.has_equations, proof is not None, fault
+    )

@@ -115,8 +115,7 @@ class Relaxation:
 
     def _solve_silently(self, solver: str = DEFAULT, **options: Any) -> Result:
         started, settings = time.perf_counter(), solver_settings(solver, **options)
-        built = self._built
-        solution = solve_checked(built, settings, solver, self._sign)
+        built, solution = solve_checked(self._built, settings, solver, self._sign)
         timings = {"build": self._seconds, "solve": time.perf_counter() - started}
         result = Result(built, self._statement, solution, settings.tolerance, timings, origin=self)
         log(settings.verbose, repr(result))

@@ -84,7 +84,7 @@ class Result:
         constraint. The solver's dual point is then checked against the problem as it was stated,
         and its residual r and all rounding are charged to the bound as Σ |r_w|·‖w‖.
         """
-        return not self._built.stated.extents.unproved(self._built.stated.alphabet.letters)
+        return self._built.stated.is_bounded
 
     @property
     def status(self) -> str:
@@ -214,7 +214,7 @@ class Result:
                 "and often infinite. Move the constant inside for a slope that can be trusted."
             )
             built = pipeline.build(built.stated, replace(built.options, faces=False))
-            solution = solve_checked(built, Settings(self._tolerance, progress=False))
+            built, solution = solve_checked(built, Settings(self._tolerance, progress=False))
         if solution.y is None:
             raise SolverError(f"There are no multipliers, because the status is {self.status!r}.")
         z = self._sign * given.orientation * sensitivity.slope(built, solution, number)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ncpop.algebra.constraints import polynomials_in
+from ncpop.algebra.constraints import Stationarity, polynomials_in
 from ncpop.algebra.exact import words
 from ncpop.relaxation.equations import Equations
 from ncpop.relaxation.faces import Face, FaceSearch
@@ -19,11 +19,16 @@ from ncpop.relaxation.units import letter_logs
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import Forms, clean_product
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.reductions.elimination import ContradictionError, Elimination, rounding_of
+from ncpop.sdp.reductions.elimination import (
+    ContradictionError,
+    Elimination,
+    rounding_of,
+    well_conditioned_rows,
+)
 from ncpop.sdp.reductions.equality_rows import is_factorable, null_space
 from ncpop.sdp.reductions.substitution import independent_rows, substituted
 from ncpop.util.arrays import Array, Sparse, upper_triangles
-from ncpop.util.sparse import complex_parts, from_parts
+from ncpop.util.sparse import complex_parts, from_parts, row_sizes
 
 _LARGEST_UNIT = 400  # the binary logarithm of a unit stays far from overflow
 
@@ -55,6 +60,7 @@ class Assembled:
         embedding: The matrix with L(w) = embedding[w]·(1, y) for word w of the moment table.
         words: For each of (1, y), the number of its word.
         faces: The entries that were set to zero because a diagonal entry is.
+        diagonal_sizes: For each row, the largest term of its diagonal entry before elimination.
     """
 
     program: BlockSDP
@@ -63,6 +69,7 @@ class Assembled:
     words: Array
     unreduced: Unreduced
     faces: list[Face]
+    diagonal_sizes: Array
 
     @functools.cached_property
     def n_free(self) -> int:
@@ -80,7 +87,9 @@ def assemble(
     layout: Layout,
     entries: Forms,
     equations: Equations,
+    least_pivot: float | None = None,
 ) -> Assembled:
+    """With `least_pivot`, equations that near to the span of the others are left out."""
     # 1. Real unknowns, each in a power of two near the size that its word can have.
     unreduced = _unreduced(formulation, moments, equations)
     logs = letter_logs(formulation)
@@ -101,10 +110,11 @@ def assemble(
     else:
         program = replace(program, ranges=moment_ranges(formulation, own_words, logs))
     kept, free, faces = np.ones(layout.sizes.sum(), bool), np.arange(len(units)), []
+    diagonal = row_sizes(program.entries)[np.equal(*program.positions)]
 
     # 3. Eliminate the equations exactly, and those that a zero on a diagonal implies.
     if len(equations) or unreduced.implied.nnz:
-        elimination = Elimination(program.entries, is_bounded=program.bounds is not None)
+        elimination = Elimination(program.entries, program.bounds is not None, least_pivot)
         search = FaceSearch(layout, pair_entries, elimination)
         errors = _equation_errors(formulation, equations, unreduced.equations, logs, word_logs)
         try:
@@ -117,9 +127,15 @@ def assemble(
                 search.run()
         except ContradictionError:
             impossible = BlockSDP(np.array([1]), sparse.csr_array([[-1.0]]), np.zeros(1))
-            return Assembled(impossible, ~kept, embedding[:, :1], free[:1], unreduced, faces)
+            constant = embedding[:, :1], free[:1]
+            return Assembled(impossible, ~kept, *constant, unreduced, faces, np.ones(1))
         matrix, free, leftover = elimination.solution()
-        program = substituted(program, matrix, free, is_factored=layout.mixing is not None)
+        if least_pivot is not None:
+            leftover = well_conditioned_rows(leftover, least_pivot)
+        noise = (
+            tolerances.CANCELLATION if layout.mixing is None else tolerances.COMPUTED_CANCELLATION
+        )
+        program = substituted(program, matrix, free, noise)
         program = replace(program, equalities=leftover if leftover.shape[0] else None)
         embedding = clean_product(embedding, matrix)
 
@@ -127,7 +143,9 @@ def assemble(
     if formulation.constraints or len(equations):
         kept = independent_rows(program)
         program = program.restricted(kept)[0]
-    return Assembled(program, kept, embedding, unreduced.leaders[free], unreduced, faces)
+    return Assembled(
+        program, kept, embedding, unreduced.leaders[free], unreduced, faces, diagonal[kept]
+    )
 
 
 def objective_form(formulation: Formulation, moments: MomentTable) -> Forms:
@@ -150,7 +168,13 @@ def _equation_errors(
     """The rounding in the data of each equation, in units; 0 where there is none."""
     sizes = np.exp2(word_logs)
     outer = np.exp2(logs[equations.left].sum(axis=1) + logs[equations.right].sum(axis=1))
-    inherited = outer * np.append(formulation.errors[1:], 0)[equations.source]
+    by_constraint = np.append(formulation.errors[1:], 0)
+    for k, c in enumerate(formulation.constraints):
+        # The terms of [H, u] were added up, so they are rounded at the size of those of H.
+        if isinstance(c, Stationarity) and words.has_rounded(c.terms):
+            largest = max(formulation.extents.norm({w: x}) * bool(w) for w, x in c.terms.items())
+            by_constraint[k] += tolerances.EPSILON * largest
+    inherited = outer * by_constraint[equations.source]
     errors = tolerances.EPSILON * (abs(forms.values) @ sizes) + forms.errors @ sizes + inherited
     # The source −1, a commutator, takes the last item.
     rounded = [any(map(words.has_rounded, polynomials_in(c))) for c in formulation.constraints]

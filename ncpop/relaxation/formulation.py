@@ -227,6 +227,11 @@ class Formulation:
             )
 
     @property
+    def is_bounded(self) -> bool:
+        """Whether each variable has a proved bound on its norm."""
+        return not self.extents.unproved(self.alphabet.letters)
+
+    @property
     def is_trace(self) -> bool:
         return Cyclic() in self.identifications
 

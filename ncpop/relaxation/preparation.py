@@ -66,10 +66,14 @@ def prepared(stated: Formulation, options: Options) -> Formulation:
     )
 
 
+def may_shift(options: Options) -> bool:
+    """Other bases span other spaces after a shift, and the user's symmetries become affine maps."""
+    return options.level.is_integer and not isinstance(options.symmetry, tuple)
+
+
 def _shifts(stated: Formulation, options: Options) -> dict[Letter, Coefficient]:
     """The centres of the variables whose ranges lie far from 0."""
-    # Other bases span other spaces after a shift, and the user's symmetries become affine maps.
-    if not options.level.is_integer or isinstance(options.symmetry, tuple):
+    if not may_shift(options):
         return {}
     is_sparse = options.term or options.is_pruned
     least_ratio = 2 ** (

@@ -6,6 +6,7 @@ that variable's values. The variables are taken to commute, so for operators thi
 """
 
 import math
+import random
 from collections.abc import Collection, Iterator, Sequence
 from fractions import Fraction
 
@@ -24,6 +25,7 @@ from ncpop.util.errors import InputError
 
 # Larger systems are left alone: their Gröbner bases take longer than their relaxations.
 _MOST_VARIABLES, _MOST_ROOTS, _MOST_SYSTEMS, _BUDGET = 6, 32, 200, 30_000
+_MOST_MOVEMENT = 0.01  # of a disc under a change of the data by rounding, relative to its size
 
 
 def root_discs(
@@ -37,17 +39,50 @@ def root_discs(
         count = math.prod(map(words.degree, system))  # Bézout's bound
         if not wanted or count > _MOST_ROOTS:
             continue
-        scalar = {a: letter("x", k, kinds.REAL) for k, a in enumerate(variables)}
-        change: dict[Letter, Terms] = {a: {(x,): 1} for a, x in scalar.items()}
-        exact = [words.substituted(words.rationalized(h), change) for h in system]
-        try:
-            rules = complete(exact, sorted_letters(scalar.values()), count + 1, None, _BUDGET).rules
-        except InputError:  # they have no solution
-            continue
-        for a in wanted:
-            if (polynomial := _minimal_polynomial(rules, scalar[a], count)) is not None:
-                discs[a] = _around_real_roots(polynomial)
+        exact = list(map(words.rationalized, system))
+        found = _discs(variables, exact, wanted, count)
+        if found and any(map(words.has_rounded, system)):
+            # Equations that depend on each other up to rounding have roots that mean nothing.
+            moved = _discs(variables, _perturbed(exact), wanted, count)
+            found = {a: disc for a, disc in found.items() if _is_near(disc, moved.get(a))}
+        discs |= found
     return discs
+
+
+def _discs(
+    variables: Sequence[Letter], system: Sequence[Terms], wanted: Sequence[Letter], count: int
+) -> dict[Letter, Disc]:
+    """For a system with at most `count` isolated roots."""
+    scalar = {a: letter("x", k, kinds.REAL) for k, a in enumerate(variables)}
+    change: dict[Letter, Terms] = {a: {(x,): 1} for a, x in scalar.items()}
+    system = [words.substituted(h, change) for h in system]
+    try:
+        rules = complete(system, sorted_letters(scalar.values()), count + 1, None, _BUDGET).rules
+    except InputError:  # they have no solution
+        return {}
+    minimal = {a: _minimal_polynomial(rules, scalar[a], count) for a in wanted}
+    return {a: _around_real_roots(p) for a, p in minimal.items() if p is not None}
+
+
+def _perturbed(system: Sequence[Terms]) -> list[Terms]:
+    """Each coefficient changed by some roundings, and the constant by those of the least one."""
+    generator, share = random.Random(0), Fraction(tolerances.DATA_ROUNDING)
+    changed: list[Terms] = []
+    for h in system:
+        shifts = [*h.items(), ((), min(map(abs, h.values())))]
+        changed.append(
+            words.collect(
+                [*h.items(), *((w, c * share * generator.randint(9, 99)) for w, c in shifts)]
+            )
+        )
+    return changed
+
+
+def _is_near(disc: Disc, other: Disc | None) -> bool:
+    if other is None:
+        return False
+    distance = abs(disc.centre - other.centre) + abs(disc.radius - other.radius)
+    return bool(distance <= _MOST_MOVEMENT * (disc.norm or 1))
 
 
 def _is_real_equation(c: Constraint) -> bool:

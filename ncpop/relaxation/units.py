@@ -10,11 +10,12 @@ from ncpop.algebra.constraints import (
     Constraint,
     Identity,
     MomentConstraint,
+    Stationarity,
+    polynomials_in,
 )
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.relaxation.extents import Extents
 from ncpop.relaxation.formulation import Formulation
-from ncpop.relaxation.ranges import sized_polynomials
 from ncpop.util.arrays import Array, Sparse
 
 _OUTLIER, _REFITS = 3, 6  # a term this many powers of two from the others loses weight in the fit
@@ -56,14 +57,21 @@ def _degrees(words: Sequence[Word], numbers: dict[Letter, int], extents: Extents
 
 
 def _fitted_logs(formulation: Formulation, numbers: dict[Letter, int]) -> Array:
-    """Sizes of 1 or more at which the terms of each polynomial are most alike, as logarithms.
+    """Sizes of 1 or more at which the terms of each constraint are most alike, as logarithms.
 
     Least squares undoes any change of units. The sizes are then raised until, in each equation,
     some term can balance the constant. A variable in no equation keeps the size 1.
     """
     from scipy.sparse.linalg import lsmr
 
-    groups = sized_polynomials(formulation)
+    # A weak term in the objective or a Hamiltonian says nothing of where the equations hold.
+    groups = [
+        [],
+        *(
+            [] if isinstance(c, Stationarity) else polynomials_in(c)
+            for c in formulation.constraints
+        ),
+    ]
     terms = [(k, w, abs(c)) for k, g in enumerate(groups) for p in g for w, c in p.items() if c]
     owner = np.array([k for k, _, _ in terms], int)
     logs = np.log2([formulation.extents.norm({w: c}) for _, w, c in terms])

@@ -116,6 +116,12 @@ class BlockSDP:
         bounds = None if self.bounds is None else self.bounds[columns]
         return replace(self, entries=entries, objective=objective, bounds=bounds, ranges=ranges)
 
+    def loosened(self, diagonal: Array) -> BlockSDP:
+        """The program with S(y) + diag(`diagonal`) ⪰ 0."""
+        places = np.flatnonzero(np.equal(*self.positions)), np.zeros(len(diagonal), int)
+        change = sparse.csr_array((diagonal, places), self.entries.shape)
+        return replace(self, entries=self.entries + change)
+
     def sizes_at(self, y: Array) -> Array:
         """The sizes by which the residuals of ⟨Aⱼ, X⟩ = cⱼ are multiplied in the dual value."""
         return np.asarray(np.abs(y) if self.bounds is None else np.fmax(np.abs(y), self.bounds[1:]))

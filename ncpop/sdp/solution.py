@@ -76,15 +76,17 @@ def measure_quality(
     pairings: Array,
     violation: float,
     violation_cost: float,
+    noise: Array | float = 0.0,
 ) -> Quality:
     """The quality for y and an X with the given `pairings` ⟨Aⱼ, X⟩.
 
-    `violation` is the primal residual, and `violation_cost` its pairing with X.
+    `violation` is the primal residual, and `violation_cost` its pairing with X. A residual within
+    the `noise` of its pairing is one that no iteration can reduce, so it counts at |yⱼ| alone.
     """
     objective, c = program.objective, program.objective[1:]
     primal, dual = float(objective[0] + c @ y), float(objective[0] - pairings[0])
     residual = np.abs(pairings[1:] - c)
-    charge = float(residual @ program.sizes_at(y))
+    charge = float(residual @ np.where(residual <= noise, np.abs(y), program.sizes_at(y)))
     fine_scale = max(
         program.unit, abs(dual), tolerances.CANCELLING_VALUE * float(np.abs(c) @ np.abs(y))
     )

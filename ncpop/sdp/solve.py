@@ -5,10 +5,11 @@ import time
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.reductions.chain import Chain
-from ncpop.sdp.reductions.equality_rows import EqualityRows
+from ncpop.sdp.reductions.chain import Chain, Reduced
+from ncpop.sdp.reductions.equality_rows import EqualityRows, as_inequalities
 from ncpop.sdp.reductions.no_unknowns import NoUnknowns
 from ncpop.sdp.reductions.null_directions import NullDirections
 from ncpop.sdp.reductions.scaling import Equilibration
@@ -64,3 +65,11 @@ def _reduce_and_solve(
         return choose(solver, reduced).solve(reduced, settings)
 
     return chain.solve(program, solve_reduced, settings.verbose)
+
+
+def within_bounds(program: BlockSDP) -> Reduced:
+    """With the constraints |yⱼ| ≤ bounds[j], whose multipliers are the residuals of X."""
+    assert program.bounds is not None
+    rows = sparse.diags_array(1 / program.bounds, format="csr")[1:]
+    boxed = as_inequalities(program, rows, 1.0)
+    return boxed._replace(program=replace(boxed.program, equalities=program.equalities))

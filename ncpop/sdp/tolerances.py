@@ -39,6 +39,8 @@ CANCELLING_VALUE = 1e-3
 RAY = 1e-11
 # Below this complementarity μ, an iteration that gains no accuracy counts as stalled.
 STALLED_MU = 1e-10
+# The rounding in ⟨Aⱼ, X⟩ that the steps leave, relative to its terms.
+PAIRING_NOISE = 64 * EPSILON
 # No Newton system is refined beyond this relative residual, whatever the tolerance.
 NEWTON_FLOOR = CANCELLATION
 # Relative shifts of the Schur complement's diagonal, tried in turn until it has a Cholesky factor.
@@ -60,6 +62,15 @@ INFEASIBLE_MARGIN = 1e-10
 # The check may multiply the solver's error by this before "optimal" is withdrawn. It measures
 # the residual on all words, where the solver has only the free ones.
 CHECK_ALLOWANCE = 10
+# It may add this many times the tolerance for the rounding of the data, which no solver can save.
+# At the edge of the feasible set, that is of the order of the square root of a rounding error.
+ROUNDED_DATA = 100
+# "Infeasible" must hold even if the data is off by this many times the rounding that a bound allows
+# for. Data that was computed with some cancellation is then still consistent.
+INFEASIBLE_ROUNDINGS = 1000
+# Equations this near to the span of the others magnify rounding by the inverse. If that spoils a
+# bound, the relaxation is solved without them, for each of these in turn.
+LEAST_PIVOTS = (1e-4, 1e-2)
 # The Tikhonov term δ in the least squares for the multipliers of equations, whose rows have norm 1.
 # It is below DEPENDENT_EQUATION, and its square is not far below EPSILON.
 MULTIPLIER_REGULARIZATION = 1e-9

@@ -28,8 +28,11 @@ def test_a_result_shows_its_bound_and_its_evidence():
 
 def test_what_is_no_bound_is_not_shown_as_one():
     with pytest.warns(nc.NcpopWarning):
-        stopped = nc.maximize(CHSH, max_iterations=2)._repr_html_()
+        stopped = nc.maximize(X - X**4, max_iterations=2)._repr_html_()
+        checked = nc.maximize(CHSH, max_iterations=2)._repr_html_()
     assert "need not be a bound" in stopped and "≤" not in stopped
+    assert "nothing bounds X" in stopped
+    assert "is guaranteed" in checked and "≤" in checked
     assert "no finite bound on the maximum" in nc.maximize(X)._repr_html_()
     assert "nothing meets" in nc.maximize(X, [X >= 1, X <= 0])._repr_html_()
 

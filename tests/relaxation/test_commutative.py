@@ -65,12 +65,10 @@ def test_units_do_not_matter(unit):
 
 
 def test_a_bound_lost_in_cancellation_warns():
-    def bound(t):
-        return nc.minimize(-((t - 0.3) ** 2) * (t - 0.9) ** 2, [t * (1 - t) >= 0]).bound
-
-    assert bound(a) == approx(-0.0729)
+    t = a - 1000
+    assert nc.minimize(t**4 - t * t, [t * t <= 4]).bound == approx(-0.25)
     with pytest.warns(nc.NcpopWarning):
-        bound(a - 1000)
+        nc.minimize(t**4 - t * t)
 
 
 def test_term_sparsity_blocks():

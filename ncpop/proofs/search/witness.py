@@ -54,7 +54,7 @@ class Witness(NamedTuple):
 def find_witness(built: MomentProgram, solution: Solution) -> Witness:
     if uses_faces(built):  # a face has no multiplier of its own
         built = pipeline.build(built.stated, replace(built.options, faces=False))
-        solution = solve_checked(built, settings=_SETTINGS)
+        built, solution = solve_checked(built, _SETTINGS)
     options = replace(built.options, faces=False)
     if isinstance(options.symmetry, tuple):
         options = replace(options, symmetry="auto")
@@ -113,4 +113,4 @@ def _least(built: MomentProgram, objective: Terms, options: Options) -> Target:
     letters = stated.alphabet.letters
     formulation = Formulation(objective, others, stated.identifications, more_letters=letters)
     own = pipeline.build(formulation, options)
-    return Target(own, solve_checked(own, settings=_SETTINGS), 1, tolerances.RECOVERY)
+    return Target(*solve_checked(own, _SETTINGS), 1, tolerances.RECOVERY)

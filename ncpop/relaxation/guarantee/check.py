@@ -15,7 +15,6 @@ coefficient of the constraints, so a constant an ulp outside the feasible set ea
 
 import functools
 import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -25,16 +24,17 @@ from ncpop.relaxation.guarantee import slacks
 from ncpop.relaxation.guarantee.asymmetry import asymmetry
 from ncpop.relaxation.guarantee.multipliers import LeastSquares
 from ncpop.relaxation.guarantee.weights import Weights, entry_weights
+from ncpop.relaxation.guarantee.zeros import ExactEquations, is_short
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.units import letter_logs
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import Forms, clean_product
-from ncpop.sdp.reductions.elimination import rounding_of
 from ncpop.sdp.tolerances import EPSILON
 from ncpop.util.arrays import Array, Sparse
+from ncpop.util.sparse import row_sizes
 
-_ROUNDINGS = 8  # in one coefficient: of the user's data, and of the products that made it
-_LARGEST_DENOMINATOR = 1000  # of multipliers that are tried as exact fractions
+# The relative error of one coefficient: from the user's data, and from the products that made it.
+_COEFFICIENT_ERROR = tolerances.DATA_ROUNDING + 2 * EPSILON
 
 
 class Identity(NamedTuple):
@@ -45,8 +45,6 @@ class Identity(NamedTuple):
         multipliers: Of the rows of `Check.equations`.
         residual, errors: r, and bounds on its rounding errors.
         slack: What the errors of the constraints' polynomials may cost.
-        face_slack: The part of that which comes from the edge of the feasible set. It is of the
-            order of the square root of a rounding error.
     """
 
     weights: Weights
@@ -54,7 +52,6 @@ class Identity(NamedTuple):
     residual: Array
     errors: Array
     slack: float
-    face_slack: float
 
 
 class Check:
@@ -76,7 +73,10 @@ class Check:
         self.entries = built.entries.widened(len(table))
         # A rule with a rounded coefficient is applied up to once for each pair of letters.
         is_rounded = any(relation.is_rounded for relation in formulation.completion.relations)
-        self._roundings = _ROUNDINGS + is_rounded * table.words.shape[1] ** 2
+        self._relative = _COEFFICIENT_ERROR + is_rounded * table.words.shape[1] ** 2 * EPSILON
+        # Without rules, the entries of a moment matrix have integers for coefficients.
+        is_exact = built.rows.is_moment_row[built.layout.blocks.members[built.layout.i]]
+        self._entry_relative = np.where(is_exact & (not formulation.rules), 0, self._relative)
 
         distances: Array | None = np.zeros(1 + len(formulation.constraints))
         if built.moments.group is not None:
@@ -102,29 +102,32 @@ class Check:
             self.equations = Forms(*(sparse.vstack([a, b[face.entries]], "csr") for a, b in pairs))
             self._slacks = np.append(self._slacks, self._entry_slacks[face.entries])
             self._face_slacks = np.append(self._face_slacks, 2 * np.sqrt(highest * others))
-            del self._system, self._least_squares
+            for name in "_system", "_least_squares":  # they are out of date
+                self.__dict__.pop(name, None)
 
     def _highest_value(self, entry: int) -> float:
         """An upper bound on a diagonal entry, from the equations alone."""
-        form = Forms(-self.entries.values[[entry]], self.entries.errors[[entry]])
-        identity = self._identity(form, entry_weights(self._built, None))
-        if not (identity.slack or self._entry_slacks[entry]) and self._is_exact(form, identity):
-            return 0.0
-        return max(0.0, -self._bound(identity)) + float(self._entry_slacks[entry])
+        values, errors = self.entries.values[[entry]], self.entries.errors[[entry]]
+        highest = math.inf
+        if is_short(values).all() and not errors.count_nonzero():
+            form = (values @ self._unreduced.unknowns).toarray()[0].real
+            highest = self._exact_equations.highest_value(form)
+        if highest > EPSILON:
+            identity = self._identity(Forms(-values, errors), entry_weights(self._built, None))
+            highest = min(highest, max(0.0, -self._bound(identity)))
+        return highest + float(self._entry_slacks[entry])
 
-    def _is_exact(self, form: Forms, identity: Identity) -> bool:
-        """Whether short fractions near the multipliers give the form without any rounding."""
-        z = identity.multipliers
-        used = np.flatnonzero(np.abs(z) > tolerances.CONSISTENT * np.abs(z).max(initial=0))
-        rows = sparse.vstack([self._system[used], form.values @ self._unreduced.unknowns], "csr")
-        if rounding_of(rows).any() or (used >= self.equations.values.shape[0]).any():
-            return False
-        total: dict[int, Fraction] = {}
-        for c, row in zip([*z[used].tolist(), -1], rows, strict=True):
-            a, b = (Fraction(x).limit_denominator(_LARGEST_DENOMINATOR) for x in (c.real, c.imag))
-            for j, value in zip(row.indices.tolist(), row.data.tolist(), strict=True):
-                total[j] = total.get(j, 0) + a * Fraction(value.real) - b * Fraction(value.imag)
-        return not any(total.values())
+    @functools.cached_property
+    def _exact_equations(self) -> ExactEquations:
+        """Those of the stated equations that have no error at all."""
+        values, errors = self._unreduced.equations
+        count = values.shape[0]
+        slacks = self._slacks[:count] + self._face_slacks[:count] + row_sizes(errors)
+        chosen = np.flatnonzero(is_short(values) & (slacks == 0))
+        if not is_short(self._unreduced.unknowns).all():
+            chosen = chosen[:0]
+        rows = sparse.csr_array(values[chosen] @ self._unreduced.unknowns)
+        return ExactEquations(rows[np.flatnonzero(is_short(rows))], self.sizes)
 
     @functools.cached_property
     def _system(self) -> Sparse:
@@ -136,43 +139,35 @@ class Check:
     def _least_squares(self) -> LeastSquares:
         return LeastSquares((self._system @ sparse.diags_array(self.sizes))[:, 1:])
 
-    def _combination(
-        self, forms: Forms, weights: Array, errors: Array | float = 0.0
-    ) -> tuple[Array, Array]:
-        """Σ weights·forms over words, and its error: a sum of k products errs by k roundings."""
-        magnitudes, sizes = abs(forms.values).T, np.abs(weights)
-        counts = np.bincount(forms.values.indices, minlength=forms.values.shape[1])
-        rounding = (counts + self._roundings) * EPSILON * (magnitudes @ sizes)
-        inherited = magnitudes @ (errors + 0 * sizes) + forms.errors.T @ (sizes + errors)
-        return forms.values.T @ weights, rounding + inherited
-
     def _identity(
         self, objective: Forms | None, weights: Weights, z: Array | None = None
     ) -> Identity:
         unknowns, implied = self._unreduced.unknowns, self._unreduced.implied
-        squares, errors = self._combination(self.entries, weights.values, weights.errors)
+        squares, errors = _combination(
+            self.entries, self._entry_relative, weights.values, weights.errors
+        )
         residual = -squares
         if objective is not None:
-            values, more = self._combination(objective, np.ones(1))
+            values, more = _combination(objective, self._relative, np.ones(1))
             residual, errors = residual + values, errors + more
         if z is None:
             z = np.zeros(self.equations.values.shape[0] + implied.shape[0])
             if self.equations.values.nnz or implied.nnz:
                 z = self._least_squares.solve(((residual @ unknowns).real * self.sizes)[1:])
         stated, further = np.split(z, [self.equations.values.shape[0]])
-        values, more = self._combination(self.equations, stated)
+        values, more = _combination(self.equations, self._relative, stated)
 
         # From words to unknowns, which is one more sum.
         by_word = Forms(unknowns, sparse.csr_array(unknowns.shape))
-        residual, errors = self._combination(by_word, residual - values, errors + more)
+        residual, errors = _combination(by_word, self._relative, residual - values, errors + more)
         if further.any():  # their terms have been added and cleaned of noise
             noise = 2 * tolerances.CANCELLATION * abs(implied)
-            values, more = self._combination(Forms(implied, noise), further)
+            values, more = _combination(Forms(implied, noise), self._relative, further)
             residual, errors = residual - values, errors + more
         is_used = stated != 0
         face_slack = float(np.abs(stated[is_used]) @ self._face_slacks[is_used])
         slack = np.abs(stated) @ self._slacks + np.abs(weights.values) @ self._entry_slacks
-        return Identity(weights, z, residual.real, errors, float(slack) + face_slack, face_slack)
+        return Identity(weights, z, residual.real, errors, float(slack) + face_slack)
 
     def identity(self, gram: Array | None, with_margins: bool = False) -> Identity:
         """For the objective, with the multipliers that leave the least residual."""
@@ -194,6 +189,21 @@ class Check:
     def bound(self, identity: Identity) -> float:
         """The lower bound that the identity proves, if all variables have norms."""
         return self._bound(identity) if self._is_symmetric else -math.inf
+
+    def rounding(self, identity: Identity) -> float:
+        """The part of the charge that is for rounding, in the data and in this check."""
+        return float(identity.errors @ self.sizes + identity.slack)
+
+    def refutes(self, ray: Identity) -> bool:
+        """Whether the identity for a ray shows that there is no model, by more than rounding.
+
+        Where a variable has no known size, the solver's word counts for the residual.
+        """
+        stated = self._built.stated
+        shown = (
+            self.bound(ray) if stated.extents.confines(stated.alphabet.letters) else ray.residual[0]
+        )
+        return bool(shown > tolerances.INFEASIBLE_ROUNDINGS * self.rounding(ray))
 
     def _bound(self, identity: Identity) -> float:
         leftover = np.abs(identity.residual) + identity.errors
@@ -236,3 +246,19 @@ class Check:
         leftover = leftover.copy()
         leftover[unknown] *= 1 - 1 / overload
         return leftover
+
+
+def _combination(
+    forms: Forms, relative: Array | float, weights: Array, errors: Array | float = 0.0
+) -> tuple[Array, Array]:
+    """Σ weights·forms, and its error, for forms and weights with those `relative` and `errors`.
+
+    A sum of k products errs by k roundings of the sum of their sizes, and by more if complex.
+    """
+    magnitudes, sizes = abs(forms.values).T, np.abs(weights)
+    counts = np.bincount(forms.values.indices, minlength=forms.values.shape[1])
+    if np.iscomplexobj(weights) or np.iscomplexobj(forms.values):
+        counts = 2 * counts + 2
+    rounding = (counts + 1) * tolerances.ROUNDING * (magnitudes @ sizes)
+    inherited = magnitudes @ (errors + relative * sizes) + forms.errors.T @ (sizes + errors)
+    return forms.values.T @ weights, rounding + inherited

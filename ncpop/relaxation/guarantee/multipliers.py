@@ -15,15 +15,17 @@ _LONG, _LEAST_DENSE, _MOST_DENSE = 12, 300, 12_000
 class LeastSquares:
     """Finds the complex z for which Re(z·system) is nearest to a target.
 
-    Let A hold the real and imaginary parts of the rows, each scaled to norm 1. They may be
-    dependent, so this is iterated Tikhonov regularization: each step adds (AAᵀ + δ²)⁻¹·A·r for the
-    residual r. Of all solutions, that gives the shortest.
+    Let A hold the real and imaginary parts of the rows, with each whole row scaled to norm 1, so
+    that a part which is only noise stays small. They may be dependent, so this is iterated
+    Tikhonov regularization: each step adds (AAᵀ + δ²)⁻¹·A·r for the residual r. Of all solutions,
+    that gives the shortest.
     """
 
     def __init__(self, system: Sparse) -> None:
         rows = real_rows(system)
-        self._norms = np.sqrt(rows.power(2).sum(axis=1))
-        self._used, self._columns = np.flatnonzero(self._norms), np.unique(rows.indices)
+        squares = rows.power(2).sum(axis=1)
+        self._norms = np.tile(np.sqrt(squares.reshape(2, -1).sum(axis=0)), 2)
+        self._used, self._columns = np.flatnonzero(squares), np.unique(rows.indices)
         rows = sparse.diags_array(1 / self._norms[self._used]) @ rows[self._used][:, self._columns]
         self._rows = rows = sparse.csr_array(rows)
         height, width = rows.shape

@@ -13,7 +13,7 @@ from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.layout import Layout, Split
 from ncpop.sdp.program import BlockSDP, unpack
-from ncpop.sdp.tolerances import EPSILON
+from ncpop.sdp.tolerances import EPSILON, ROUNDING
 from ncpop.util.arrays import Array, dagger, offsets, upper_triangles
 
 _MARGIN_SHARE = 0.9  # of the least eigenvalue, which leaves a matrix that Cholesky can factor
@@ -50,8 +50,9 @@ def entry_weights(built: MomentProgram, gram: Array | None, with_margins: bool =
         lengths, twice = np.linalg.norm(factors, axis=2), np.where(i == j, 1, 2)
         margins[pairs[:, i == j]] = margin
         values[pairs] = twice * (factors @ dagger(factors))[:, i, j].conj() + margins[pairs]
-        # A dot product of n terms errs by less than n·EPSILON·‖Fᵢ‖·‖Fⱼ‖.
-        errors[pairs] = (side + 2) * EPSILON * twice * lengths[:, i] * lengths[:, j]
+        # A dot product of n terms errs by less than n roundings of ‖Fᵢ‖·‖Fⱼ‖, or 2n if complex.
+        rounding = EPSILON if np.iscomplexobj(factors) else ROUNDING
+        errors[pairs] = (side + 2) * rounding * twice * lengths[:, i] * lengths[:, j]
 
     vectors = layout.vectors[:, np.flatnonzero(built.kept)] if layout.splits else None
     start = offsets(layout.blocks.sizes)

@@ -9,6 +9,7 @@ is left out, which can only loosen a relaxation.
 """
 
 import heapq
+import itertools
 import math
 from typing import NamedTuple, TypeAlias
 
@@ -31,6 +32,8 @@ _MOST_CANCELLATION = 1e3  # a rounded row that shrinks by more waits for complet
 _LONG, _MOST_FILL, _MOST_BITS = 60, 150, 256
 # The budget of dense elimination: the entries of the matrix, and rank²·(rank + further columns).
 _MOST_DENSE_ENTRIES, _MOST_DENSE_WORK = 400_000, 3e7
+_SHORT_BITS = 8  # longer coefficients make that work greater, by the square of the ratio
+_MOST_SOLVED_BITS = 1024  # back substitution goes on in floats from a coefficient this long
 
 
 class Substitution(NamedTuple):
@@ -64,14 +67,19 @@ class Elimination:
     Args:
         usage: Unknowns with few entries in this matrix are eliminated first, which keeps it sparse.
         is_bounded: Whether all unknowns are known to be of size 2 at most.
+        least_pivot: If given, equations this near to the span of the others are left out.
     """
 
-    def __init__(self, usage: Sparse, is_bounded: bool = False) -> None:
+    def __init__(
+        self, usage: Sparse, is_bounded: bool = False, least_pivot: float | None = None
+    ) -> None:
+        self._least_pivot = least_pivot
         self._width, self._is_bounded = usage.shape[1], is_bounded
         self._usage = np.bincount(usage.indices, minlength=self._width)
         self._rows: dict[int, _Row] = {}
         self._age: dict[int, int] = {}
         self._rounded: dict[int, float] = {}
+        self._is_over_budget = False
         self._leftover = [sparse.csr_array((0, self._width))]
 
     def add(self, equations: Sparse, errors: Array) -> None:
@@ -86,23 +94,25 @@ class Elimination:
         sizes = np.maximum(row_sizes(equations[:, 1:]), rounded)
         waiting = _distinct_rows(equations)
         # 1. Short rows, one by one, as long as they stay short and lose few digits.
-        if equations.nnz <= _LONG * equations.shape[0]:
+        if equations.nnz <= _LONG * equations.shape[0] and self._least_pivot is None:
             listed = _exact_rows(equations[waiting])
             each = map(_Equation, listed, sizes[waiting].tolist(), rounded[waiting].tolist())
             waiting = waiting[[not self._try_sparsely(equation) for equation in each]]
         if not len(waiting):
             return
         # 2. The others together, or else not at all.
-        self._back_substitute()
-        pattern = self._rounded_solution()[0] != 0
-        columns = np.count_nonzero((equations[waiting] != 0).sum(axis=0) @ pattern)
-        if len(waiting) * columns <= _MOST_DENSE_ENTRIES:
+        if self._back_substitute() and self._fits_densely(equations[waiting]):
             listed = _exact_rows(equations[waiting])
             each = map(_Equation, listed, sizes[waiting].tolist(), rounded[waiting].tolist())
             if self._try_densely([self._reduced(equation) for equation in each]):
                 return
         weights = sparse.diags_array(1 / np.where(sizes, sizes, 1)[waiting])
         self._leftover.append(weights @ equations[waiting])
+
+    def _fits_densely(self, equations: Sparse) -> bool:
+        pattern = self._rounded_solution()[0] != 0
+        columns = np.count_nonzero((equations != 0).sum(axis=0) @ pattern)
+        return bool(equations.shape[0] * columns <= _MOST_DENSE_ENTRIES)
 
     def vanishing(self, forms: Sparse) -> Array:
         """Which forms are exactly 0 on all solutions."""
@@ -183,10 +193,14 @@ class Elimination:
         floats = np.zeros((len(equations), len(columns)))
         for k, (row, size, _) in enumerate(equations):
             floats[k, [place[j] for j in row]] = [_nearest(v) / (size or 1) for v in row.values()]
-        rows, pivots = _square_part(floats[:, 1:])
+        rows, pivots = _square_part(
+            floats[:, 1:], self._least_pivot or tolerances.DEPENDENT_EQUATION
+        )
         pivots, rank = pivots + 1, len(pivots)
         others = np.setdiff1d(np.arange(len(columns)), pivots)
-        if rank**2 * len(columns) > _MOST_DENSE_WORK:
+        lengths = (v.height_bits() for i in rows.tolist() for v in equations[i].row.values())
+        length = max(1, max(lengths, default=0) / _SHORT_BITS)
+        if (rank * length) ** 2 * len(columns) > _MOST_DENSE_WORK:
             return False
 
         def part(chosen: Array) -> fmpq_mat:
@@ -200,6 +214,9 @@ class Elimination:
             row = {columns[j]: v for j, v in zip(others.tolist(), values, strict=True) if v}
             self._record(columns[pivot], row, float(is_rounded))
 
+        if self._least_pivot is not None:
+            return True
+
         # The other rows depend on these up to their constants, which may still contradict.
         point = np.array([_nearest(values[0]) for values in solved])
         missed = np.abs(floats[:, 0] + floats[:, pivots] @ point)
@@ -211,10 +228,16 @@ class Elimination:
                 self._solve_for(max(set(row) - {0}, key=lambda j: abs(row[j])), equation)
         return True
 
-    def _back_substitute(self) -> None:
+    def _back_substitute(self) -> bool:
+        """Free the rows of all other pivots, youngest first. False if that exceeds the budget."""
         for pivot, row in reversed(self._rows.items()):
             if any(j in self._age for j in row):
-                self._rows[pivot] = self._reduced(_Equation(row, 0, 0)).row
+                if self._is_over_budget:
+                    return False
+                self._rows[pivot] = row = self._reduced(_Equation(row, 0, 0)).row
+                bits = max((value.height_bits() for value in row.values()), default=0)
+                self._is_over_budget = bits > _MOST_SOLVED_BITS
+        return True
 
     def _rounded_solution(self) -> tuple[Sparse, Array]:
         free = np.setdiff1d(np.arange(self._width), list(self._rows))
@@ -222,9 +245,20 @@ class Elimination:
         values = [_nearest(value) for row in rows for value in row.values()]
         i = np.repeat(np.array(list(self._rows), int), [len(row) for row in rows])
         j = np.array([j for row in rows for j in row], int)
-        places = np.append(i, free), np.searchsorted(free, np.append(j, free))
+        places = np.append(i, free), np.append(j, free)
         data = np.append(values, np.ones(len(free)))
-        return sparse.csr_array((data, places), shape=(self._width, len(free))), free
+        matrix = sparse.csr_array((data, places), shape=(self._width, self._width))
+        if not self._is_over_budget:
+            return matrix[:, free], free
+        # Finish in floats. A row of depth d has only rows of lower depths in it.
+        depths = np.zeros(self._width, int)
+        for pivot, row in reversed(self._rows.items()):
+            depths[pivot] = 1 + depths[list(row)].max(initial=0)
+        order = np.argsort(depths, kind="stable")
+        matrix, solved = matrix[order][:, order], sparse.eye_array(len(free), format="csr")
+        for low, high in itertools.pairwise(np.cumsum(np.bincount(depths)).tolist()):
+            solved = sparse.vstack([solved, clean_product(matrix[low:high, :low], solved)], "csr")
+        return solved[np.argsort(order)], free
 
 
 def solve_equations(
@@ -249,12 +283,17 @@ def rounding_of(forms: Sparse) -> Array:
     return np.asarray(tolerances.EPSILON * row_sizes(forms) * row_sizes(marks))
 
 
-def _square_part(matrix: Array) -> tuple[Array, Array]:
+def well_conditioned_rows(equations: Sparse, least_pivot: float) -> Sparse:
+    """A largest set of the equations of which none is that near to the span of the others."""
+    return equations[_square_part(equations[:, 1:].toarray(), least_pivot)[0]]
+
+
+def _square_part(matrix: Array, least_pivot: float) -> tuple[Array, Array]:
     """Rows and columns of a largest well-conditioned part: by QR with pivoting, and then by LU."""
     if not matrix.size:
         return np.zeros(0, int), np.zeros(0, int)
     triangle, order = linalg.qr(matrix, mode="r", pivoting=True)
-    rank = np.count_nonzero(np.abs(triangle.diagonal()) > tolerances.DEPENDENT_EQUATION)
+    rank = np.count_nonzero(np.abs(triangle.diagonal()) > least_pivot)
     if not rank:
         return np.zeros(0, int), np.zeros(0, int)
     place = linalg.lu(matrix[:, order[:rank]], p_indices=True)[0]

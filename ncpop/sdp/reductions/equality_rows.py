@@ -39,7 +39,7 @@ class EqualityRows(Reduction):
         matrix, free, is_consistent = null_space(program.equalities)
         if not is_consistent:
             return Solution("infeasible")
-        inner = substituted(program, matrix, free, is_factored=True)
+        inner = substituted(program, matrix, free, tolerances.FACTORED_ENTRY, is_absolute=True)
         smaller, kept_entries = inner.restricted(independent_rows(inner, tolerances.CONSISTENT))
 
         def invert(solution: Solution) -> Solution:

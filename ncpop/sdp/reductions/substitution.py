@@ -12,16 +12,17 @@ from ncpop.util.arrays import Array, Sparse, dagger, offsets
 from ncpop.util.sparse import row_sizes
 
 
-def substituted(program: BlockSDP, matrix: Sparse, free: Array, is_factored: bool) -> BlockSDP:
+def substituted(
+    program: BlockSDP, matrix: Sparse, free: Array, noise: float, is_absolute: bool = False
+) -> BlockSDP:
     """The program in z, where (1, y) = matrix·(1, z), and (1, z) are the `free` ones of (1, y).
 
-    If the data `is_factored`, a coefficient has errors of the size of the others in its entry.
+    A coefficient is zero if it is within `noise` of its own summands. If the errors of the matrix
+    are absolute, as after a factorization, it is measured against the whole entry.
     """
     magnitudes = sparse.csr_array(abs(program.entries) @ abs(matrix))
-    noise = tolerances.CANCELLATION
-    if is_factored:
+    if is_absolute:
         magnitudes.data = np.repeat(row_sizes(magnitudes), np.diff(magnitudes.indptr))
-        noise = tolerances.FACTORED_ENTRY
     entries = without_noise(program.entries @ matrix, magnitudes, noise)
     objective = clean_objective(sparse.csr_array(program.objective[None]), matrix)
     return replace(

@@ -102,13 +102,14 @@ class Iterate:
         self.primal_residual = self.tau * self.a0 + self.matrices @ self.y - self.s
         self.dual_residual = self.pairings[1:] - self.tau * self.c
 
-    def step(self, scale: float) -> float:
+    def step(self, scale: float, is_rough: bool) -> float:
         """Take one step of Mehrotra's predictor-corrector method, and return its length.
 
-        `scale` is the size of the objective against which errors are measured.
+        `scale` is the size of the objective against which errors are measured. While the point
+        `is_rough`, it may still shrink by many powers of ten.
         """
         # 1. Factor the Schur complement. Each direction then costs one solve with the factors.
-        system = self._linearize(scale)
+        system = self._linearize(scale, is_rough)
 
         # 2. Predictor: the Newton direction straight to μ = 0, and how far it stays in the cone.
         d = self._direction(system, centering=0.0, previous=None)
@@ -139,10 +140,13 @@ class Iterate:
         self._move(d, length, centering)
         return length
 
-    def _linearize(self, scale: float) -> _Linearization:
+    def _linearize(self, scale: float, is_rough: bool) -> _Linearization:
         cone, tau, kappa, lam = self.cone, self.tau, self.kappa, self.lam
         arithmetic, geometric = cone.pair_means(self.spectrum)
-        residual = cone.congruence(self.r_adjoint, self.primal_residual)
+        if is_rough:  # measured against Λ, so that the rounding of earlier, larger S is removed too
+            residual = cone.congruence(self.r_adjoint, self.s + self.primal_residual) - lam
+        else:
+            residual = cone.congruence(self.r_adjoint, self.primal_residual)
         # R*A₀R is huge near the optimum. So dy is written as dy′ + y·dτ/τ, which puts the
         # moderate A₀ + Σ yⱼAⱼ/τ in the place of A₀.
         constant = (lam + residual) / tau
@@ -223,7 +227,12 @@ class Iterate:
         violation = np.abs(self.primal_residual).max() / max(self.tau, np.abs(self.s).max())
         cost = self.primal_residual @ self.x / self.tau**2
         y, pairings = self.y / self.tau, self.pairings / self.tau
-        return measure_quality(self.program, y, pairings, float(violation), float(cost))
+        noise: Array | float = 0.0
+        if self.program.bounds is not None and self.mu < tolerances.STALLED_MU:
+            # Entry (i, j) of X = RΛR* is rounded at the size √(Xᵢᵢ·Xⱼⱼ).
+            sizes = self.cone.pair_means(self.x[self.cone.diagonal] / self.tau)[1]
+            noise = tolerances.PAIRING_NOISE * (abs(self.newton.transposed) @ sizes)
+        return measure_quality(self.program, y, pairings, float(violation), float(cost), noise)
 
     def ray(self) -> Ray:
         """The best candidate for a ray."""

@@ -15,6 +15,7 @@ from ncpop.util.log import is_logged, log
 from ncpop.util.progress import Progress
 
 _PROGRESS = 0.9  # an error must shrink by this factor for a step to count as progress
+_ROUGH = 0.1  # above this relative error, the size of the optimum is not known yet
 _PATIENCE = 5  # steps without progress before the method gives up
 _HEADER = (
     "iter      moment side     squares side    error   primal     dual        μ   step  seconds"
@@ -65,7 +66,7 @@ class _Run:
             if time.monotonic() - self.started > settings.time_limit:
                 return "stopped", "it reached the time limit"
 
-            length = point.step(self.best.fine_scale)
+            length = point.step(self.best.fine_scale, self.best.accuracy > _ROUGH)
             self.iterations += 1
             quality, ray = point.quality(), point.ray()
             self._log(quality, length)
@@ -89,6 +90,8 @@ class _Run:
         """Count a step without progress, and keep the iterate if it is the best."""
         point = self.point
         is_closer = quality.fine_accuracy < _PROGRESS * self.best.fine_accuracy
+        # Inside a wide ball, the values fall by many powers of ten along with their error.
+        is_closer |= quality.error < _PROGRESS * self.best.error and quality.accuracy > _ROUGH
         has_better_ray = ray_error < _PROGRESS * self.best_ray_error
         if is_closer or has_better_ray or point.mu > tolerances.STALLED_MU:
             self.stalled = 0
@@ -98,7 +101,8 @@ class _Run:
         if quality.dual > self.highest_dual:
             self.highest_dual, self.highest_x = quality.dual, point.x / point.tau
         is_optimal = quality.accuracy < self.settings.tolerance
-        if quality.accuracy < self.best.accuracy or (is_closer and is_optimal):
+        is_rough = quality.accuracy > _ROUGH
+        if quality.accuracy < self.best.accuracy or (is_closer and (is_optimal or is_rough)):
             self.best, self.best_x, self.best_y = quality, point.x / point.tau, point.y / point.tau
 
     def _log(self, quality: Quality, length: float) -> None:
@@ -122,6 +126,7 @@ class _Run:
         if self.best.accuracy <= self.settings.tolerance:
             return Solution("optimal", self.best_y, pack(self.best_x), self.best, iterations)
         x, quality = self.best_x, self.best
-        if self.program.bounds is not None:  # then each iterate's dual value is a bound
+        # With bounds, each iterate's dual value is a bound, until rounding errors take over.
+        if self.program.bounds is not None and (status == "stopped" or quality.accuracy > _ROUGH):
             x, quality = self.highest_x, quality.with_dual(self.highest_dual)
         return Solution(status, self.best_y, pack(x), quality, iterations, reason)

@@ -1,0 +1,98 @@
+"""The bound and the status that a solver's answer earns once it is checked."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ncpop.relaxation.guarantee.check import Check
+from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.sdp import tolerances
+from ncpop.sdp.solution import Quality, Solution
+
+
+class Checked(NamedTuple):
+    """A solution whose dual value is a bound. `rounding` is what no solver could have saved."""
+
+    built: MomentProgram
+    solution: Solution
+    rounding: float = 0.0
+
+    @property
+    def is_limited_by_rounding(self) -> bool:
+        """Whether rounding, and not the solver, keeps the bound from the relaxation's value."""
+        quality = self.solution.quality
+        return not tolerances.CHECK_ALLOWANCE * self.rounding < quality.error
+
+
+def checked(
+    built: MomentProgram, solution: Solution, tolerance: float, least_scale: float
+) -> Checked:
+    """For any status but "infeasible"."""
+    gram, quality = solution.gram, solution.quality
+    if gram is not None and not np.isfinite(gram).all():
+        gram = None
+    check = Check(built)
+    identity = check.identity(gram)
+    bound = check.bound(identity)
+    is_costly = quality.primal - bound > tolerance * quality.fine_scale
+    if gram is not None and is_costly and built.stated.extents.sizes:
+        bound = max(bound, check.bound(check.identity(gram, with_margins=True)))
+    rounding = check.rounding(identity)
+    # Either side may be wild after a failed solve.
+    quality = _at_stated_scale(built, solution, min(bound, quality.primal, key=abs))
+    quality = replace(quality, scale=max(quality.scale, least_scale))
+    answer = judged(Checked(built, replace(solution, quality=quality), rounding), bound, tolerance)
+    if answer.solution.status == "optimal":
+        return answer
+    # A poor dual point may prove less than none at all.
+    bound = max(bound, check.bound(check.identity(None)), _termwise_bound(built))
+    return judged(answer, bound, tolerance)
+
+
+def judged(answer: Checked, bound: float, tolerance: float) -> Checked:
+    """The answer with this bound. It is "optimal" if the bound is near its moments' value."""
+    solution = answer.solution
+    quality = solution.quality.with_dual(bound)
+    allowance = tolerances.CHECK_ALLOWANCE if solution.status == "optimal" else 1
+    allowed = allowance * tolerance * quality.scale
+    allowed += min(answer.rounding, tolerances.ROUNDED_DATA * tolerance * quality.scale)
+    most = max(tolerances.CANCELLED_BOUND, tolerance * tolerances.CHECK_ALLOWANCE)
+    allowed = min(allowed, most * max(1, abs(bound)))
+    is_feasible = all(r <= tolerance for r in (quality.primal_residual, quality.dual_residual))
+    if is_feasible and quality.error <= allowed:
+        solution = replace(solution, status="optimal", reason="")
+    elif solution.status == "optimal":
+        reason = "rounding errors, charged through the norms of the variables, exceed the tolerance"
+        solution = replace(solution, status="inaccurate", reason=reason)
+    return answer._replace(solution=replace(solution, quality=quality))
+
+
+def _at_stated_scale(built: MomentProgram, solution: Solution, value: float) -> Quality:
+    """Elimination changes the objective's terms, so measure against the stated ones."""
+    fine_scale = scale = natural_scale(built, value)
+    if solution.y is not None and math.isfinite(value):
+        objective = built.assembled.unreduced.objective.values
+        moments = built.embedding[objective.indices] @ np.append(1, np.nan_to_num(solution.y))
+        sizes = built.stated.extents.norm(built.formulation.objective)
+        terms = min(float(np.abs(objective.data) @ np.abs(moments)), sizes)
+        fine_scale = max(scale, tolerances.CANCELLING_VALUE * terms)
+        scale = max(fine_scale, abs(value - objective[0, 0].real))
+    return replace(solution.quality, scale=scale, fine_scale=fine_scale)
+
+
+def natural_scale(built: MomentProgram, bound: float) -> float:
+    """The size of the bound, but at least 1, or the objective's coefficients if smaller."""
+    varying = (abs(c) for word, c in built.stated.origin.objective.items() if word)
+    return max(min(1.0, max(varying, default=1.0)), abs(bound) if math.isfinite(bound) else 0)
+
+
+def _termwise_bound(built: MomentProgram) -> float:
+    """f₀ − Σ |f_w|·‖w‖, which needs nothing but the norms."""
+    varying = dict(built.stated.given_objective)
+    constant = complex(varying.pop((), 0)).real
+    size = built.stated.extents.norm(varying)
+    roundings = len(varying) + built.stated.degree + tolerances.CHECK_ALLOWANCE
+    bound = constant - size - roundings * tolerances.EPSILON * (size + abs(constant))
+    return bound if math.isfinite(bound) else -math.inf
