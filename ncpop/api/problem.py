@@ -218,7 +218,10 @@ def minimize(
 ) -> Result:
     """A lower bound on the minimum: state, relax and solve a problem in one call.
 
-    `level` and `options` are those of `Problem.relax` and `Relaxation.solve`.
+    The number is `result.bound`, and `result.status` and `result.guaranteed` say how far it holds.
+    `Problem` lists the forms of the objective and the constraints. `level` is the length of the
+    words in the moment matrix, by default the least that holds the problem. It and the `options`
+    are explained in `Problem.relax` and `Relaxation.solve`.
 
     >>> X, Y = nc.dichotomic("X", 2)
     >>> round(nc.minimize(1j * (X * Y - Y * X)).bound, 6)
@@ -236,7 +239,10 @@ def maximize(
 ) -> Result:
     """An upper bound on the maximum: state, relax and solve a problem in one call.
 
-    `level` and `options` are those of `Problem.relax` and `Relaxation.solve`.
+    The number is `result.bound`, and `result.status` and `result.guaranteed` say how far it holds.
+    `Problem` lists the forms of the objective and the constraints. `level` is the length of the
+    words in the moment matrix, by default the least that holds the problem. It and the `options`
+    are explained in `Problem.relax` and `Relaxation.solve`.
 
     >>> (X,) = nc.hermitian("X", 1)
     >>> round(nc.maximize(X, [X * X <= 4]).bound, 6)

@@ -71,7 +71,7 @@ class Result:
         If it is `guaranteed`, it holds whatever the status. Otherwise it is good to about `error`.
         It is infinite if the status is "infeasible" or "unbounded".
         """
-        # The program minimises sign·objective, and its dual value bounds that from below.
+        # The program minimises sign·objective. `solve_checked` has left the lower bound in `dual`.
         infinite = {"infeasible": math.inf, "unbounded": -math.inf}
         lower = infinite.get(self.status, self._solution.quality.dual)
         return self._sign * lower + 0.0  # adding 0.0 turns −0.0 into 0.0

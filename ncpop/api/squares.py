@@ -51,7 +51,8 @@ class SumOfSquares:
             x ≤ b, a constraint may be their product (x − a)(b − x) ≥ 0.
         vanishing: A polynomial with no expectation, by the equality constraints or the trace.
         remainder: What the solver's errors leave.
-        residual: The largest coefficient of the remainder.
+        residual: The largest coefficient of the remainder. For variables that lie far from 0, it
+            is expanded about their centres.
 
     >>> X, Y = nc.dichotomic("X", 2)
     >>> identity = nc.minimize(nc.expect(X * Y)).certificate()
@@ -115,7 +116,8 @@ class SumOfSquares:
         after = words.hermitian_part(merged(after, draft.claim.symmetries))
         self.vanishing = _floats(words.substituted(words.minus(before, [after]), to_stated))
         self.remainder = _floats(words.substituted(after, to_stated)) - target.bound
-        self.residual = float(max(map(abs, terms_of(self.remainder).values()), default=0))
+        about_centres = _floats(words.substituted(after, uncentring(built.centred))) - target.bound
+        self.residual = float(max(map(abs, terms_of(about_centres).values()), default=0))
 
     def _lines(self, show: Callable[[float, list[Terms], Any], str], text_format: str) -> list[str]:
         """The summands: `show` writes a square, and `text_format` wraps plain words."""

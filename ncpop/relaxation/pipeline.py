@@ -37,8 +37,9 @@ class MomentProgram:
     """A block SDP, and what its rows and unknowns mean.
 
     Attributes:
-        stated: The user's problem, with its variables centred. In `formulation` and all that
-            follows, symmetry may also have replaced projectors by ±1 letters.
+        stated: The user's problem with distant variables shifted; `stated.origin` is the user's
+            own. In `formulation` and all that follows, symmetry may also have replaced projectors
+            by ±1 letters.
         terms: The state of term sparsity, if it is used.
         entries: The entries that the layout needs, over the words of the table.
         assembled: The program, and how its rows and unknowns come from the layout and the words.
@@ -82,13 +83,13 @@ class MomentProgram:
         )
 
 
-def build(stated: Formulation, options: Options, may_centre: bool = True) -> MomentProgram:
-    """The relaxation of a problem. With `may_centre`, projectors may become ±1 letters."""
-    # 1. Centre the variables, complete the rewrite rules, and find the symmetries.
+def build(stated: Formulation, options: Options, as_dichotomic: bool = True) -> MomentProgram:
+    """The relaxation of a problem. With `as_dichotomic`, projectors may become ±1 letters."""
+    # 1. Shift distant variables, complete the rewrite rules, and find the symmetries.
     level = options.level
     stated = prepared(stated, options).extended(2 * level.degree, options.letters)
     levels.require_degree(level, stated)
-    group = find_group(stated, options, may_centre and not (options.term or options.is_pruned))
+    group = find_group(stated, options, as_dichotomic and not (options.term or options.is_pruned))
     formulation, order = (group.formulation, group.order) if group else (stated, 1)
     saving = min(order, _MOST_SAVING)
 
@@ -105,7 +106,9 @@ def build(stated: Formulation, options: Options, may_centre: bool = True) -> Mom
     matrices = localizing_matrices(stated, bases, degrees, homes, level.is_integer)
     is_centred = formulation is not stated
     if is_centred and not all(spans_alike(stated, formulation, m.words) for m in matrices):
-        return build(stated, options, may_centre=False)  # ±1 letters would give another relaxation
+        return build(
+            stated, options, as_dichotomic=False
+        )  # ±1 letters would give another relaxation
     equations = linear_equations(formulation, level, cliques, bases, degrees, homes, options.faces)
 
     # 4. Term sparsity cuts the matrices into principal submatrices.

@@ -20,13 +20,16 @@ from ncpop.sdp.solution import Solution
 from ncpop.util.arrays import Array
 
 _MOST_UNKNOWNS = 3000  # without symmetry
+_MOST_SPARSE_ROWS = 300  # a shift adds terms, which may join the blocks of term sparsity
 _LEAST_SPREAD = 2.0**-12  # of the mean. A solve does not resolve a smaller standard deviation
 
 
 def recentred(built: MomentProgram, solution: Solution) -> MomentProgram | None:
     """The same relaxation in shifted variables and without symmetry, if that may gain digits."""
     stated, options, group = built.stated, built.options, built.moments.group
-    if stated.is_nonlinear or options.term or options.is_pruned or not may_shift(options):
+    if stated.is_nonlinear or options.is_pruned or not may_shift(options):
+        return None
+    if options.term and len(built.rows) > _MOST_SPARSE_ROWS:
         return None
     if solution.y is None or not stated.extents.discs:
         return None

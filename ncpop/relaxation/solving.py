@@ -4,7 +4,7 @@ The check charges for the rounding of the data, which the solver does not see. T
 make that charge large: those whose equations are nearly dependent, and those that are infeasible
 only by rounding. Each has a slightly looser relaxation that is well posed, and whose bound is
 checked in the same way. A bound that is a small difference of large terms is sought again in
-shifted variables. Every bound is valid, so the best one stands.
+shifted variables. Every checked bound is valid, so the best one stands.
 """
 
 import time
@@ -15,7 +15,7 @@ import numpy as np
 
 from ncpop.relaxation.assembly import assemble
 from ncpop.relaxation.guarantee.check import Check
-from ncpop.relaxation.guarantee.verdict import Checked, checked, judged, natural_scale
+from ncpop.relaxation.guarantee.verdict import Checked, checked, estimated, judged, natural_scale
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.recentring import recentred
 from ncpop.sdp import tolerances
@@ -40,20 +40,31 @@ class Solved(NamedTuple):
 def solve_checked(
     built: MomentProgram, settings: Settings, solver: str = DEFAULT, sign: int = 1
 ) -> Solved:
-    """`sign` only says how to show the objective in a log."""
-    runs = _Runs(settings, solver, sign)
+    """The best bound of this relaxation. `sign` only says how to show the objective in a log."""
+    runs, group = _Runs(settings, solver, sign), built.moments.group
+    symmetry = "no symmetry" if group is None else "reduced by symmetry"
+    log(settings.verbose, f"{'relaxation':<16}{built.options.level}, {symmetry}")
+    # A variable with no size leaves only the solver's value. Scalars that are confined to the roots
+    # of their equations have sizes, so they are checked below, though those sizes are no proof.
     if not built.stated.extents.confines(built.stated.alphabet.letters):
-        return Solved(built, replace(runs.solution(built), iterations=runs.iterations))
-    best = runs.checked(built)
+        solution = estimated(built, runs.solve_or_loosen(built), settings.tolerance)
+        return Solved(built, replace(solution, iterations=runs.iterations))
+
+    # 1. Solve, and check the dual point.
+    best = runs.solve_and_check(built)
+
+    # 2. If the bound is a small difference of large terms, shift the variables to the solution.
     for _ in range(_MOST_SHIFTS):
-        shifted = recentred(*best[:2]) if runs.has_lost_digits(best) else None
+        shifted = recentred(best.built, best.solution) if runs.has_lost_digits(best) else None
         if shifted is None:
             break
         log(settings.verbose, f"{'again':<16}about the mean of that solution")
-        other = runs.checked(shifted)
+        other = runs.solve_and_check(shifted)
         if not other.solution.quality.dual > best.solution.quality.dual:
             break
         best = other
+
+    # 3. If nearly dependent equations magnify the rounding, leave them out.
     built = last = best.built
     for least_pivot in tolerances.LEAST_PIVOTS:
         if not runs.may_improve(best):
@@ -61,7 +72,7 @@ def solve_checked(
         fewer = _with_well_conditioned_equations(built, least_pivot)
         if fewer.assembled.n_free != last.assembled.n_free:
             log(settings.verbose, f"{'again':<16}without equations below {least_pivot:.0e}")
-            best, last = _better(best, runs.checked(fewer), settings.tolerance), fewer
+            best, last = _better(best, runs.solve_and_check(fewer), settings.tolerance), fewer
     return Solved(best.built, replace(best.solution, iterations=runs.iterations))
 
 
@@ -75,7 +86,7 @@ class _Runs:
         self._is_stopped = False
         self._scale = 0.0  # that of the first solve, which is in the user's terms
 
-    def solution(self, built: MomentProgram) -> Solution:
+    def solve_or_loosen(self, built: MomentProgram) -> Solution:
         """The solver's answer. If only rounding makes the program infeasible, it is loosened."""
         solution, margin = self._solve(built, 0.0), 0.0
         while solution.status == "infeasible":
@@ -89,15 +100,15 @@ class _Runs:
             solution = self._solve(built, margin)
         return solution
 
-    def checked(self, built: MomentProgram) -> Checked:
-        solution = self.solution(built)
+    def solve_and_check(self, built: MomentProgram) -> Checked:
+        solution = self.solve_or_loosen(built)
         if solution.status in ("infeasible", "unbounded"):
             return Checked(built, solution)
         with np.errstate(all="ignore"):  # an overflow gives the bound −∞
             answer = checked(built, solution, self._settings.tolerance, self._scale)
         self._scale = self._scale or answer.solution.quality.scale
         bound = self._sign * answer.solution.quality.dual
-        log(self._settings.verbose, f"{'checked':<16}{bound:.12g}")
+        log(self._settings.verbose, f"{'checked bound':<16}{bound:.12g}")
         return answer
 
     def _solve(self, built: MomentProgram, margin: float) -> Solution:
@@ -138,7 +149,8 @@ class _Runs:
         is_settled = answer.solution.status in ("infeasible", "unbounded") or self._is_stopped
         if is_settled or not len(answer.built.equations) or len(unreduced.leaders) > _MOST_UNKNOWNS:
             return False
-        allowed = tolerances.CHECK_ALLOWANCE * self._settings.tolerance * quality.scale
+        allowed = tolerances.CHECK_ALLOWANCE * self._settings.tolerance
+        allowed *= natural_scale(answer.built, quality.dual)
         return not quality.error <= allowed and answer.is_limited_by_rounding
 
 

@@ -10,6 +10,8 @@ from pytest import approx
 from scipy import sparse
 
 import ncpop as nc
+from ncpop.algebra.exact.kind import Kind
+from ncpop.algebra.variables import variables_of_kind
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.reductions.chain import Chain
 from ncpop.sdp.reductions.null_directions import NullDirections
@@ -85,3 +87,16 @@ def test_an_application_that_logs_to_the_screen_sees_each_line_once():
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert run.stdout == "" and run.stderr.count("squares side") == 1
+
+
+def test_symmetry_keeps_the_relations_of_a_new_kind():
+    """With U³ = 1, the map U → −U is no symmetry, though the objective is even."""
+
+    class CubeRoot(Kind):
+        name, self_adjoint, norm = "cube root", False, 1
+
+        def product(self, a, b):
+            return (1, (a.adjoint,)) if a is b else (1, ())
+
+    a, b = (u + u.adjoint() for u in variables_of_kind(CubeRoot(), "U", 2))
+    assert nc.maximize(a * b + b * a, level=2).bound == pytest.approx(8, abs=1e-6)

@@ -151,8 +151,12 @@ class _Completer:
         """Which terms of a sum of steps are no more than the rounding of the data."""
         largest: defaultdict[Word, float] = defaultdict(float)
         for c, left, source, right in steps:
-            for word, value in words.sandwich(left, self.relations[source].terms, right).items():
-                largest[word] = max(largest[word], abs(c * value))
+            step = words.sandwich(left, self.relations[source].terms, right)
+            if step:  # a step that rewrites what has cancelled is as uncertain as the summands were
+                leading = max(step, key=words.word_order)
+                size = max(abs(c), largest[leading] / abs(step[leading]))
+                for word, value in step.items():
+                    largest[word] = max(largest[word], size * abs(value))
         return [abs(c) <= tolerances.REWRITING_CANCELLATION * largest[w] for w, c in terms.items()]
 
     def _push(self, degree: int, *steps: Step) -> None:

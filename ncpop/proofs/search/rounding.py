@@ -75,10 +75,11 @@ def prove(target: Target) -> Proof:
     for k, constraint in enumerate(formulation.origin.constraints):
         _check_coefficients(k, constraint)
     proofs = [_attempt(target)]
-    if proofs[0] is None or target.bound - target.sign * proofs[0].bound > target.slack:
-        other = without_faces(target)
-        if other is not None:
-            proofs.append(_attempt(other))
+    if not _is_tight(target, proofs) and (other := without_faces(target)) is not None:
+        proofs.append(_attempt(other))
+    if any(proofs) and not _is_tight(target, proofs) and formulation.extents.proved:
+        # In a ball that is far too wide, margins absorb the remainder for less than its norm.
+        proofs.append(_projected(target, {}))
     if target.solution.status != "optimal" and target.solution.gram is not None:
         # A poor dual point may prove less than none at all.
         proofs.append(_attempt_without_squares(target))
@@ -94,6 +95,10 @@ def prove(target: Target) -> Proof:
             f"the rounding errors. {remedy}"
         )
     return max(filter(None, proofs), key=lambda proof: proof.sign * proof.bound)
+
+
+def _is_tight(target: Target, proofs: list[Proof | None]) -> bool:
+    return any(target.bound - target.sign * p.bound <= target.slack for p in filter(None, proofs))
 
 
 def prove_infeasible(target: Target) -> Proof:
@@ -129,13 +134,18 @@ def _attempt(target: Target) -> Proof | None:
             if not draft.claim.symmetries or (plain := _solved_again(target, faces=True)) is None:
                 raise
             return _attempt(plain)
-    plain = target if target.built.moments.group is None else _solved_again(target, faces=True)
-    return None if plain is None else _projected(plain, norms)
+    return _projected(target, norms)
 
 
 def _projected(target: Target, norms: Norms) -> Proof | None:
+    """A proof whose remainder has only words that these norms, or their kinds, bound."""
+    if target.built.moments.group is not None:
+        plain = _solved_again(target, faces=True)
+        return None if plain is None else _projected(plain, norms)
+    if target.solution.y is None:
+        return None
     built, gram, program = target.built, target.solution.gram, target.built.program
-    assert gram is not None and target.solution.y is not None
+    assert gram is not None
     row, column = program.positions
     used = (gram[row == column].real > 0) & built.rows.is_moment_row[built.members]
     i, j = (built.members[index[used[row] & used[column]]] for index in (row, column))

@@ -78,7 +78,7 @@ def find_witness(built: MomentProgram, solution: Solution) -> Witness:
             room = tolerances.CHECK_ALLOWANCE * (
                 quality.error + tolerances.FURTHER_SOLVE * quality.scale
             )
-            constant = min(room, (quality.dual - limit) / 2) - quality.dual
+            constant = min(room, (quality.dual - limit) / 2) - quality.dual if h else 0
             return Witness(words.collect([*h.items(), ((), constant)]), target)
     raise SolverError(
         "No inequality was found that the constraints on values violate. They may lie on the very "

@@ -51,6 +51,26 @@ def checked(
     return judged(answer, bound, tolerance)
 
 
+def estimated(built: MomentProgram, solution: Solution, tolerance: float) -> Solution:
+    """Where a variable has no norm: the charge for rounding, with the moments in place of norms."""
+    if solution.y is None or solution.gram is None or not math.isfinite(solution.quality.dual):
+        return solution
+    unreduced = built.assembled.unreduced
+    moments = np.abs(built.embedding @ np.append(1, np.nan_to_num(solution.y)))
+    rounding = tolerances.DATA_ROUNDING * float((abs(unreduced.objective.values) @ moments)[0])
+    if len(built.equations):  # their multipliers can be far larger than anything the solver saw
+        with np.errstate(all="ignore"):
+            errors = Check(built).identity(solution.gram).errors
+            rounding = float(errors @ moments[unreduced.leaders])
+    old = solution.quality
+    quality = replace(old, dual=old.dual - rounding, error=old.error + rounding)
+    scale = max(old.scale, _at_stated_scale(built, solution, old.primal).scale)
+    if solution.status == "optimal" and not rounding <= tolerances.ROUNDED_DATA * tolerance * scale:
+        reason = "its equations magnify rounding errors beyond the tolerance"
+        return replace(solution, status="inaccurate", quality=quality, reason=reason)
+    return replace(solution, quality=quality)
+
+
 def judged(answer: Checked, bound: float, tolerance: float) -> Checked:
     """The answer with this bound. It is "optimal" if the bound is near its moments' value."""
     solution = answer.solution
@@ -75,8 +95,9 @@ def _at_stated_scale(built: MomentProgram, solution: Solution, value: float) -> 
     if solution.y is not None and math.isfinite(value):
         objective = built.assembled.unreduced.objective.values
         moments = built.embedding[objective.indices] @ np.append(1, np.nan_to_num(solution.y))
-        sizes = built.stated.extents.norm(built.formulation.objective)
-        terms = min(float(np.abs(objective.data) @ np.abs(moments)), sizes)
+        terms = float(np.abs(objective.data) @ np.abs(moments))
+        if built.stated.is_bounded:  # the moments of a failed solve may be far too large
+            terms = min(terms, built.stated.extents.norm(built.formulation.objective))
         fine_scale = max(scale, tolerances.CANCELLING_VALUE * terms)
         scale = max(fine_scale, abs(value - objective[0, 0].real))
     return replace(solution.quality, scale=scale, fine_scale=fine_scale)

@@ -31,8 +31,10 @@ def _even_words(formulation: Formulation) -> Iterator[Word]:
             else:
                 yield from p
     alphabet = formulation.alphabet
-    yield from (family[0].kind.oriented_word(family) for family in alphabet.families)
-    yield from ((a,) for a in alphabet.letters if a.kind.projector)
+    for family in alphabet.families:  # both sides of a relation ab = c·w change alike
+        for a, b in itertools.product(family, repeat=2):
+            if (product := a.kind.product(a, b)) is not None and product[0]:
+                yield (a, b, *product[1])
     # The letter for ⟨w⟩ changes its sign with w.
     yield from ((a, *a.inner) for a in alphabet.letters if a.inner)
 

@@ -56,9 +56,10 @@ class Chain:
                 log(verbose, f"{name:<16}{outcome.status}")
                 solution = outcome
                 break
+            if outcome.program is not program:
+                log(verbose, f"{name:<16}{outcome.program.summary}")
             program = outcome.program
             inverses.append(outcome.invert)
-            log(verbose, f"{name:<16}{program.summary}")
         else:
             solution = solver(program)
         for invert in reversed(inverses):

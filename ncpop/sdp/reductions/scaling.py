@@ -14,6 +14,8 @@ from ncpop.util.sparse import row_sizes
 # Data within this many powers of two of 1 needs no scaling.
 _BALANCED = 3
 _LONG_SUM = 32
+_TINY = 4  # a term this many powers of two below 1, after scaling, loses weight in the fit
+_MOST_FITS, _SETTLED = 6, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,8 +119,6 @@ def _balancing_logs(program: BlockSDP) -> tuple[Array, Array]:
     if max(np.abs(logs).max(initial=0), np.abs(cost_logs).max(initial=0) / 3) <= _BALANCED:
         return np.zeros(n_rows), np.zeros(n_columns)
 
-    from scipy.sparse.linalg import lsmr
-
     # The objective is one more row, on the diagonal. The constant column is not scaled.
     row, column = (
         np.append(p[entries.row], np.full(len(costed), n_rows)) for p in program.positions
@@ -132,7 +132,26 @@ def _balancing_logs(program: BlockSDP) -> tuple[Array, Array]:
         ),
         shape=(count, n_rows + 1 + n_columns),
     )
-    norms = np.sqrt(np.maximum(design.power(2).sum(axis=0), 1))
-    design = design @ sparse.diags_array(1 / norms)
-    found = lsmr(design, -np.append(logs, cost_logs), atol=1e-5, btol=1e-5, maxiter=200)[0] / norms
+    found = _fitted(design, np.append(logs, cost_logs))
     return np.round(found[:n_rows]), np.round(found[n_rows + 1 :])
+
+
+def _fitted(design: Sparse, logs: Array) -> Array:
+    """Least squares for design·x = −logs, reweighted so that a term which stays tiny counts little.
+
+    Such a term does no harm where it is, but raising it would throw other terms out of balance.
+    """
+    from scipy.sparse.linalg import lsmr
+
+    weights = np.ones(len(logs))
+    for _ in range(_MOST_FITS):
+        weighted = sparse.diags_array(weights) @ design
+        norms = np.sqrt(weighted.power(2).sum(axis=0))
+        norms[norms == 0] = 1
+        balanced = weighted @ sparse.diags_array(1 / norms)
+        found = lsmr(balanced, -weights * logs, atol=1e-5, btol=1e-5, maxiter=200)[0] / norms
+        shortfall = -(design @ found + logs)
+        weights, previous = _TINY / np.maximum(shortfall, _TINY), weights
+        if np.abs(weights - previous).max() < _SETTLED:
+            break
+    return np.asarray(found)

@@ -2,8 +2,12 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
+from ncpop.sdp.cone import Cone
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.solution import Settings, Solution
+from ncpop.sdp.solution import Quality, Settings, Solution, measure_quality
+from ncpop.util.arrays import Array
 
 
 class Estimate(NamedTuple):
@@ -21,3 +25,12 @@ class Solver(Protocol):
 
     def solve(self, program: BlockSDP, settings: Settings) -> Solution:
         """The best pair (y, X) found, with X ⪰ 0. "unbounded" means only that there is a ray."""
+
+
+def measured(program: BlockSDP, y: Array, gram: Array) -> tuple[Array, Quality]:
+    """For any y and packed X: the positive part of X, and the quality of that pair."""
+    cone = Cone(program)
+    x, s = cone.positive_part(cone.flatten(gram)), cone.flatten(program.slack(y))
+    violation, gram = s - cone.positive_part(s), cone.pack(x)
+    relative = float(np.abs(violation).max() / max(1, np.abs(s).max()))
+    return gram, measure_quality(program, y, program.pairings(gram), relative, violation @ x)

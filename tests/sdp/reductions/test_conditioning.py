@@ -12,7 +12,9 @@ from scipy import sparse
 
 import ncpop as nc
 from ncpop import bell, manybody
+from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.reductions.elimination import solve_equations
+from ncpop.sdp.reductions.scaling import equilibrate
 
 x, y = nc.real_variables("x", 2)
 H, K = nc.hermitian("H", 2)
@@ -237,15 +239,14 @@ def test_a_constant_that_nearly_cancels_is_kept():
         distance(0, 0, 0) <= 353234.549046,
     ]
     result = nc.minimize(distance(3.301, -290.249, 303.911), constraints, 3, sparsity="both")
-    assert result.bound == pytest.approx(0, abs=1e-7)
+    assert result.guaranteed and -1e-10 * 353234 <= result.bound <= 0  # the terms are that large
 
 
-@pytest.mark.filterwarnings("ignore::ncpop.NcpopWarning")
 def test_digits_lost_in_the_equations_are_charged_to_the_bound():
     point = -0.003, -1.042, 49.515
     sides = 3.01 * u + 0.09 * v + 1.21 * w, 0.99 * v - 1.29 * u, 0.11 * u - 0.04 * v - 0.4 * u * w
     constraints = [p == p.evaluate(dict(zip((u, v, w), point, strict=True))) for p in sides]
-    assert nc.minimize(distance(*point), constraints, 4, sparsity="both").bound <= 1e-7
+    assert -1e-4 <= nc.minimize(distance(*point), constraints, 4, sparsity="both").bound <= 1e-7
 
 
 @pytest.mark.parametrize("unit", [10, 300, 1e4])
@@ -274,7 +275,6 @@ def test_a_constant_does_not_move_the_minimizer():
     assert result.minimizers() == pytest.approx(np.array([[a[best], b[best]]]), abs=1e-2)
 
 
-@pytest.mark.filterwarnings("ignore::ncpop.NcpopWarning")
 def test_an_unknown_is_sized_by_its_own_word():
     """The equations make moments of degree 1 and 8 proportional, by a factor of 186.6⁷."""
     constraints = [
@@ -282,7 +282,7 @@ def test_an_unknown_is_sized_by_its_own_word():
         0.3492246449987939 * u + 0.7 * u * v - 0.47 * v * v == 0,
     ]
     result = nc.minimize(distance(186.605, -0.498), constraints, 4, sparsity="term")
-    assert -1 < result.bound <= 0
+    assert -1e-3 < result.bound <= 0
 
 
 FAR_ROOT = [
@@ -291,7 +291,6 @@ FAR_ROOT = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore::ncpop.NcpopWarning")
 @pytest.mark.parametrize(
     ("point", "constraints"),
     [
@@ -306,23 +305,42 @@ FAR_ROOT = [
 @pytest.mark.parametrize("sparsity", [None, "term"])
 def test_no_bound_stands_against_a_root(point, constraints, sparsity):
     result = nc.maximize(-distance(*point), constraints, 4, sparsity=sparsity)
-    assert result.bound >= -1e-6
+    assert -1e-9 <= result.bound <= 1e-8 * np.dot(point, point)
 
 
-def test_a_lost_root_is_named():
-    with pytest.warns(nc.NcpopWarning, match="lost a feasible point, with the value -475.61;"):
-        result = nc.minimize(u, FAR_ROOT, 4, sparsity="term")
-    assert (result.status, result.bound) == ("inaccurate", -math.inf)
+@pytest.mark.parametrize("sparsity", [None, "term"])
+def test_a_far_root_is_the_minimum(sparsity):
+    (sign,) = nc.dichotomic("S", 1)
+    for f in u, u + sign + 1:
+        result = nc.minimize(f, FAR_ROOT, 4, sparsity=sparsity)
+        assert result.bound == pytest.approx(-475.61, abs=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore::ncpop.NcpopWarning")
+def test_an_export_keeps_a_far_root():
+    problem = nc.Problem(minimize=u, constraints=FAR_ROOT).relax(4).to_picos()
+    problem.solve()
+    assert problem.value == pytest.approx(-475.61, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        [0.0013016301726632583 * u + 0.13 * v == 0, 0.010513166779203243 * u + 1.05 * v == 0],
+        [0.0015576663326216725 * u + 0.65 * v == 0, 0.004457322121040441 * u * v == -1.86 * v * v],
+    ],
+)
+def test_equations_that_agree_up_to_rounding_leave_their_line(constraints):
+    assert nc.maximize(u, [*constraints, u * u <= 900], 3).bound == pytest.approx(30, abs=1e-5)
+    assert nc.minimize((u - 20) ** 2, constraints, 3).bound == pytest.approx(0, abs=1e-5)
+
+
 def test_a_root_near_infinity_counts():
     """Two nearly parallel asymptotes meet at v = −75.08, which no ratio of coefficients shows."""
     a, b = 13.859273309541503, 156.4837980868172
     constraints = [1.04 * v + a * u * v == 1.41 * u * u, b * v * v == 1.62 * u * u]
     slope = math.sqrt(b / 1.62)
     least = 1.04 / (1.41 * slope**2 - a * slope)
-    assert nc.minimize(v, constraints, 4, sparsity="term").bound <= least + 1e-5 < -75
+    assert nc.minimize(v, constraints, 4, sparsity="term").bound == pytest.approx(least, abs=1e-5)
 
 
 def test_a_root_that_breaks_an_inequality_refutes_nothing():
@@ -338,3 +356,14 @@ def test_rounding_in_a_determined_value_is_charged():
     result = nc.minimize(distance(227.59, 16.72), constraints, 3)
     assert result.status == "optimal"
     assert -result.error <= result.bound <= 0 < result.error < 1e-4
+
+
+def test_tiny_entries_do_not_mislead_the_scaling():
+    """Entries of 1e-7 that belong to no change of units, as in truss design."""
+    rng = np.random.default_rng(0)
+    dense = rng.uniform(0.5, 2, (3 * 40, 21)) * (rng.random((3 * 40, 21)) < 0.3)
+    dense[:, 1:4] *= np.where(rng.random((3 * 40, 3)) < 0.3, 1e-7, 1)
+    dense[0::3, 0] = dense[2::3, 0] = 1
+    program = BlockSDP(np.full(40, 2), sparse.csr_array(dense), np.ones(21))
+    scaled = equilibrate(program)
+    assert np.abs(np.log2(scaled.columns)).max() <= 1

@@ -57,8 +57,8 @@ class _Linearization(NamedTuple):
         arithmetic, geometric: The means of λᵢ and λⱼ at each entry (i, j).
         residual: That of (P), scaled: R*·(τA₀ + Σ yⱼAⱼ − S)·R.
         constant: R*·(A₀ + Σ yⱼAⱼ/τ)·R = (Λ + residual)/τ.
-        gap: Minus the residual of (G), with y measured from y/τ as in `constant`.
-        y_tau, x_tau: The change of dy and dx for each unit of dτ.
+        gap: −(residual of G) − y·(residual of D)/τ, which is what dy′ must make up.
+        y_tau, x_tau: The change of dy′ and dx for each unit of dτ.
         slope: The change of the left side of (G) for each unit of dτ.
     """
 
@@ -106,7 +106,7 @@ class Iterate:
         """Take one step of Mehrotra's predictor-corrector method, and return its length.
 
         `scale` is the size of the objective against which errors are measured. While the point
-        `is_rough`, it may still shrink by many powers of ten.
+        `is_rough`, y and S may still shrink by many powers of ten.
         """
         # 1. Factor the Schur complement. Each direction then costs one solve with the factors.
         system = self._linearize(scale, is_rough)
@@ -115,7 +115,7 @@ class Iterate:
         d = self._direction(system, centering=0.0, previous=None)
         predicted = min(1.0, self._distance_to_boundary(system, d))
 
-        # 3. Aim at the point σμ of the central path. The longer the predictor, the smaller σ.
+        # 3. Aim at the point σμ of the central path. With the predictor's length α, σ = (1 − α)⁴.
         centering = max((1 - predicted) ** 4, _LEAST_CENTERING)
 
         # 4. Corrector: the same with the product dx∘ds of the last direction, which Newton's
@@ -162,15 +162,11 @@ class Iterate:
     def _allowed_error(self, scale: float) -> float:
         """The error that a linear solve may leave in (D): small beside the residual there.
 
-        A residual e changes the bound by up to ‖e‖·‖y‖/τ², so once that and ‖e‖/τ itself are
-        within the tolerance, less is not needed.
+        A residual e changes the bound by up to ‖e‖·‖sizes of y‖/τ, so once that and ‖e‖/τ itself
+        are within the tolerance, less is not needed.
         """
-        by_bound = (
-            scale
-            * self.tau
-            / max(
-                float(np.linalg.norm(self.tau * self.program.sizes_at(self.y / self.tau))), 1e-300
-            )
+        by_bound = scale / max(
+            float(np.linalg.norm(self.program.sizes_at(self.y / self.tau))), 1e-300
         )
         size = min(by_bound, np.abs(self.c).max() or 1)
         harmless = max(self.tolerance, tolerances.NEWTON_FLOOR) * self.tau * size
@@ -198,11 +194,11 @@ class Iterate:
             total -= cone.jordan(previous.x, previous.s) / system.arithmetic
             total_tau -= previous.tau * previous.kappa
         # (P) and (D) for dτ = 0.
-        dy, dx = self.newton.solve(total - eta * system.residual, -eta * self.dual_residual)
+        dy_prime, dx = self.newton.solve(total - eta * system.residual, -eta * self.dual_residual)
         # Everything is linear in dτ, and (G) fixes it.
-        missing = eta * system.gap - self.c @ dy - system.constant @ dx - total_tau / tau
+        missing = eta * system.gap - self.c @ dy_prime - system.constant @ dx - total_tau / tau
         dtau = missing / system.slope
-        dy = dy + dtau * (system.y_tau + self.y / tau)
+        dy = dy_prime + dtau * (system.y_tau + self.y / tau)
         dx = dx + dtau * system.x_tau
         return _Direction(dy, dx, total - dx, dtau, (total_tau - kappa * dtau) / tau)
 

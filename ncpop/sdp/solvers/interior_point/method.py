@@ -18,7 +18,7 @@ _PROGRESS = 0.9  # an error must shrink by this factor for a step to count as pr
 _ROUGH = 0.1  # above this relative error, the size of the optimum is not known yet
 _PATIENCE = 5  # steps without progress before the method gives up
 _HEADER = (
-    "iter      moment side     squares side    error   primal     dual        μ   step  seconds"
+    "iter      moment side     squares side  rel.err  p.resid  d.resid        μ   step  seconds"
 )
 
 

@@ -13,10 +13,10 @@ import numpy as np
 import picos
 
 from ncpop.sdp import tolerances
-from ncpop.sdp.cone import Cone
 from ncpop.sdp.picos_model import fill
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.solution import Quality, Settings, Solution, measure_quality
+from ncpop.sdp.solution import Quality, Settings, Solution
+from ncpop.sdp.solvers.protocol import measured
 from ncpop.util.arrays import Array
 from ncpop.util.checks import import_extra
 from ncpop.util.errors import InputError, SolverError
@@ -48,7 +48,7 @@ def solve(program: BlockSDP, solver: str, settings: Settings) -> Solution:
     y, gram, quality = None, None, Quality()
     if variable.value is not None and all(dual is not None for dual in duals):
         y = np.ravel(variable.np)
-        gram, quality = _measure(program, y, duals)
+        gram, quality = measured(program, y, _packed(duals))
     if quality.accuracy <= settings.tolerance:
         return Solution("optimal", y, gram, quality, iterations)
     if limited:
@@ -105,14 +105,8 @@ def _failure(solver: str, error: Exception) -> Exception:
     )
 
 
-def _measure(program: BlockSDP, y: Array, duals: list[Any]) -> tuple[Array, Quality]:
-    cone = Cone(program)
+def _packed(duals: list[Any]) -> Array:
     blocks = [np.atleast_2d(np.array(dual)) for dual in duals]
     packed = np.concatenate([((x + x.conj().T) / 2)[np.triu_indices(len(x))] for x in blocks])
     # PICOS gives the conjugate of the usual multiplier of a complex matrix inequality.
-    x = cone.positive_part(cone.flatten(packed.conj()))
-    s = cone.flatten(program.slack(y))
-    violation = s - cone.positive_part(s)
-    gram = cone.pack(x)
-    relative = float(np.abs(violation).max() / max(1, np.abs(s).max()))
-    return gram, measure_quality(program, y, program.pairings(gram), relative, violation @ x)
+    return packed.conj()
