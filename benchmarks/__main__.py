@@ -21,6 +21,7 @@ SECTIONS = [
     "symmetry",
     "ground_states",
     "commutative",
+    "planted",
 ]
 
 # What the sections' `NEEDS` stand for. The repository holds neither.
