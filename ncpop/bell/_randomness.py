@@ -10,6 +10,7 @@ import numpy as np
 
 import ncpop as nc
 from ncpop.bell._scenario import Measurements
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError
@@ -22,7 +23,7 @@ class EntropyBound:
     """A lower bound on a conditional von Neumann entropy, in bits.
 
     Attributes:
-        bound: With `error` already subtracted.
+        bound: It holds whatever the status.
         status, error: The worst status of the solves, and their weighted error. The quadrature only
             loosens the bound, and is not part of `error`.
         results: One for each node of the quadrature.
@@ -111,6 +112,11 @@ class Adversary:
 
         The infima are taken node by node, which can only lower the sum. The node t = 1 of the
         Gauss-Radau rule adds a term that is not negative, and is left out.
+
+        The infimum is attained with ‖Zₐ‖² ≤ 1/(4t(1 − t)), which makes the bound guaranteed. For
+        Eve's state σ and its part ρ ≤ σ with the outcome a, the minimiser solves
+        ρ + (1 − t)Zρ + tσZ = 0. So Z = −∫ exp(−stσ)·ρ·exp(−s(1 − t)ρ) ds over s ≥ 0. Split ρ in
+        the middle into √ρ·√ρ, and the Cauchy-Schwarz inequality gives ‖Z‖² ≤ 1/(2t)·1/(2(1 − t)).
         """
         points, weights = _gauss_radau(whole_number(nodes, "nodes", 2))
         weights = weights / (points * math.log(2))
@@ -123,9 +129,10 @@ class Adversary:
                 m * (z + z.adjoint() + (1 - t) * z.adjoint() * z) + t * z * z.adjoint()
                 for m, z in zip(self._events, eve, strict=True)
             )
-            result = nc.minimize(f, self._constraints, level=level, cliques=cliques, **options)
+            constraints = self._constraints + [4 * t * (1 - t) * z.adjoint() * z <= 1 for z in eve]
+            result = nc.minimize(f, constraints, level=level, cliques=cliques, **options)
             results.append(self._require_feasible(result))
         bound, error = weights @ np.array([(r.bound, r.error) for r in results])
         status = min((r.status for r in results), key=_WORST_FIRST.index)
-        safe_bound = max(float(np.nan_to_num(bound - error)), 0.0)
-        return EntropyBound(safe_bound, status, float(error), results)
+        rounding = tolerances.CANCELLATION * weights.sum()  # of the nodes, the weights and the sum
+        return EntropyBound(max(float(bound - rounding), 0.0), status, float(error), results)

@@ -247,8 +247,7 @@ BELL_SOLVED_PROBABILITY = 1e-6
 BELL_VISIBILITY = 1e-6
 # The decimals kept of a separating inequality whose largest coefficient is 1. Later ones are noise.
 BELL_INEQUALITY_DECIMALS = 9
-# The solver's default tolerance for entropies. Eve's operators are unbounded, which costs a digit.
-# The error is subtracted from the bound.
+# The solver's default tolerance for entropies. The quadrature loses more than this.
 BELL_ENTROPY_SOLVE = 1e-7
 # The primal and dual feasibility of linear programs over polytopes: the least that HiGHS accepts.
 BELL_LP_FEASIBILITY = 1e-10

@@ -153,7 +153,7 @@ PROGRAM = {
         lambda **o: BEHAVIOUR.guessing_probability(**o).bound,
         0.8624,
     ),
-    "bell.Behaviour.entropy": (lambda **o: BEHAVIOUR.entropy(nodes=2, **o).bound, 0.3482),
+    "bell.Behaviour.entropy": (lambda **o: BEHAVIOUR.entropy(nodes=2, **o).bound, 0.34922),
     "manybody.Hamiltonian.ground_state": (lambda **o: RING.ground_state(**o).bound, -2.0),
     "manybody.Hamiltonian.observable_bounds": (
         lambda **o: RING.observable_bounds(Z[0] * Z[2], -1.9, **o)[0].bound,

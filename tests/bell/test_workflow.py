@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from pytest import approx
+from scipy.linalg import solve_sylvester
 from scipy.stats import entropy
 
 import ncpop as nc
@@ -166,7 +167,17 @@ def test_entropy():
     # All probabilities say more than their CHSH value, and a Werner state is one way to get them.
     v = 0.6 * 2**0.5
     werner = 1 + entropy([1 + v, 1 - v], base=2) - entropy([1 + 3 * v, *[1 - v] * 3], base=2)
-    assert found.bound < noisy(0.6).entropy().bound < werner
+    assert found.guaranteed and found.bound < noisy(0.6).entropy().bound < werner
+
+
+@pytest.mark.parametrize("t", [0.01, 0.3, 0.5, 0.97])
+def test_eves_best_operators_have_the_norm_that_the_entropy_states(t):
+    rng, norms = np.random.default_rng(0), []
+    for _ in range(200):
+        factors = rng.normal(size=(2, 4, 4)) * 10 ** rng.uniform(-2, 0, (2, 1, 4))
+        rho, rest = factors @ factors.transpose(0, 2, 1)
+        norms.append(np.linalg.norm(solve_sylvester(t * (rho + rest), (1 - t) * rho, -rho), 2))
+    assert 0.9 < max(norms) <= 1 / (2 * (t * (1 - t)) ** 0.5) + 1e-9
 
 
 @pytest.mark.parametrize(

@@ -165,7 +165,9 @@ class _ProblemGraph(ColouredGraph):
         return self.add((type(c).__name__, is_equation(c)), *parts)
 
     def _may_flip(self, a: Letter) -> bool:
-        return self.with_signs and not a.kind.projector
+        """A relation a² = c·b, as for a projector, would change its sign on one side only."""
+        factor, word = a.kind.product(a, a) or (0, ())
+        return self.with_signs and not (factor and word)
 
     def _path(self, term: int, targets: list[int], closed: bool) -> None:
         """Give a term a chain of places, each of which points to a vertex of a letter."""

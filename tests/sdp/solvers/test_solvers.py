@@ -108,11 +108,11 @@ def test_an_unreachable_tolerance_is_reported():
 def test_ctrl_c_returns_the_best_point(monkeypatch):
     step, calls = Iterate.step, []
 
-    def interrupted(point, scale):
+    def interrupted(*arguments):
         calls.append(None)
         if len(calls) > 3:
             raise KeyboardInterrupt
-        return step(point, scale)
+        return step(*arguments)
 
     monkeypatch.setattr(Iterate, "step", interrupted)
     with pytest.warns(nc.NcpopWarning, match="interrupted"):
