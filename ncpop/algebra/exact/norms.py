@@ -24,7 +24,7 @@ Norms: TypeAlias = dict[Letter, Fraction]
 
 _MOST_ROUNDS = 10
 _LARGEST_ELLIPSOID = 60
-_ROOT_BITS = 60
+_ROOT_BITS = 128
 
 
 class Disc(NamedTuple):
@@ -211,7 +211,9 @@ class _Limits:
             self.norms[a] = self.norms[a.adjoint] = disc.norm
 
     def _limit(self, a: Letter, side: int, limit: Fraction) -> None:
-        self.sides[a, side] = min(limit, self.sides.get((a, side), limit))
+        if (a, side) in self.sides and self.sides[a, side] <= limit:
+            return
+        self.sides[a, side] = limit
         if (a, -side) in self.sides:
             high, low = self.sides[a, 1], -self.sides[a, -1]
             self.discs[a] = Disc((high + low) / 2, abs(high - low) / 2)
@@ -253,9 +255,12 @@ def _root_bound(p: dict[int, Coefficient], constant: Fraction) -> Fraction:
 
 def _root_above(x: Fraction) -> Fraction:
     """At least √x, and 0 for a negative x, which no operator meets."""
-    product = max(x.numerator, 0) * x.denominator << 2 * _ROOT_BITS
-    root = math.isqrt(product)
-    return Fraction(root + (root * root < product), x.denominator << _ROOT_BITS)
+    product = max(x.numerator, 0) * x.denominator
+    if (root := math.isqrt(product)) ** 2 == product:
+        return Fraction(root, x.denominator)
+    # A binary fraction keeps the numbers short where one bound leads to the next.
+    shift = max(_ROOT_BITS + (x.denominator.bit_length() - x.numerator.bit_length()) // 2, 0)
+    return Fraction(math.isqrt((x.numerator << 2 * shift) // x.denominator) + 1, 1 << shift)
 
 
 def _size(c: Coefficient) -> Fraction:

@@ -16,6 +16,8 @@ from ncpop.util.arrays import Array, Sparse
 from ncpop.util.memory import fits_in_memory
 from ncpop.util.sparse import real_rows, row_sizes
 
+_FEW_COLUMNS, _LONG_ROW = 1500, 8
+
 
 class NullDirections(Reduction):
     """Removes the directions d with Σ dⱼAⱼ = 0, or finds a ray among them if c·d ≠ 0.
@@ -103,9 +105,10 @@ def _null_directions(program: BlockSDP) -> Sparse:
 
 
 def _is_clearly_injective(matrix: Sparse) -> bool:
-    """A Cholesky factorization settles this faster than elimination where the rows are long."""
+    """Cholesky factorization settles this faster than elimination for long rows or few columns."""
     height, width = matrix.shape
-    if height < width or matrix.nnz < 8 * height or not fits_in_memory(40.0 * width**2):
+    is_cheap = width <= _FEW_COLUMNS or matrix.nnz >= _LONG_ROW * height
+    if height < width or not is_cheap or not fits_in_memory(40.0 * width**2):
         return False
     if matrix.nnz > 0.05 * height * width:
         parts = (matrix[k : k + 4096].toarray() for k in range(0, height, 4096))
