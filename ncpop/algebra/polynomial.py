@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import numbers
 import operator
 from collections.abc import Callable, Mapping, Sequence
@@ -21,6 +20,14 @@ from ncpop.util.checks import missing_attribute, refusal
 from ncpop.util.errors import DivisionByZeroError, InputError, InputTypeError
 
 _MOST_TERMS_RENDERED = 200
+
+
+def _times_constant(terms: Terms, constant: Terms) -> Terms:
+    return words.scaled(terms, constant[()])
+
+
+def _over_constant(terms: Terms, constant: Terms) -> Terms:
+    return words.collect((word, c / constant[()]) for word, c in terms.items())
 
 
 class Polynomial:
@@ -56,8 +63,7 @@ class Polynomial:
             addends.append(state[1])
             state = state[0]._state
         if addends:
-            parts = (part.items() for part in [state, *reversed(addends)])
-            state = words.collect(itertools.chain.from_iterable(parts))
+            state = words.keeping_digits(words.total, state, *reversed(addends))
             self._state, self._size = state, len(state)
         return state
 
@@ -195,13 +201,13 @@ class Polynomial:
         factor = as_polynomial(other)
         if factor is None:
             return self._broadcast(operator.mul, other)
-        return from_terms(words.product(self._terms, factor._terms))
+        return from_terms(words.keeping_digits(words.product, self._terms, factor._terms))
 
     def __rmul__(self, other: Any) -> Polynomial:
         factor = as_coefficient(other)
         if factor is None:
             return self._broadcast(lambda p, item: item * p, other)
-        return from_terms(words.scaled(self._terms, factor))
+        return from_terms(words.keeping_digits(_times_constant, self._terms, {(): factor}))
 
     def __truediv__(self, other: Any) -> Polynomial:
         polynomial = as_polynomial(other)
@@ -214,7 +220,7 @@ class Polynomial:
             raise DivisionByZeroError("A polynomial was divided by zero.")
         if isinstance(divisor, int):
             divisor = Fraction(divisor)
-        return from_terms(words.collect((w, c / divisor) for w, c in self._terms.items()))
+        return from_terms(words.keeping_digits(_over_constant, self._terms, {(): divisor}))
 
     def __rtruediv__(self, other: Any) -> NoReturn:
         raise InputTypeError(

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -30,11 +29,10 @@ from ncpop.proofs.search.witness import Witness, find_witness
 from ncpop.recovery.attempts import Target
 from ncpop.recovery.extraction import CliqueModels, Extraction
 from ncpop.recovery.minimizers import PointSearch
-from ncpop.relaxation import pipeline, reading, sensitivity
+from ncpop.relaxation import reading, sensitivity
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.relaxation.solving import solve_checked
 from ncpop.sdp import tolerances
-from ncpop.sdp.solution import Settings, Solution
+from ncpop.sdp.solution import Solution
 from ncpop.util.arrays import Array
 from ncpop.util.checks import fraction, missing_attribute, whole_number
 from ncpop.util.errors import InputError, SolverError, warn
@@ -207,19 +205,10 @@ class Result:
         -0.4009
         """
         number, given = self._statement.find_value_constraint(constraint)
-        built, solution = self._built, self._solution
-        if solution.y is not None and sensitivity.uses_faces(built, number):
-            warn(
-                "The constraints reach the edge of the feasible set, where a slope is one-sided "
-                "and often infinite. Move the constant inside for a slope that can be trusted."
-            )
-            built = pipeline.build(built.stated, replace(built.options, faces=False))
-            built, solution = solve_checked(built, Settings(self._tolerance, progress=False))
-        if solution.y is None:
-            raise SolverError(f"There are no multipliers, because the status is {self.status!r}.")
-        z = self._sign * given.orientation * sensitivity.slope(built, solution, number)
-        is_real = not given.equality or not built.stated.mismatch(given.terms, given.terms, True)
-        return z.real + 0.0 if is_real or built.stated.is_nonlinear else z.conjugate()
+        z = sensitivity.multiplier(self._built, self._solution, number, self._tolerance)
+        z, stated = self._sign * given.orientation * z, self._built.stated
+        is_real = not given.equality or not stated.mismatch(given.terms, given.terms, True)
+        return z.real + 0.0 if is_real or stated.is_nonlinear else z.conjugate()
 
     @functools.cached_property
     def _witness(self) -> Witness:
@@ -408,7 +397,9 @@ class Result:
 
     @property
     def _caution(self) -> str:
-        return cautions.caution(self._solution, self.bound, self._tolerance, self.guaranteed)
+        return cautions.caution(
+            self._solution, self._sign, self.bound, self._tolerance, self.guaranteed
+        )
 
     def _with_warning(self) -> Result:
         if self._caution:
@@ -447,4 +438,5 @@ class Result:
         )
         if self.may_be_loosened:
             caveat += "; sparsity may have loosened it"
-        return f"<Result: {side} bound {self.bound:.10g}{error}, {self.status}{caveat}>"
+        bound = display.outward_digits(self._sign, self.bound)
+        return f"<Result: {side} bound {bound}{error}, {self.status}{caveat}>"

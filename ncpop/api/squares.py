@@ -16,7 +16,7 @@ from ncpop.algebra.constraints import (
 )
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import inexact
-from ncpop.algebra.exact.letters import Word
+from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.polynomial import Polynomial, from_terms, terms_of
 from ncpop.proofs.checker.averaging import merged
@@ -77,8 +77,10 @@ class SumOfSquares:
         built, gram = target.built, target.solution.gram
         assert gram is not None
         self.squares: list[Square] = []
+        self._centred_squares: list[Square] = []  # far from 0, only these are fit to be read
         kept_squares = []
         origin = built.stated.origin
+        self._shifts = origin.shifts
         to_stated = uncentring(built.centred) | shifting(origin.shifts, -1)
         implied = built.stated.given_constraints[len(origin.constraints) :]
         constraints = [
@@ -106,7 +108,10 @@ class SumOfSquares:
                     entries[k][word] = c
                 components = [words.substituted(p, to_stated) for p in entries]
                 self.squares.append(_normalised_square(components, constraint))
-        self.squares.sort(key=lambda square: -square.weight)
+                components = [words.substituted(p, uncentring(built.centred)) for p in entries]
+                self._centred_squares.append(_normalised_square(components, constraint))
+        for squares in self.squares, self._centred_squares:
+            squares.sort(key=lambda square: -square.weight)
 
         # What the equations, the trace and the symmetries cancel has no expectation.
         draft = Draft(built, target.sign, kept_squares)
@@ -122,7 +127,7 @@ class SumOfSquares:
     def _lines(self, show: Callable[[float, list[Terms], Any], str], text_format: str) -> list[str]:
         """The summands: `show` writes a square, and `text_format` wraps plain words."""
         lines = []
-        for weight, q, constraint in self.squares[:_MOST_SQUARES_SHOWN]:
+        for weight, q, constraint in self._centred_squares[:_MOST_SQUARES_SHOWN]:
             components = q if isinstance(q, tuple) else [q]
             parts = [_rounded(terms_of(p)) for p in components]
             lines.append(show(weight, parts, constraint))
@@ -132,6 +137,9 @@ class SumOfSquares:
         if self.vanishing:
             lines.append(text_format.format("terms with no expectation"))
         return lines
+
+    def _offsets(self) -> dict[Letter, Terms]:
+        return {a: {(a,): 1, (): -inexact(centre)} for a, centre in self._shifts.items()}
 
     def _left_side(self) -> str:
         if self._sign < 0:
@@ -147,7 +155,9 @@ class SumOfSquares:
             *self._lines(show, "{}"),
             f"a remainder with coefficients up to {self.residual:.0e}",
         ]
-        return f"{self._left_side()} =\n    " + "\n  + ".join(lines)
+        where = ", ".join(f"{a} for {printing.text(p)}" for a, p in self._offsets().items())
+        note = f"\nInside |...|, the names stand for differences: {where}." if where else ""
+        return f"{self._left_side()} =\n    " + "\n  + ".join(lines) + note
 
     def _repr_latex_(self) -> str:
         def show(weight: float, parts: list[Terms], constraint: Any) -> str:
@@ -164,6 +174,9 @@ class SumOfSquares:
         size = printing.latex({(): float(f"{self.residual:.0e}")})
         lines = [*self._lines(show, r"\text{{{}}}"), rf"O\left({size}\right)"]
         body = r" \\ &+ ".join(lines)
+        for a, p in self._offsets().items():
+            name = printing.latex({(a,): 1})
+            body += rf" \\ &\text{{inside the squares, }} {name} \text{{ is }} {printing.latex(p)}"
         return rf"$$\begin{{aligned}} {self._left_side()} &= {body} \end{{aligned}}$$"
 
 

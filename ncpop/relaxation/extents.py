@@ -14,6 +14,7 @@ from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.norms import Disc, letter_discs
 from ncpop.algebra.exact.words import Terms
 from ncpop.relaxation.roots import root_discs
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 
 # A variable's size is at least this share of its centre, since its data is rounded at that scale.
@@ -26,7 +27,7 @@ class Extents:
     """Discs for the variables whose kinds have no norm.
 
     Attributes:
-        proved: Those that the constraints imply, and a certificate can use.
+        proved: Those that the constraints imply, with room for the rounding of their floats.
         presumed: For other variables, those around the real solutions of their equations.
     """
 
@@ -35,7 +36,8 @@ class Extents:
 
     @classmethod
     def of(cls, constraints: Sequence[Constraint]) -> "Extents":
-        proved = {a: d for a, d in letter_discs(constraints).items() if d.norm < _LARGEST}
+        discs = letter_discs(constraints, tolerances.DATA_ROUNDING)
+        proved = {a: d for a, d in discs.items() if d.norm < _LARGEST}
         return cls(proved, root_discs(constraints, proved))
 
     @functools.cached_property

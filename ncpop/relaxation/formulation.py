@@ -21,10 +21,10 @@ from ncpop.algebra.constraints import (
     polynomials_in,
 )
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import Coefficient, is_exact
+from ncpop.algebra.exact.coefficients import Coefficient, fits_a_float, is_exact
 from ncpop.algebra.exact.completion import complete
 from ncpop.algebra.exact.letters import Letter, Word, sorted_letters
-from ncpop.algebra.exact.rewriting import Rules
+from ncpop.algebra.exact.rewriting import Rules, Step
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.alphabet import Alphabet
 from ncpop.algebra.polynomial import from_terms, terms_of
@@ -145,8 +145,14 @@ class Formulation:
         def reduction_error(given: Terms, reduced: Terms) -> float:
             if not self.rules or (not has_rounded_rules and all(map(is_exact, given.values()))):
                 return 0.0
-            exact = self.completion.exact_rules.reduce(words.rationalized(given))
-            return self.extents.norm(words.minus(exact, [words.rationalized(reduced)]))
+            steps: list[Step] = []
+            exact = self.completion.exact_rules.reduce(words.rationalized(given), steps)
+            error = self.extents.norm(words.minus(exact, [words.rationalized(reduced)]))
+            for c, left, source, right in steps:  # a rounded rule errs before its terms cancel
+                if (relation := self.completion.relations[source]).is_rounded:
+                    size = self.extents.norm({left + right: c}) * self.extents.norm(relation.terms)
+                    error += tolerances.DATA_ROUNDING * size
+            return error
 
         errors[0] += reduction_error(self.given_objective, self.objective)
         for k, (given, c) in enumerate(zip(self.given_constraints, self.constraints, strict=True)):
@@ -164,6 +170,16 @@ class Formulation:
                             self.valued(skew) if is_on_values(c) else skew
                         )
         return errors
+
+    @functools.cached_property
+    def fits_floats(self) -> Array:
+        """For each constraint, and then for none: whether floats hold it and all rules exactly."""
+        rules = [rule.replacement for rule in self.completion.exact_rules.by_word.values()]
+        fit = [
+            all(fits_a_float(c) for p in polynomials for c in p.values())
+            for polynomials in (*map(polynomials_in, self.constraints), rules)
+        ]
+        return np.array([own and fit[-1] for own in fit])
 
     def _require_finite(self, polynomials: Iterable[Terms]) -> None:
         for p in polynomials:

@@ -11,7 +11,7 @@ from fractions import Fraction
 from ncpop.algebra.centring import shifting
 from ncpop.algebra.constraints import Constraint, MatrixInequality, mapped, polynomials_in
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import Coefficient, gaussian
+from ncpop.algebra.exact.coefficients import Coefficient, gaussian, is_rounded_float
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
 from ncpop.relaxation.formulation import Formulation, Origin
@@ -37,24 +37,27 @@ def prepared(stated: Formulation, options: Options) -> Formulation:
         """Exactly, and then rounded once."""
         if words.letters_in([p]).isdisjoint(change):
             return p
-        exact = words.substituted(words.rationalized(p), change)
+        exact = words.substituted(words.precisely(p), change)
         return words.in_floats(exact) if words.has_rounded(p) else exact
 
     def error(polynomials: Sequence[Terms]) -> float:
         """Rounded data is uncertain at the size that its terms had before they cancelled."""
         moved = (p for p in polynomials if not words.letters_in([p]).isdisjoint(change))
-        size = sum(stated.extents.norm(p) for p in moved if words.has_rounded(p))
+        size = sum(stated.extents.norm(p) for p in moved if any(map(is_rounded_float, p.values())))
         return tolerances.DATA_ROUNDING * size
 
     constraints = [mapped(c, shifted) for c in stated.given_constraints]
-    errors = [0.0, *(error(polynomials_in(c)) for c in stated.given_constraints)]
+    errors = [
+        0.0,
+        *(error(polynomials_in(c)) for c in stated.given_constraints),
+    ]
     extents = stated.extents.shifted(shifts)
     for i, j in products:
         lower, upper = (polynomials_in(constraints[k])[0] for k in (i, j))
         product = words.product(words.rationalized(lower), words.rationalized(upper))
         constraints.append(MatrixInequality(((words.in_floats(product),),)))
         errors.append(errors[i + 1] * extents.norm(upper) + errors[j + 1] * extents.norm(lower))
-    objective = words.hermitian_part(words.rationalized(stated.given_objective))
+    objective = words.hermitian_part(words.precisely(stated.given_objective))
     if shifts:  # then cancellation could leave noise that is not Hermitian
         objective = words.in_floats(words.substituted(objective, change))
     else:
@@ -83,7 +86,9 @@ def _shifts(stated: Formulation, options: Options) -> dict[Letter, Coefficient]:
     for a, disc in stated.extents.discs.items():
         if not a.kind.has_relations and abs(disc.centre) > least_ratio * disc.radius:
             shifts[a] = short_centre(disc.centre, float(disc.radius))
-    return shifts | dict(options.centres)
+    # A rule such as x → 0.6 removes its letter. Shifted, its constant would be rounding alone.
+    shifts |= dict(options.centres)
+    return {a: centre for a, centre in shifts.items() if (a,) not in stated.rules.by_word}
 
 
 def short_centre(centre: Coefficient, radius: float) -> Coefficient:

@@ -1,16 +1,20 @@
 """The multipliers of the constraints on values: slopes of the bound, and parts of a witness."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ncpop.algebra.constraints import MomentConstraint, is_equation, is_on_values, polynomials_in
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.polynomials import PolynomialList
-from ncpop.relaxation import reading
+from ncpop.relaxation import pipeline, reading
 from ncpop.relaxation.guarantee.check import Check, Identity
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.solving import solve_checked
 from ncpop.relaxation.symmetry import permutations
-from ncpop.sdp.solution import Solution
+from ncpop.sdp.solution import Settings, Solution
 from ncpop.util.arrays import Array
+from ncpop.util.errors import SolverError, warn
 
 
 def uses_faces(built: MomentProgram, number: int | None = None) -> bool:
@@ -40,7 +44,23 @@ def _pairs_of(built: MomentProgram, copies: Array) -> tuple[Array, Array, Array]
     return pairs, i[pairs], j[pairs]
 
 
-def slope(built: MomentProgram, solution: Solution, number: int) -> complex:
+def multiplier(built: MomentProgram, solution: Solution, number: int, tolerance: float) -> complex:
+    """The slope for one constraint. A face has no multiplier, so it takes a solve without faces."""
+    if solution.y is not None and uses_faces(built, number):
+        warn(
+            "The constraints reach the edge of the feasible set, where a slope is one-sided "
+            "and often infinite. Move the constant inside for a slope that can be trusted."
+        )
+        built = pipeline.build(built.stated, replace(built.options, faces=False))
+        built, solution = solve_checked(built, Settings(tolerance, progress=False))
+    elif solution.y is not None and solution.status != "optimal":
+        warn(f"The solve is {solution.status}, so the slope may be far off, or infinite.")
+    if solution.y is None:
+        raise SolverError(f"There are no multipliers, because the status is {solution.status!r}.")
+    return _slope(built, solution, number)
+
+
+def _slope(built: MomentProgram, solution: Solution, number: int) -> complex:
     """The z with d(bound) = Re(z·dc), when the constraint's polynomial g becomes g − dc.
 
     The identity behind the bound has terms z·L(u·g·v). Each then gains z·L(u·v)·dc, where u and v

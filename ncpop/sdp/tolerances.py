@@ -121,6 +121,8 @@ REWRITING_CANCELLATION = 4096 * EPSILON
 # The terms that share a moment cancel if their sum is this small, relative to the sum of their
 # absolute values. It allows for the rounding of a few dozen additions.
 MOMENT_TERM_CANCELLATION = 64 * EPSILON
+# A larger coefficient is rounded by more than 1e-11, so it keeps its exact value beside the float.
+LARGE_COEFFICIENT = 2.0**16
 
 # ---- Bases
 

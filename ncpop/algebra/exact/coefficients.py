@@ -17,11 +17,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ncpop.algebra.exact.long_floats import LongFloat
 from ncpop.util.errors import InputError
 
 # The six types above. They mix under + - * /, which a union type cannot express.
 Coefficient: TypeAlias = Any
 _Operation: TypeAlias = Callable[[Any, Any], Any]
+_PRECISE_DIGITS = 80
 
 
 class _ExactNumber:
@@ -136,6 +138,22 @@ def rational(value: Coefficient) -> Coefficient:
     return gaussian(Fraction(value.real), Fraction(value.imag))
 
 
+def precise(value: Coefficient) -> Coefficient:
+    """As `rational`, but an irrational number has so many digits that any cancellation is safe."""
+    if not isinstance(value, Irrational):
+        return rational(value)
+    parts = value.expression.evalf(_PRECISE_DIGITS).as_real_imag()
+    return gaussian(*(Fraction(str(part)) for part in parts))
+
+
+def is_rounded_float(value: Coefficient) -> bool:
+    return not is_exact(value) and is_rounded(value)
+
+
+def fits_a_float(value: Coefficient) -> bool:
+    return not isinstance(value, Irrational) and rational(inexact(value)) == rational(value)
+
+
 def is_rounded(value: Coefficient) -> bool:
     """Whether a number may stand for one a rounding away, as 0.1 does and 0.5 does not.
 
@@ -156,7 +174,7 @@ def reciprocal(value: Coefficient) -> Coefficient:
 
 def as_coefficient(value: Any) -> Coefficient | None:
     """Convert a Python, NumPy or SymPy number. Return None for anything else."""
-    if type(value) is int or isinstance(value, Fraction | _ExactNumber):
+    if type(value) is int or isinstance(value, Fraction | _ExactNumber | LongFloat):
         return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         return as_coefficient(value.item())

@@ -14,9 +14,9 @@ from typing import NamedTuple, TypeAlias
 
 from flint import fmpq, fmpq_mat
 
-from ncpop.algebra.constraints import Constraint, Identity, MatrixInequality
+from ncpop.algebra.constraints import Constraint, Identity, MatrixInequality, polynomials_in
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import Coefficient, rational
+from ncpop.algebra.exact.coefficients import Coefficient, is_rounded_float, rational
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms
 
@@ -58,9 +58,12 @@ def letter_norms(constraints: Sequence[Constraint]) -> Norms:
     return {b: disc.norm for a, disc in letter_discs(constraints).items() for b in (a, a.adjoint)}
 
 
-def letter_discs(constraints: Sequence[Constraint]) -> dict[Letter, Disc]:
-    """For each variable that the constraints confine, a disc that holds it."""
-    limits, operators = _Limits(), list(_positive_operators(constraints))
+def letter_discs(constraints: Sequence[Constraint], rounding: float = 0) -> dict[Letter, Disc]:
+    """For each variable that the constraints confine, a disc that holds it.
+
+    It does so even if each rounded float is off by the share `rounding`.
+    """
+    limits, operators = _Limits(), list(_positive_operators(constraints, Fraction(rounding)))
     for _ in range(_MOST_ROUNDS):
         known = limits.count
         for g in operators:
@@ -79,10 +82,12 @@ class _Operator:
         by_letter: For each letter with no norm by its kind, the coefficients of its powers. For one
             with an adjoint of its own, 1 stands for a* (and a), and 2 for a negative a*·a.
         mixed: The other terms.
+        rounding: The relative error that its coefficients may have.
     """
 
-    def __init__(self, terms: Terms) -> None:
-        g = words.hermitian_part({word: rational(c) for word, c in terms.items()})
+    def __init__(self, terms: Terms, rounding: Fraction) -> None:
+        g = words.hermitian_part(words.precisely(terms))
+        self.rounding = rounding
         self.constant = Fraction(g.pop((), 0))
         self.by_letter: defaultdict[Letter, dict[int, Coefficient]] = defaultdict(dict)
         for word, c in list(g.items()):
@@ -96,8 +101,17 @@ class _Operator:
                 self.by_letter[a] = {1: g.pop((a.adjoint,), 0), 2: g.pop(word)}
         self.mixed = g
 
+    def peak(self, suprema: Sequence[Fraction]) -> Fraction:
+        """The constant plus these. Each is like p₁²/4p₂, and so has the error of three numbers."""
+        total = sum(suprema, self.constant)
+        if not self.rounding:
+            return total
+        return total + self.rounding * (abs(self.constant) + 4 * sum(map(abs, suprema)))
 
-def _positive_operators(constraints: Sequence[Constraint]) -> Iterator[_Operator]:
+
+def _positive_operators(
+    constraints: Sequence[Constraint], rounding: Fraction
+) -> Iterator[_Operator]:
     for constraint in constraints:
         listed: list[Terms] = []
         if isinstance(constraint, MatrixInequality):
@@ -106,15 +120,17 @@ def _positive_operators(constraints: Sequence[Constraint]) -> Iterator[_Operator
             for a, b in itertools.permutations(range(len(g)), 2):
                 # With a constant c > 0 on the diagonal, the Schur complement is c·g_bb − p*p ⪰ 0.
                 if not words.degree(g[a][a]) and (c := rational(g[a][a].get((), 0)).real) > 0:
-                    p, mirror, corner = map(words.rationalized, (g[a][b], g[b][a], g[b][b]))
+                    p, mirror, corner = map(words.precisely, (g[a][b], g[b][a], g[b][b]))
                     p = words.hermitian_part(p, mirror)
                     square = words.product(words.adjoint(p), p)
                     listed.append(words.minus(words.scaled(corner, c), [square]))
         elif isinstance(constraint, Identity):
             listed = [constraint.terms, words.scaled(constraint.terms, -1)]
+        values = (c for p in polynomials_in(constraint) for c in p.values())
+        error = rounding * any(map(is_rounded_float, values)) if listed else rounding
         for terms in listed:
             if not all(is_bounded(word, {}) for word in terms):
-                yield _Operator(terms)
+                yield _Operator(terms, error)
 
 
 class _Limits:
@@ -135,7 +151,7 @@ class _Limits:
             return self._use_ellipsoid(g)
         suprema = {a: self._supremum(a, p) for a, p in g.by_letter.items()}
         unlimited = [a for a, value in suprema.items() if value is None]
-        total = g.constant + mixed + sum(filter(None, suprema.values()))
+        total = g.peak([mixed, *filter(None, suprema.values())])
         for a in unlimited or suprema if len(unlimited) < 2 else ():
             self._confine(a, g.by_letter[a], total - (suprema[a] or 0))
 
@@ -196,7 +212,7 @@ class _Limits:
         half = fmpq_mat([[_flint(g.by_letter[a].get(1, 0)) / 2] for a in letters])
         inverse = q.inv()
         centre = inverse * half
-        peak = g.constant + rest + _fraction((half.transpose() * centre)[0, 0])
+        peak = g.peak([rest, _fraction((half.transpose() * centre)[0, 0])])
         for a, k in place.items():
             radius = _root_above(peak * _fraction(inverse[k, k]))
             self._enclose(a, Disc(_fraction(centre[k, 0]), radius))

@@ -2,16 +2,19 @@
 
 import functools
 import itertools
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from typing import Any, TypeAlias, TypeVar
 
-from ncpop.algebra.exact.coefficients import Coefficient, inexact, is_rounded, rational
+from ncpop.algebra.exact.coefficients import Coefficient, inexact, is_rounded, precise, rational
 from ncpop.algebra.exact.letters import Letter, Word, out_of_order, pair_product, stays
+from ncpop.algebra.exact.long_floats import LongFloat, is_large_float
 from ncpop.sdp import tolerances
 
 Terms: TypeAlias = Mapping[Word, Coefficient]
 _Key = TypeVar("_Key")
+_INEXACT = float, complex
 
 
 def word_order(word: Word) -> tuple[int, list[Any]]:
@@ -28,7 +31,7 @@ def collect(terms: Iterable[tuple[_Key, Coefficient]]) -> dict[_Key, Coefficient
     for word, coefficient in terms:
         if word in total:
             c = total[word] + coefficient
-            is_noise = type(c) in (float, complex) and (
+            is_noise = isinstance(c, _INEXACT) and (
                 abs(c) <= tolerances.COEFFICIENT_CANCELLATION * abs(coefficient)
             )
             total[word] = 0 if is_noise else c
@@ -168,9 +171,34 @@ def rationalized(terms: Terms) -> dict[Word, Coefficient]:
     return {word: rational(c) for word, c in terms.items()}
 
 
+def precisely(terms: Terms) -> dict[Word, Coefficient]:
+    return {word: precise(c) for word, c in terms.items()}
+
+
 def in_floats(terms: Terms) -> dict[Word, Coefficient]:
     return {word: value for word, c in terms.items() if (value := inexact(c))}
 
 
 def has_rounded(terms: Terms) -> bool:
     return any(map(is_rounded, terms.values()))
+
+
+def total(*parts: Terms) -> dict[Word, Coefficient]:
+    return collect(itertools.chain.from_iterable(part.items() for part in parts))
+
+
+def keeping_digits(operation: Callable[..., Terms], *operands: Terms) -> Terms:
+    """The operation's result; see `long_floats.py`. Letters with relations are never far from 0."""
+    result = operation(*operands)
+    if not any(map(is_large_float, result.values())):
+        return result
+    if all(a.kind.has_relations for a in letters_in([result])):
+        return result
+    if not all(abs(c) < math.inf for terms in (result, *operands) for c in terms.values()):
+        return result
+    exact = operation(*map(rationalized, operands))
+    kept = {
+        word: LongFloat(exact.get(word, 0).real) if isinstance(c, float) else c
+        for word, c in result.items()
+    }
+    return {word: c for word, c in kept.items() if c}

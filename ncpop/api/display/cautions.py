@@ -2,7 +2,7 @@
 
 import math
 
-from ncpop.api.display.text import counted
+from ncpop.api.display.text import counted, outward_digits
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.sdp import tolerances
 from ncpop.sdp.solution import Solution
@@ -26,7 +26,7 @@ def guarantee(built: MomentProgram, short: bool = False) -> str:
     )
 
 
-def caution(solution: Solution, bound: float, tolerance: float, guaranteed: bool) -> str:
+def caution(solution: Solution, sign: int, bound: float, tolerance: float, guaranteed: bool) -> str:
     """Why the bound should not be quoted as it is, if there is a reason."""
     error = solution.quality.error
     if solution.status == "optimal" and error > tolerances.CANCELLED_BOUND * max(1, abs(bound)):
@@ -41,7 +41,8 @@ def caution(solution: Solution, bound: float, tolerance: float, guaranteed: bool
     message = f"The solve is {solution.status} after {steps}, because {solution.reason}."
     if guaranteed and math.isfinite(bound):
         amount = f"by about {error:.1e}" if math.isfinite(error) else "by any amount"
-        return f"{message} The bound {bound:.10g} is guaranteed, but may be too loose {amount}."
+        shown = outward_digits(sign, bound)
+        return f"{message} The bound {shown} is guaranteed, but may be too loose {amount}."
     if solution.y is None:
         return f"{message} It gave no solution."
     return (

@@ -101,6 +101,12 @@ def headline(sign: int, status: str, bound: float, error: float, guaranteed: boo
     return f"{optimum} {side} {rounded:f}"
 
 
+def outward_digits(sign: int, bound: float, digits: int = 10) -> str:
+    """The bound to so many significant digits, rounded so that it is still one."""
+    outwards = decimal.ROUND_FLOOR if sign > 0 else decimal.ROUND_CEILING
+    return f"{float(decimal.Context(digits, outwards).create_decimal(repr(bound))):.{digits}g}"
+
+
 def time_shares(timings: Mapping[str, float]) -> str:
     total = sum(timings.values()) or 1.0
     return ", ".join(f"{step} {t:.3g} s ({t / total:.0%})" for step, t in timings.items())

@@ -49,7 +49,8 @@ class Statement(NamedTuple):
         """The number of a constraint on one value, given as the same object or written again."""
         if not isinstance(wanted, MomentConstraint):
             raise InputTypeError(
-                f"{wanted!r} has no constant to vary. Give a constraint such as nc.expect(g) == c."
+                f"{wanted!r} is not a constraint on one value, and only those have a multiplier "
+                "that is a number. Give a constraint such as nc.expect(g) == c."
             )
         places = [k for k, c in enumerate(self.constraints) if c is wanted] or [
             k

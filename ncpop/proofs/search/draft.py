@@ -12,6 +12,8 @@ from ncpop.algebra.constraints import Identity, MomentConstraint, mapped, polyno
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Coefficient, rational
 from ncpop.algebra.exact.letters import Word
+from ncpop.algebra.exact.norms import letter_norms
+from ncpop.algebra.exact.norms import norm as exact_norm
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.proof import Lemma, Proof, Row, Squares, Symmetry
@@ -271,7 +273,7 @@ class Draft:
         inherited = self.built.stated.origin.errors[number + 1 : number + 2]
         return tolerances.DATA_ROUNDING * size + sum(inherited)
 
-    def rounding_gain(self) -> float:
+    def rounding_gain(self, remainder: Terms) -> float:
         """The most that the proof can owe to rounding in the constraints.
 
         Rounded data can be contradictory, by an ulp, and then a large enough multiplier proves
@@ -288,7 +290,10 @@ class Draft:
 
         for lemma in self.claim.lemmas:
             uncertainty.append(of_steps(lemma.steps))
-        gain = of_steps(self._collected_zeros())
+        # The checker takes its norms from the rounded data too.
+        rest = {word: c for word, c in remainder.items() if word}
+        charged = exact_norm(rest, letter_norms(self.claim.constraints)) or 0
+        gain = max(norm(rest) - float(charged), 0) + of_steps(self._collected_zeros())
         for k, weight, rows in self._squares:
             if k is not None and uncertainty[k]:
                 lengths = (math.sqrt(weight * sum(z * z for z in (*r.real, *r.imag))) for r in rows)

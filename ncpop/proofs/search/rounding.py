@@ -178,7 +178,7 @@ def _finished(draft: Draft) -> Proof:
             "The objective has an irrational coefficient on a word with no bound on its norm. "
             "Write it as a Fraction or a float, or bound the variables."
         )
-    margin += Fraction(draft.rounding_gain())
+    margin += Fraction(draft.rounding_gain(proof.remainder))
     unit = Fraction(10) ** (math.ceil(math.log10(abs(value) or 1)) - _DIGITS)
     bound = proof.sign * unit * math.floor((value - margin) / unit)
     return replace(proof, bound=bound)

@@ -78,6 +78,8 @@ def find_witness(built: MomentProgram, solution: Solution) -> Witness:
             room = tolerances.CHECK_ALLOWANCE * (
                 quality.error + tolerances.FURTHER_SOLVE * quality.scale
             )
+            if not target.built.stated.is_bounded:  # its margins replace the norms
+                room += tolerances.CHECK_ALLOWANCE * max(tolerances.PROOF_MARGINS) * quality.scale
             constant = min(room, (quality.dual - limit) / 2) - quality.dual if h else 0
             return Witness(words.collect([*h.items(), ((), constant)]), target)
     raise SolverError(

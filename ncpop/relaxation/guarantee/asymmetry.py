@@ -17,6 +17,7 @@ from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import WordTable
+from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.action import images
 from ncpop.relaxation.symmetry.group import Group
@@ -24,12 +25,11 @@ from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, offsets, ranges
 
 
-def asymmetry(group: Group, letter_sizes: Array) -> Array | None:
+def asymmetry(formulation: Formulation, group: Group, letter_sizes: Array) -> Array | None:
     """A bound on ‖h·p − p‖ over the group: for the objective, and then for each constraint.
 
     None if some generator is no symmetry at all.
     """
-    formulation = group.formulation
     alphabet, constraints = formulation.alphabet, formulation.constraints
     # The positivity of a projector is a fact and no constraint, so it need not be kept.
     listed = [[] if isinstance(c, ProjectorPositivity) else polynomials_in(c) for c in constraints]

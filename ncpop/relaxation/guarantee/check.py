@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ncpop.algebra.constraints import Identity as OperatorIdentity
 from ncpop.relaxation.guarantee import slacks
 from ncpop.relaxation.guarantee.asymmetry import asymmetry
 from ncpop.relaxation.guarantee.multipliers import LeastSquares
@@ -71,19 +72,23 @@ class Check:
         self._word_sizes = letter_sizes[table.words].prod(axis=1)
         self.sizes = self._word_sizes[self._unreduced.leaders]
         self.entries = built.entries.widened(len(table))
-        # A rule with a rounded coefficient is applied up to once for each pair of letters.
-        is_rounded = any(relation.is_rounded for relation in formulation.completion.relations)
-        self._relative = _COEFFICIENT_ERROR + is_rounded * table.words.shape[1] ** 2 * EPSILON
+        distances: Array | None = np.zeros(1 + len(formulation.constraints))
+        if built.moments.group is not None:
+            distances = asymmetry(formulation, built.moments.group, letter_sizes)
+        self._is_symmetric = distances is not None
+        if distances is None:
+            distances = np.zeros(1 + len(formulation.constraints))
+
+        # A rule that is rounded, or not quite symmetric, is applied once for each pair of letters.
+        by_rule = EPSILON * any(r.is_rounded for r in formulation.completion.relations)
+        for c, distance in zip(formulation.constraints, distances[1:].tolist(), strict=True):
+            if distance and isinstance(c, OperatorIdentity):
+                by_rule = max(by_rule, 2 * distance / formulation.extents.norm(c.terms))
+        self._relative = _COEFFICIENT_ERROR + table.words.shape[1] ** 2 * by_rule
         # Without rules, the entries of a moment matrix have integers for coefficients.
         is_exact = built.rows.is_moment_row[built.layout.blocks.members[built.layout.i]]
         self._entry_relative = np.where(is_exact & (not formulation.rules), 0, self._relative)
 
-        distances: Array | None = np.zeros(1 + len(formulation.constraints))
-        if built.moments.group is not None:
-            distances = asymmetry(built.moments.group, letter_sizes)
-        self._is_symmetric = distances is not None
-        if distances is None:
-            distances = np.zeros(1 + len(formulation.constraints))
         self._objective_slack = formulation.errors[0] + distances[0]
         by_constraint = slacks.polynomial_slacks(formulation, distances)
         self._entry_slacks = slacks.entry_slacks(built, by_constraint, letter_sizes)
@@ -109,7 +114,10 @@ class Check:
         """An upper bound on a diagonal entry, from the equations alone."""
         values, errors = self.entries.values[[entry]], self.entries.errors[[entry]]
         highest = math.inf
-        if is_short(values).all() and not errors.count_nonzero():
+        built = self._built
+        source = built.rows.constraint[built.layout.blocks.members[built.layout.i[entry]]]
+        is_exact = built.formulation.fits_floats[source] and not errors.count_nonzero()
+        if is_exact and is_short(values).all():
             form = (values @ self._unreduced.unknowns).toarray()[0].real
             highest = self._exact_equations.highest_value(form)
         if highest > EPSILON:
@@ -123,7 +131,8 @@ class Check:
         values, errors = self._unreduced.equations
         count = values.shape[0]
         slacks = self._slacks[:count] + self._face_slacks[:count] + row_sizes(errors)
-        chosen = np.flatnonzero(is_short(values) & (slacks == 0))
+        fits = self._built.formulation.fits_floats[self._built.equations.source]
+        chosen = np.flatnonzero(fits & is_short(values) & (slacks == 0))
         if not is_short(self._unreduced.unknowns).all():
             chosen = chosen[:0]
         rows = sparse.csr_array(values[chosen] @ self._unreduced.unknowns)

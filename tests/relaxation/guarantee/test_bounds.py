@@ -1,10 +1,13 @@
 """Where every variable has a norm, the bound holds whatever the solver and the reductions did."""
 
 import math
+import pickle
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
+import sympy
 from pytest import approx
 
 import ncpop as nc
@@ -137,3 +140,83 @@ def test_a_sample_of_planted_points():
     assert sum(outcome.is_proved for outcome in outcomes) > 30
     statuses = [o.status for o in outcomes if o.guaranteed and o.has_equations]
     assert len(statuses) > 90 and statuses.count("inaccurate") < 0.1 * len(statuses)
+
+
+@pytest.mark.parametrize("make", [nc.real_variables, nc.hermitian])
+@pytest.mark.parametrize("angle", [0.1, 0.6435011087932844, 1.3, 2.9])
+def test_variables_that_floats_pin_are_consistent(make, angle):
+    (u, v), c, s = make("u", 2), math.cos(angle), math.sin(angle)
+    circle = u * u + v * v == 1
+    for constraints in (
+        [u == c, v == s, circle],
+        [u == c, u + v == c + s, circle],
+        [u - v == c - s, u + v == c + s, circle],
+        [u == c, v == s, u + v == c + s, 3 * u == 3 * c],
+    ):
+        assert nc.minimize(u + v, constraints).bound == pytest.approx(c + s, abs=1e-6)
+
+
+@pytest.mark.parametrize(("centre", "power"), [(10000.3, 4), (1000.3, 4), (1000000.1, 2)])
+def test_multiplying_out_floats_loses_no_digits(centre, power):
+    (u,) = nc.real_variables("u", 1)
+    box = [u >= int(centre), u <= int(centre) + 1]
+    for f in (u - centre) ** power + 0.1, 0.1 + 0.7 * (u - int(centre)) ** power / 0.3:
+        result = pickle.loads(pickle.dumps(nc.Problem(minimize=f, constraints=box))).solve()
+        assert 0.1 - 1e-7 < result.bound <= 0.1 and 0.1 - 1e-7 < result.certify().bound <= 0.1
+        assert -0.1 <= nc.maximize(-nc.expect(f), box).bound < -0.1 + 1e-7
+
+
+def test_a_printed_bound_is_still_one():
+    (a,) = nc.dichotomic("A", 1)
+    assert "upper bound 1001.333334 " in repr(nc.maximize(a + 1000 + Fraction(1, 3)))
+    assert "lower bound 999.6666666 " in repr(nc.minimize(a + 1000 + Fraction(2, 3)))
+
+
+@pytest.mark.parametrize("mean", [2, 100])
+def test_a_witness_in_unbounded_variables_is_proved(mean):
+    (x,) = nc.hermitian("X", 1)
+    assert nc.minimize(0, [nc.expect(x) == mean, nc.expect(x * x) == 1]).certify().verify()
+
+
+def test_squares_far_from_zero_are_shown_about_the_centre():
+    (u,) = nc.real_variables("u", 1)
+    shown = repr(nc.minimize((u - 1000) ** 2, [(u - 1000) ** 2 <= 1]).certificate())
+    assert "1*|u[0]|^2" in shown and "u[0] for -1000" in shown
+
+
+@pytest.mark.filterwarnings("ignore::ncpop.NcpopWarning")
+@pytest.mark.parametrize("centre", [123456.7, 1e8 / 7, 2e8 + 0.1])
+@pytest.mark.parametrize("iterations", [1, 200])
+def test_norms_allow_for_the_rounding_of_their_constraints(centre, iterations):
+    x, y = nc.real_variables("x", 2)
+    ball = x * x - 2 * centre * x + centre * centre + y * y <= 1
+    result = nc.maximize(y, [ball], level=1, max_iterations=iterations)
+    widest = math.sqrt(1 + 2e-14 * centre**2)
+    assert 1 <= result.bound < 2 * widest and 1 <= result.certify().bound < 2 * widest
+
+
+def test_irrational_centres_keep_their_digits():
+    x, y = nc.real_variables("x", 2)
+    assert 1 <= nc.maximize(y, [(x - 10**7 * sympy.sqrt(3)) ** 2 + y * y <= 1]).bound < 1 + 1e-7
+    assert (
+        -1e-7 < nc.minimize((x - 10**4 * sympy.sqrt(2)) ** 4, [x >= 14141, x <= 14144]).bound <= 0
+    )
+
+
+@pytest.mark.filterwarnings("ignore::ncpop.NcpopWarning")
+def test_a_fraction_is_not_exact_because_its_float_is_short():
+    (x,), (a,) = nc.hermitian("X", 1), nc.dichotomic("A", 1)
+    known = [nc.expect(x * x + 1000 * a) == 500 + Fraction(2, 10**14), nc.expect(a) == 0.5]
+    for more in [], [nc.expect(x) >= Fraction(1, 10**7)]:
+        assert 2e-14**0.5 <= nc.maximize(x, [x * x <= 1, *known, *more], level=1).bound < 1e-4
+
+
+@pytest.mark.filterwarnings("ignore::ncpop.NcpopWarning")
+def test_what_is_only_nearly_symmetric_or_nearly_cancels_is_charged():
+    (a, b), (x, y) = nc.dichotomic("A", 2), nc.real_variables("x", 2)
+    first = nc.Problem(minimize=a + b, constraints=[nc.expect(a + b) == 0]).relax(1)
+    assert -5 < first.updated(minimize=10**12 * (a + b) + Fraction(2, 5) * a).solve().bound <= -0.4
+    squares = [x * x == 1.0, y * y == 1 + 4e-13]
+    assert -1e-9 < nc.minimize((x - y) ** 2, squares, level=1, tolerance=1e-14).bound <= 4e-26
+    f = 10**10 * y - 17320508075 * x
+    assert 0.6887729 <= nc.maximize(f, [y == sympy.sqrt(3) * x, x * x <= 1]).bound < 0.689
