@@ -4,14 +4,16 @@ import io
 import json
 import os
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ncpop.bell import _text_tables
 from ncpop.bell._inequality import Inequality
 from ncpop.bell._scenario import Outcomes, Scenario
 from ncpop.bell._tables import per_party, per_setting, plain
+from ncpop.bell._text.formats import text_of
+from ncpop.bell._text.table import Expected, parse
 from ncpop.util.checks import one_of
 from ncpop.util.errors import InputError, InputTypeError
 from ncpop.util.files import as_path, read_bytes, write_atomically
@@ -27,8 +29,9 @@ def read(
     """Read an inequality from a text table for two parties, or from a `.npy` array for any number.
 
     Rows are Alice's and columns Bob's. In a text table of probabilities, they run setting by
-    setting, and within a setting over its outcomes. Text may have any usual separator and encoding,
-    decimal commas, fractions, comments, a title, and labels on rows and columns.
+    setting, and within a setting over its outcomes. Labels such as I, A0 and B1 override that
+    order. Text may be delimited, a LaTeX table, or a pasted NumPy or MATLAB array, and its numbers
+    may be fractions and surds. Whatever has two readings is an error that names its line.
 
     Args:
         notation: "collins-gisin", "correlator" or "probability".
@@ -46,23 +49,40 @@ def read(
     try:
         if content.startswith(b"\x93NUMPY") or as_path(path).suffix.lower() == ".npy":
             return _inequality(_array(content), notation, outcomes)
-        if content.startswith(
-            (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF", b"MATLAB")
-        ):
-            raise InputError("it is not a text file. Export the table as CSV or .npy.")
-        text = _text_tables.decoded(content)
-        if header := re.search(_HEADER, text):
-            if int(header[1]) != _VERSION:
-                raise InputError(f"it has the format version {header[1]}. Upgrade ncpop.")
-            if header[2] != notation:
-                raise InputError(f"its header says that the notation is {header[2]!r}.")
-            outcomes = json.loads(header[3]) if outcomes is None else outcomes
-        table = _text_tables.parse(text, notation != "probability")
-        if header and notation == "correlator":
-            return Inequality.from_correlators(table, identity=True)
-        return _inequality(table, notation, outcomes)
+        return _from_text(text_of(content), notation, outcomes)
     except (InputError, InputTypeError, json.JSONDecodeError) as error:
         raise InputError(f"Cannot read {path}: {error}") from None
+
+
+def _from_text(text: str, notation: str, outcomes: Outcomes | None) -> Inequality:
+    if header := re.search(_HEADER, text):
+        if int(header[1]) != _VERSION:
+            raise InputError(f"it has the format version {header[1]}. Upgrade ncpop.")
+        if header[2] != notation:
+            raise InputError(f"its header says that the notation is {header[2]!r}.")
+    is_own = header is not None and outcomes is None
+    if header and is_own:
+        outcomes = json.loads(header[3])
+    items = outcomes if isinstance(outcomes, Sequence | np.ndarray) else [outcomes or 2]
+    most = max((n for item in items for n in per_setting(item, 1, 1)), default=2)
+    table = parse(text, Expected(notation, most, is_own=header is not None))
+
+    if any(table.outcomes):
+        items = per_party(2 if outcomes is None else outcomes, 2)
+        for item, labelled in zip(items, table.outcomes, strict=True):
+            given = list(per_setting(item, len(labelled or ()), 1))
+            if labelled and outcomes is not None and given != labelled:
+                raise InputError(f"its labels give the outcomes {labelled}, and not {item}.")
+        outcomes = [labelled or item for item, labelled in zip(items, table.outcomes, strict=True)]
+    if notation != "correlator":
+        return _inequality(table.entries, notation, outcomes)
+    is_explicit = header is not None or table.is_labelled
+    inequality = Inequality.from_correlators(table.entries, identity=is_explicit or None)
+    if is_own and list(map(list, inequality.outcomes)) != outcomes:
+        raise InputError(
+            f"its header gives the outcomes {outcomes}, so rows or columns are missing."
+        )
+    return inequality
 
 
 def _array(content: bytes) -> Any:
