@@ -13,6 +13,16 @@ _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|"
     "chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega"
 )
+# In forms that LaTeX, MathJax and Matplotlib all read, and that Markdown leaves alone.
+_ESCAPED = {
+    **{c: "\\" + c for c in "_#$%&{} "},
+    "\\": r"{\backslash}",
+    "^": r"{\wedge}",
+    "~": r"{\sim}",
+    "'": r"{\prime}",
+    "<": "{<}",
+    ">": "{>}",
+}
 
 
 def word_text(word: Word) -> str:
@@ -111,10 +121,7 @@ def _power_latex(a: Letter, power: int) -> str:
         return f"{part}{value}" if power == 1 else f"({part}{value})^{{{power}}}"
     stem = a.name.rstrip("0123456789") or a.name
     subscript = ",".join(filter(None, [a.name[len(stem) :], str(a.index)]))
-    if _GREEK.fullmatch(stem):
-        stem = "\\" + stem
-    elif len(stem) > 1:
-        stem = r"\mathrm{" + re.sub(r"([_#$%&{}])", r"\\\1", stem) + "}"
+    stem = _name_latex(stem)
     conjugate = a.dagger and a.central
     base = (rf"\bar{{{stem}}}" if conjugate else stem) + f"_{{{subscript}}}"
     marks = []
@@ -123,3 +130,12 @@ def _power_latex(a: Letter, power: int) -> str:
     if power > 1:
         marks.append(str(power))
     return f"{base}^{{{' '.join(marks)}}}" if marks else base
+
+
+def _name_latex(name: str) -> str:
+    """A Greek letter for its name. Any other name stays text, whatever its characters."""
+    if _GREEK.fullmatch(name):
+        return "\\" + name
+    if len(name) == 1 and name.isalpha():
+        return name
+    return r"\mathrm{" + "".join(_ESCAPED.get(c, c if c.isprintable() else "?") for c in name) + "}"

@@ -1,6 +1,7 @@
 """Hamiltonians from QuTiP, OpenFermion and Qiskit. None of these needs to be installed."""
 
 import math
+import numbers
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -20,6 +21,18 @@ _LETTER_OF_BITS = {(0, 0): "I", (0, 1): "Z", (1, 0): "X", (1, 1): "Y"}  # by the
 _OTHER_OPENFERMION_CLASSES = {"BosonOperator", "MajoranaOperator", "QuadOperator"}
 
 
+def _coefficient(value: Any, term: object) -> Any:
+    """A number. Qiskit keeps those that were bound to parameters as expressions."""
+    if hasattr(value, "parameters") and not value.parameters:
+        value = complex(value)
+    if not (isinstance(value, numbers.Number | np.ndarray) or getattr(value, "is_number", False)):
+        raise InputTypeError(
+            f"The coefficient {value} of {term} is not a number. Give each parameter a value "
+            "first, as with Qiskit's assign_parameters."
+        )
+    return value
+
+
 def _from_letters(
     terms: Iterable[tuple[Any, Iterable[tuple[int, str]]]], n: int, lattice: Graph | None
 ) -> Hamiltonian:
@@ -32,7 +45,7 @@ def _from_letters(
 
 
 def from_pauli_strings(terms: Any, lattice: Graph | None = None) -> Hamiltonian:
-    """Σ c·label, from pairs (label, c), a dict, plain labels or a Qiskit `SparsePauliOp`.
+    """Σ c·label, from pairs (label, c) or (c, label), a dict, labels, or a `SparsePauliOp`.
 
     The order is Qiskit's: the **last** character of a label is qubit 0.
 
@@ -48,13 +61,15 @@ def from_pauli_strings(terms: Any, lattice: Graph | None = None) -> Hamiltonian:
     n = None
     for item in items:
         label, c = item if isinstance(item, tuple | list) and len(item) == 2 else (item, 1)
+        if isinstance(c, str):
+            label, c = c, label
         match = re.fullmatch(r"([+-]?i?)([IXYZ]+)", label) if isinstance(label, str) else None
         if match is None or isinstance(c, str):
             raise InputError(
                 f'{item!r} is not a label in I, X, Y, Z with a number, as ("XZ", 0.5).'
             )
         phase, letters = match.groups()
-        parsed.append((c * _PHASES[phase], list(enumerate(reversed(letters)))))
+        parsed.append((_coefficient(c, label) * _PHASES[phase], list(enumerate(reversed(letters)))))
         if n is None:
             n = len(letters)
         elif len(letters) != n:
@@ -92,12 +107,15 @@ def from_openfermion(operator: Any, lattice: Graph | None = None) -> Hamiltonian
 def from_qutip(operator: Any, lattice: Graph | None = None) -> Hamiltonian:
     """Expand a `qutip.Qobj` on qubits in Pauli operators. Tensor factor k is site k.
 
-    Coefficients are rounded to 13 digits of the largest, which removes the expansion's noise.
+    Each coefficient is the shortest decimal that the rounding of the matrix entries allows, so that
+    those which were equal stay equal.
 
     >>> import qutip
     >>> manybody.from_qutip(qutip.tensor(qutip.sigmay(), qutip.num(2))).polynomial
     0.5*Y[0] - 0.5*Y[0]*Z[1]
     """
+    if type(operator).__name__ == "QobjEvo":
+        raise InputTypeError("A QobjEvo depends on time. Give its value at one time, as H(0).")
     if not hasattr(operator, "isoper"):
         raise InputTypeError(f"from_qutip takes a qutip.Qobj, not {type(operator).__name__}.")
     if not operator.isoper or set(operator.dims[0]) != {2} or operator.dims[0] != operator.dims[1]:
@@ -106,11 +124,14 @@ def from_qutip(operator: Any, lattice: Graph | None = None) -> Hamiltonian:
             "dims=[[2, 2, ...], [2, 2, ...]]."
         )
     n = len(operator.dims[0])
-    terms = list(_pauli_terms(sparse.coo_array(operator.to("csr").data.as_scipy()), n))
-    largest = max((abs(c) for c, _ in terms), default=1)
-    digits = tolerances.MANYBODY_PAULI_DIGITS - math.floor(math.log10(largest))
-    rounded = ((complex(round(c.real, digits), round(c.imag, digits)), word) for c, word in terms)
-    return _from_letters(rounded, n, lattice)
+    terms = _pauli_terms(sparse.coo_array(operator.to("csr").data.as_scipy()), n)
+    return _from_letters(terms, n, lattice)
+
+
+def _shortest(x: float, noise: float) -> float:
+    """The decimal with the fewest digits that is within `noise` of x."""
+    candidates = (float(f"{x:.{digits}e}") for digits in range(17))
+    return next(c for c in candidates if abs(c - x) <= noise)
 
 
 def _pauli_terms(matrix: Any, n: int) -> Iterator[tuple[complex, list[tuple[int, str]]]]:
@@ -120,14 +141,17 @@ def _pauli_terms(matrix: Any, n: int) -> Iterator[tuple[complex, list[tuple[int,
     that occurs, this is a fast Walsh-Hadamard transform.
     """
     flips = matrix.row ^ matrix.col
-    noise = tolerances.MANYBODY_PAULI_ZERO * np.abs(matrix.data).max(initial=0)
     for x in np.unique(flips).tolist():
         values = np.zeros(2**n, complex)
         values[matrix.col[flips == x]] = matrix.data[flips == x]
+        largest = np.abs(values).max()
+        noise, zero = tolerances.EPSILON * largest, tolerances.MANYBODY_PAULI_ZERO * largest
         for _ in range(n):
             even, odd = values[::2], values[1::2]
             values = np.concatenate([even + odd, even - odd]) / 2
-        for z in np.flatnonzero(np.abs(values) > noise).tolist():
+        for z in np.flatnonzero(np.abs(values) > zero).tolist():
             # Site 0 has the highest bit, and XZ = −iY.
             word = [_LETTER_OF_BITS[(x >> k) & 1, (z >> k) & 1] for k in reversed(range(n))]
-            yield complex(values[z]) * (-1j) ** word.count("Y"), list(enumerate(word))
+            parts = values[z].real, values[z].imag
+            c = complex(*(_shortest(x, noise) if abs(x) > zero else 0 for x in parts))
+            yield c * (-1j) ** word.count("Y"), list(enumerate(word))

@@ -270,12 +270,9 @@ MANYBODY_COMMUTATOR = 64 * EPSILON
 MANYBODY_ACCEPTABLE_ERROR = 1e-6
 # A looser bound that converged is preferred if it loses at most this many times the other's error.
 MANYBODY_LOSS_IN_ERRORS = 10
-# Pauli coefficients below this, relative to the matrix's largest entry, are the rounding of the
-# Walsh-Hadamard transform, which is a few epsilons.
+# A Pauli coefficient is zero below this share of the largest matrix entry that it is a mean of: the
+# rounding of those entries and of the Walsh-Hadamard transform.
 MANYBODY_PAULI_ZERO = 4 * EPSILON
-# The others keep this many digits after the leading one of the largest, so that those which differ
-# by that rounding become equal and keep their symmetry. `from_qutip` documents the value.
-MANYBODY_PAULI_DIGITS = 13
 
 # ---- Matrices and constraints that users give
 

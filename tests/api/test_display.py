@@ -1,5 +1,6 @@
 import itertools
 import math
+import re
 from fractions import Fraction
 
 import numpy as np
@@ -109,3 +110,16 @@ def test_each_kind_of_problem_can_be_shown(sparsity):
         more = [result.relaxation.plot_term_graph] * bool(sparsity)
         for plot in itertools.chain(plots, more, [result.plot_spectrum]):
             assert drawn(plot()).get_title()
+
+
+@pytest.mark.parametrize(
+    "name", ["$", "%", "{", "}", "#", "&", "_", "a^b", "a\\b", "a b", "a~b", "a'"]
+)
+def test_names_stay_text_in_formulas(name):
+    (z,) = nc.operators(name, 1)
+    latex = (z.adjoint() * z**2)._repr_latex_()
+    nc.Problem(minimize=z.adjoint() * z).relax().plot_variable_graph().figure.canvas.draw()
+    bare = re.sub(
+        r"\\[$%{}#&_ ]|\\(mathrm|backslash|wedge|sim|prime|dagger)|[_^]\{", "", latex[1:-1]
+    )
+    assert not set(bare) & set("$%#&_^~\\'")

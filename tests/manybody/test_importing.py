@@ -52,3 +52,36 @@ def test_openfermion():
 def test_errors(convert, value, fault):
     with pytest.raises(nc.NcpopError, match=fault):
         convert(value)
+
+
+def test_the_number_may_come_before_the_label():
+    X, _, Z = nc.pauli(2)
+    assert (
+        mb.from_pauli_strings([(0.5, "XZ"), ("IX", 2)]).polynomial == 0.5 * Z[0] * X[1] + 2 * X[0]
+    )
+    with pytest.raises(ValueError, match="is not a label"):
+        mb.from_pauli_strings([("XZ", "0.5")])
+
+
+def test_from_qutip_keeps_the_digits_that_the_matrix_holds():
+    z, x = qutip.sigmaz(), qutip.sigmax()
+    for other, digits in (x, 1.23456789e-3), (z, 1.2346e-3):
+        h = mb.from_qutip(1e9 + 1.23456789e-3 * qutip.tensor(z, other)).polynomial
+        assert [c for c, _ in h.terms()] == [
+            1e9,
+            pytest.approx(digits, rel=1e-15 + 2e-4 * (other is z)),
+        ]
+
+
+def test_what_depends_on_a_time_or_a_parameter_is_refused():
+    from qiskit.circuit import Parameter
+    from qiskit.quantum_info import SparsePauliOp
+
+    with pytest.raises(nc.NcpopError, match="depends on time"):
+        mb.from_qutip(qutip.QobjEvo([[qutip.sigmax(), lambda t: t]]))
+    operator = SparsePauliOp(["X"], np.array([Parameter("J")]))
+    with pytest.raises(nc.NcpopError, match="assign_parameters"):
+        mb.from_pauli_strings(operator)
+    assert (
+        mb.from_pauli_strings(operator.assign_parameters([2])).polynomial == 2 * nc.pauli(1)[0][0]
+    )

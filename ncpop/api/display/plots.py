@@ -90,7 +90,7 @@ def _draw_on_circle(ax: Any, labels: Sequence[str], edge_sets: Sequence[_EdgeSet
         ax.plot(path.real, path.imag, line_style, color=colour, linewidth=1.2, label=label)
     box = {"boxstyle": "round", "facecolor": "white", "edgecolor": "0.6"}
     for label, z in zip(labels, points, strict=True):
-        ax.text(z.real, z.imag, f"${label}$", ha="center", va="center", color="k", bbox=box)
+        ax.text(z.real, z.imag, _mathtext(label), ha="center", va="center", color="k", bbox=box)
     ax.set(xlim=(-1.25, 1.25), ylim=(-1.25, 1.25), aspect="equal")
     ax.set_axis_off()
 
@@ -128,6 +128,11 @@ def _graph(
         scale = max(count / _MOST_NODES, 1) if count < 200 else 6
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.06), frameon=False, markerscale=scale)
     return ax
+
+
+def _mathtext(latex: str) -> str:
+    """Matplotlib's subset of LaTeX takes an ampersand as it is."""
+    return "$" + latex.replace(r"\&", "&") + "$"
 
 
 def _family_label(a: Letter) -> str:
