@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from ncpop.algebra import printing
+from ncpop.algebra import powers, printing
 from ncpop.algebra.constraints import Identity, MatrixInequality, refuse_absolute, refuse_strict
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, as_coefficient, as_plain_number
@@ -201,7 +201,7 @@ class Polynomial:
         factor = as_polynomial(other)
         if factor is None:
             return self._broadcast(operator.mul, other)
-        return from_terms(words.keeping_digits(words.product, self._terms, factor._terms))
+        return from_terms(powers.product(self._terms, factor._terms))
 
     def __rmul__(self, other: Any) -> Polynomial:
         factor = as_coefficient(other)
@@ -240,10 +240,7 @@ class Polynomial:
             )
         if exponent == 0:
             return from_word(())
-        if exponent == 1:
-            return self
-        half = self ** (int(exponent) // 2)
-        return half * half * self if exponent % 2 else half * half
+        return from_terms(powers.power(self._terms, int(exponent)))
 
     def _broadcast(self, operation: Callable[[Any, Any], Any], other: Any) -> Polynomial:
         result: Any = NotImplemented

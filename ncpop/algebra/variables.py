@@ -10,6 +10,9 @@ from ncpop.algebra.kinds.pauli import AXES
 from ncpop.algebra.polynomial import Polynomial, from_word
 from ncpop.util.checks import refusal, whole_number
 from ncpop.util.errors import InputError, InputTypeError
+from ncpop.util.memory import require_memory, without_cycle_collection
+
+_BYTES_PER_VARIABLE = 1200
 
 Variables: TypeAlias = tuple[Polynomial, ...]
 
@@ -28,6 +31,7 @@ class _Tuple(tuple[Polynomial, ...]):
     )
 
 
+@without_cycle_collection
 def variables_of_kind(kind: Kind, name: str, n: int, party: str | None = None) -> Variables:
     if not isinstance(name, str):
         raise InputTypeError(f'The name of a variable must be a string such as "A", not {name!r}.')
@@ -36,6 +40,7 @@ def variables_of_kind(kind: Kind, name: str, n: int, party: str | None = None) -
     if party is not None and not isinstance(party, str):
         raise InputTypeError(f'A party must be a string such as "Alice", not {party!r}.')
     count = whole_number(n, "The number of variables", 0)
+    require_memory(_BYTES_PER_VARIABLE * count, f"Making {count:,} variables", "Use fewer.")
     return _Tuple(from_word((letter(name, i, kind, party),)) for i in range(count))
 
 

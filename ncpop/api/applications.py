@@ -1,10 +1,11 @@
 """What the applications need beyond the public front."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ncpop.algebra.constraints import ProjectorPositivity, Stationarity
 from ncpop.algebra.polynomial import Polynomial, from_terms, terms_of
+from ncpop.api.problem import Problem
 from ncpop.api.relaxation import Relaxation
 from ncpop.api.result import Result
 
@@ -49,6 +50,12 @@ def positive_on(
     return ProjectorPositivity(terms_of(projector), tuple(blocks))
 
 
+def planned(problem: Problem, options: Mapping[str, Any]) -> Relaxation:
+    """`problem.relax(**options)`, but built on first use, so that a stop gives a result too."""
+    choices = dict(options)
+    return problem._planned(choices.pop("level", None), to_solve=False, **choices)
+
+
 def solved_silently(relaxation: Relaxation, options: dict[str, Any]) -> Result:
     """For a solve that may be discarded. `with_warning` gives the warning that it left out."""
     return relaxation._solve_silently(**options)
@@ -56,3 +63,8 @@ def solved_silently(relaxation: Relaxation, options: dict[str, Any]) -> Result:
 
 def with_warning(result: Result) -> Result:
     return result._with_warning()
+
+
+def reason_of(result: Result) -> str:
+    """Why a solve did not end "optimal"."""
+    return result._solution.reason

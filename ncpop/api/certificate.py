@@ -12,6 +12,7 @@ from ncpop.proofs.checker import proof_file, verification
 from ncpop.proofs.checker.proof import Proof
 from ncpop.util.files import read_bytes, write_atomically
 from ncpop.util.memory import without_cycle_collection
+from ncpop.util.progress import Progress
 
 
 class Certificate:
@@ -50,14 +51,15 @@ class Certificate:
         """The constraints under which the bound holds."""
         return [c for c in self._proof.constraints if not isinstance(c, ProjectorPositivity)]
 
-    @without_cycle_collection()
+    @without_cycle_collection
     def verify(self) -> bool:
         """Expand the proof again, with no solver and no floating point. Return True or raise.
 
         >>> bell.chsh().quantum_bound().certify().verify()
         True
         """
-        verification.verify(self._proof)
+        with Progress(None, "verifying", measured=False):
+            verification.verify(self._proof)
         return True
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -76,7 +78,7 @@ class Certificate:
         return claims.claim_text(self._proof, is_whole=True)
 
 
-@without_cycle_collection()
+@without_cycle_collection
 def load_certificate(path: str | os.PathLike[str]) -> Certificate:
     """Read a file that `Certificate.save` wrote. It runs no code, and does not yet verify.
 

@@ -14,6 +14,7 @@ from ncpop.algebra.polynomial import Polynomial
 from ncpop.api.validation.options import relaxation_options, solver_settings
 from ncpop.relaxation.levels import LevelOption
 from ncpop.util.errors import InputTypeError
+from ncpop.util.limits import limits
 
 _Parameters = ParamSpec("_Parameters")
 _Value = TypeVar("_Value")
@@ -84,11 +85,12 @@ _FOR_RELAX, _FOR_SOLVE = _defaults(relaxation_options), _defaults(solver_setting
 
 
 def lists_options(
-    options: type, **defaults: Any
+    options: type, is_one_task: bool = True, **defaults: Any
 ) -> Callable[[Callable[_Parameters, _Value]], Callable[_Parameters, _Value]]:
     """Put the options by name into a function's signature, and refuse any other name.
 
-    `defaults` replace the usual ones, in the signature and in each call.
+    `defaults` replace the usual ones, in the signature and in each call. If the function
+    `is_one_task`, its `time_limit` and a Ctrl-C hold for all that it does.
     """
     types = get_type_hints(options)
     usual = _FOR_RELAX | _FOR_SOLVE | defaults
@@ -111,7 +113,10 @@ def lists_options(
                     raise _unknown_option(name, known)
             for name, value in defaults.items():
                 named.setdefault(name, value)
-            return function(*arguments, **named)
+            given: dict[str, Any] = {n: named.get(n) for n in ("time_limit", "progress")}
+            settings = solver_settings(**given)
+            with limits(settings.time_limit, settings.progress) if is_one_task else limits():
+                return function(*arguments, **named)
 
         checked.__signature__ = signature  # type: ignore[attr-defined]
         return checked

@@ -1,6 +1,5 @@
 """The problem as the user states it."""
 
-import contextlib
 import dataclasses
 import time
 from collections.abc import Iterable
@@ -24,6 +23,7 @@ from ncpop.relaxation.levels import LevelOption, parse_level
 from ncpop.sdp.solvers import DEFAULT
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import ExtractionError, SolverError, TooLargeError, warn
+from ncpop.util.limits import STOPS, stop_reason, unlimited
 from ncpop.util.memory import without_cycle_collection
 
 
@@ -44,7 +44,7 @@ class Problem:
     -0.75
     """
 
-    @without_cycle_collection()
+    @without_cycle_collection
     def __init__(
         self,
         *,
@@ -53,8 +53,9 @@ class Problem:
         constraints: Constraints = (),
     ) -> None:
         started = time.perf_counter()
-        self._statement = Statement.of(minimize, maximize, constraints)
-        self._formulation = self._statement.formulated()
+        with unlimited():  # even a stopped result needs the problem
+            self._statement = Statement.of(minimize, maximize, constraints)
+            self._formulation = self._statement.formulated()
         self._seconds = time.perf_counter() - started
 
     @property
@@ -117,7 +118,7 @@ class Problem:
         >>> problem.relax("1+AB", symmetry=None).n_moments, problem.relax("1+AB").n_moments
         (16, 2)
         """
-        return self._relax(
+        relaxation = self._planned(
             level,
             to_solve=False,
             sparsity=sparsity,
@@ -130,6 +131,8 @@ class Problem:
             basis_reduction=basis_reduction,
             cone=cone,
         )
+        relaxation._build(pipeline.build, self._formulation, relaxation._options)
+        return relaxation
 
     @lists_options(Options)
     def solve(self, level: LevelOption = None, **options: Unpack[Options]) -> Result:
@@ -141,7 +144,7 @@ class Problem:
         """
         choices, solving = split_options(options)
         is_builtin = solving.get("solver", DEFAULT) == DEFAULT
-        return self._relax(level, to_solve=is_builtin, **choices).solve(**solving)
+        return self._planned(level, to_solve=is_builtin, **choices).solve(**solving)
 
     @lists_options(OptionsWithLevel)
     def solve_until_attained(
@@ -164,18 +167,15 @@ class Problem:
         last, result = whole_number(max_level, "max_level", first), None
         for level in range(first, last + 1):
             try:
-                result = self.solve(level, **others)
+                lower, result = result, self.solve(level, **others)
             except TooLargeError:
                 if result is None:
                     raise
                 break
-            if result.status in ("infeasible", "stopped"):
-                return result
-            with contextlib.suppress(ExtractionError, SolverError):
-                if self._formulation.is_commutative:
-                    result.minimizers(search=False)
-                else:
-                    result.extract(search=False)
+            if result.status == "stopped" and lower is not None:
+                gain = self._statement.sign * (result.bound - lower.bound)
+                return result if result.guaranteed and gain > 0 else lower
+            if result.status in ("infeasible", "stopped") or self._is_attained(result):
                 return result
         assert result is not None
         warn(
@@ -184,12 +184,22 @@ class Problem:
         )
         return result
 
-    @without_cycle_collection()
-    def _relax(self, level: LevelOption, to_solve: bool, **choices: Any) -> Relaxation:
-        started = time.perf_counter()
+    def _is_attained(self, result: Result) -> bool:
+        recover = result.minimizers if self._formulation.is_commutative else result.extract
+        try:
+            recover(search=False)
+        except STOPS as stop:
+            stop_reason(stop)
+            return False
+        except (ExtractionError, SolverError):
+            return False
+        return True
+
+    def _planned(self, level: LevelOption, to_solve: bool, **choices: Any) -> Relaxation:
+        self._statement.require_room(level, choices)
         options = relaxation_options(self._formulation, level, **choices)
-        built = pipeline.build(self._formulation, dataclasses.replace(options, to_solve=to_solve))
-        return Relaxation(built, self._statement, self._seconds + time.perf_counter() - started)
+        options = dataclasses.replace(options, to_solve=to_solve)
+        return Relaxation(self._statement, self._formulation, options, self._seconds)
 
     def _repr_latex_(self) -> str:
         objective, sign, constraints = self._statement
@@ -227,7 +237,7 @@ def minimize(
     >>> round(nc.minimize(1j * (X * Y - Y * X)).bound, 6)
     -2.0
     """
-    return Problem(minimize=objective, constraints=constraints).solve(level, **options)
+    return _solve(Statement.of(objective, None, constraints), level, options)
 
 
 @lists_options(Options)
@@ -248,4 +258,11 @@ def maximize(
     >>> round(nc.maximize(X, [X * X <= 4]).bound, 6)
     2.0
     """
-    return Problem(maximize=objective, constraints=constraints).solve(level, **options)
+    return _solve(Statement.of(None, objective, constraints), level, options)
+
+
+def _solve(statement: Statement, level: LevelOption, options: Options) -> Result:
+    statement.require_room(level, options)
+    sense = "minimize" if statement.sign > 0 else "maximize"
+    problem = Problem(**{sense: statement.objective}, constraints=statement.constraints)
+    return problem.solve(level, **options)

@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections.abc import Callable
 from typing import Any
 
 from ncpop.algebra.constraints import Stationarity
@@ -12,6 +13,10 @@ from ncpop.api.display.facts import relaxation_facts
 from ncpop.api.result import Result
 from ncpop.api.validation.options import solver_settings
 from ncpop.api.validation.statement import Constraints, Objective, Statement
+from ncpop.relaxation import pipeline
+from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.guarantee.verdict import unsolved
+from ncpop.relaxation.options import Options
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.reading import clique_words
 from ncpop.relaxation.solving import solve_checked
@@ -20,7 +25,10 @@ from ncpop.sdp import sdpa_file
 from ncpop.sdp.export import exported
 from ncpop.sdp.solvers import DEFAULT
 from ncpop.util.errors import InputError
+from ncpop.util.limits import STOPS, limits, stop_reason
 from ncpop.util.log import log
+from ncpop.util.memory import without_cycle_collection
+from ncpop.util.progress import Progress
 
 
 class Relaxation:
@@ -36,9 +44,27 @@ class Relaxation:
     ([5], 6)
     """
 
-    def __init__(self, built: MomentProgram, statement: Statement, seconds: float) -> None:
-        self._built, self._statement, self._seconds = built, statement, seconds
-        self._sign = statement.sign
+    def __init__(
+        self, statement: Statement, stated: Formulation, options: Options, seconds: float
+    ) -> None:
+        """It is built on first use, so that a solve's time limit covers that too."""
+        self._statement, self._stated, self._options = statement, stated, options
+        self._sign, self._seconds = statement.sign, seconds
+        self._program: MomentProgram | None = None
+
+    @property
+    def _built(self) -> MomentProgram:
+        return self._program or self._build(pipeline.build, self._stated, self._options)
+
+    @without_cycle_collection
+    def _build(self, build: Callable[..., MomentProgram], *arguments: Any) -> MomentProgram:
+        started = time.perf_counter()
+        try:
+            with Progress(None, f"building {self._options.level}", measured=False):
+                self._program = build(*arguments)
+        finally:
+            self._seconds += time.perf_counter() - started
+        return self._program
 
     @property
     def block_sizes(self) -> list[int]:
@@ -91,10 +117,10 @@ class Relaxation:
         """Solve the program. Ctrl-C ends the run and returns the best point so far as "stopped".
 
         Args:
-            solver: "builtin", or "cvxopt", "qics" or "mosek" through PICOS.
+            solver: "builtin", "cvxopt", "qics" or "mosek".
             tolerance: The relative error and residuals below which the status is "optimal".
             max_iterations: The most interior-point iterations.
-            time_limit: Seconds after which no further iteration starts.
+            time_limit: Seconds after which the whole call ends, with the best bound so far.
             progress: Whether to show progress. By default, long solves show it in a terminal
                 or a notebook.
             verbose: Print the reductions and the table of iterations, through the logger "ncpop".
@@ -115,9 +141,18 @@ class Relaxation:
 
     def _solve_silently(self, solver: str = DEFAULT, **options: Any) -> Result:
         started, settings = time.perf_counter(), solver_settings(solver, **options)
-        built, solution = solve_checked(self._built, settings, solver, self._sign)
-        timings = {"build": self._seconds, "solve": time.perf_counter() - started}
-        result = Result(built, self._statement, solution, settings.tolerance, timings, origin=self)
+        earlier, built = self._seconds, None
+        with limits(settings.time_limit, settings.progress):
+            try:
+                built = self._built
+                built, solution = solve_checked(built, settings, solver, self._sign)
+            except STOPS as stop:
+                solution = unsolved(self._stated, stop_reason(stop))
+        solving = time.perf_counter() - started - (self._seconds - earlier)
+        timings = {"build": self._seconds, "solve": solving}
+        result = Result(
+            built or self._stated, self._statement, solution, settings.tolerance, timings, self
+        )
         log(settings.verbose, repr(result))
         return result
 
@@ -153,9 +188,9 @@ class Relaxation:
         new = Statement.of(
             minimize, maximize, old.constraints if constraints is None else constraints
         )
-        return Relaxation(
-            updated(self._built, new.formulated()), new, time.perf_counter() - started
-        )
+        relaxation = Relaxation(new, new.formulated(), self._options, time.perf_counter() - started)
+        relaxation._build(updated, self._built, relaxation._stated)
+        return relaxation
 
     def to_picos(self) -> Any:
         """The program as a `picos.Problem`, to extend or to solve with any solver of PICOS.

@@ -18,8 +18,7 @@ from ncpop.algebra.values import has_values
 from ncpop.api.certificate import Certificate
 from ncpop.api.christoffel_darboux import ChristoffelDarboux, kernel, truncation
 from ncpop.api.display import cautions, plots
-from ncpop.api.display import text as display
-from ncpop.api.display.facts import relaxation_facts
+from ncpop.api.display.results import Shown
 from ncpop.api.model import Model
 from ncpop.api.squares import SumOfSquares
 from ncpop.api.validation.options import rank_rule
@@ -30,13 +29,15 @@ from ncpop.recovery.attempts import Target
 from ncpop.recovery.extraction import CliqueModels, Extraction
 from ncpop.recovery.minimizers import PointSearch
 from ncpop.relaxation import reading, sensitivity
+from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.sdp import tolerances
 from ncpop.sdp.solution import Solution
 from ncpop.util.arrays import Array
 from ncpop.util.checks import fraction, missing_attribute, whole_number
-from ncpop.util.errors import InputError, SolverError, warn
+from ncpop.util.errors import InputError, SolverError, StoppedError, warn
 from ncpop.util.memory import without_cycle_collection
+from ncpop.util.progress import Progress
 
 
 class Result:
@@ -50,17 +51,28 @@ class Result:
 
     def __init__(
         self,
-        built: MomentProgram,
+        built: MomentProgram | Formulation,
         statement: Statement,
         solution: Solution,
         tolerance: float,
         timings: dict[str, float],
         origin: object,
     ) -> None:
-        """`origin` is the `Relaxation`, which a result only hands back and never calls."""
-        self._built, self._statement, self._solution = built, statement, solution
+        """`origin` is the `Relaxation`, which a result only hands back and never calls.
+
+        A call that was stopped while building has only the problem in place of `built`.
+        """
+        self._program = built if isinstance(built, MomentProgram) else None
+        self._stated = built.stated if isinstance(built, MomentProgram) else built
+        self._statement, self._solution = statement, solution
         self._sign = statement.sign
         self._tolerance, self._timings, self._origin = tolerance, timings, origin
+
+    @property
+    def _built(self) -> MomentProgram:
+        if self._program is None:
+            raise StoppedError(self._solution.reason)
+        return self._program
 
     @property
     def bound(self) -> float:
@@ -82,7 +94,7 @@ class Result:
         constraint. The solver's dual point is then checked against the problem as it was stated,
         and its residual r and all rounding are charged to the bound as Σ |r_w|·‖w‖.
         """
-        return self._built.stated.is_bounded
+        return self._stated.is_bounded
 
     @property
     def status(self) -> str:
@@ -136,9 +148,7 @@ class Result:
 
         It is False with one clique and, under term sparsity, stable blocks that do not overlap.
         """
-        built = self._built
-        is_split = len(built.cliques) > 1 or built.options.is_pruned
-        return is_split or not (built.terms is None or built.terms.is_lossless)
+        return self._program is not None and self._program.may_be_loosened
 
     @property
     def _y(self) -> Array:
@@ -174,8 +184,8 @@ class Result:
                 "has no bearing on the bound. Constraints that bound the variables would fix it."
             )
         value = complex((form @ values)[0])
-        terms = self._built.stated.in_values(terms) if has_values(terms) else terms
-        if not value.imag or not self._built.stated.mismatch(terms, terms, as_values=True):
+        terms = self._stated.in_values(terms) if has_values(terms) else terms
+        if not value.imag or not self._stated.mismatch(terms, terms, as_values=True):
             return value.real
         return value
 
@@ -206,7 +216,7 @@ class Result:
         """
         number, given = self._statement.find_value_constraint(constraint)
         z = sensitivity.multiplier(self._built, self._solution, number, self._tolerance)
-        z, stated = self._sign * given.orientation * z, self._built.stated
+        z, stated = self._sign * given.orientation * z, self._stated
         is_real = not given.equality or not stated.mismatch(given.terms, given.terms, True)
         return z.real + 0.0 if is_real or stated.is_nonlinear else z.conjugate()
 
@@ -244,7 +254,7 @@ class Result:
         return plots.spectrum(self._built, self._y, clique, ax)
 
     def _require_linear(self) -> None:
-        if self._built.stated.is_nonlinear:
+        if self._stated.is_nonlinear:
             raise InputError(
                 "Models, witnesses and certificates are not available for products of expectation "
                 "values. Read the moments with result.expect."
@@ -291,8 +301,9 @@ class Result:
         """
         largest = whole_number(max_dimension, "max_dimension", 1)
         rule = rank_rule(rank, rank_tolerance)
-        found = Extraction(self._target(tolerance), rule, largest, irreducible).run(search)
-        origin = self._built.stated.origin
+        with Progress(None, "searching for a model", measured=False):
+            found = Extraction(self._target(tolerance), rule, largest, irreducible).run(search)
+        origin = self._stated.origin
         if not isinstance(found, CliqueModels):
             return Model._of(found, words.scaled(origin.objective, self._sign), origin.shifts)
         warn(
@@ -330,9 +341,10 @@ class Result:
                [ 2.]])
         """
         rule, most = rank_rule(rank, rank_tolerance), whole_number(max_points, "max_points", 1)
-        points = PointSearch(self._target(tolerance), rule, most).run(search)
-        shifts = self._built.stated.origin.shifts
-        variables = [a for a in self._built.stated.alphabet.letters if not a.dagger]
+        with Progress(None, "searching for points", measured=False):
+            points = PointSearch(self._target(tolerance), rule, most).run(search)
+        shifts = self._stated.origin.shifts
+        variables = [a for a in self._stated.alphabet.letters if not a.dagger]
         return np.asarray(points + np.array([inexact(shifts.get(a, 0)) for a in variables]))
 
     def kernel(
@@ -348,9 +360,7 @@ class Result:
         [(-1.0, ()), (1.0, (x[0], x[0])), (1.0, (x[1], x[1]))]
         """
         basis, matrix = truncation(self._built, self._values, degree, clique)
-        return kernel(
-            basis, matrix, rank_rule(None, rank_tolerance), self._built.stated.origin.shifts
-        )
+        return kernel(basis, matrix, rank_rule(None, rank_tolerance), self._stated.origin.shifts)
 
     def christoffel_darboux(
         self, degree: int | None = None, *, beta: float = 1e-8, clique: int = 0
@@ -363,9 +373,7 @@ class Result:
         [True, False, True]
         """
         basis, matrix = truncation(self._built, self._values, degree, clique)
-        return ChristoffelDarboux(
-            basis, matrix, fraction(beta, "beta"), self._built.stated.origin.shifts
-        )
+        return ChristoffelDarboux(basis, matrix, fraction(beta, "beta"), self._stated.origin.shifts)
 
     def certificate(self) -> SumOfSquares:
         """The weighted sum of Hermitian squares behind the bound, in floating point.
@@ -378,7 +386,7 @@ class Result:
         """
         return SumOfSquares(self._target(tolerances.RECOVERY))
 
-    @without_cycle_collection()
+    @without_cycle_collection
     def certify(self) -> Certificate:
         """A proof of a bound in exact rational arithmetic.
 
@@ -391,9 +399,10 @@ class Result:
         >>> proof.verify(), proof.bound**2 >= 8, round(float(proof.bound), 6)
         (True, True, 2.828427)
         """
-        if self.status == "infeasible":
-            return Certificate(self._witness.proof())
-        return Certificate(prove(self._target(tolerances.RECOVERY)))
+        with Progress(None, "proving", measured=False):
+            if self.status == "infeasible":
+                return Certificate(self._witness.proof())
+            return Certificate(prove(self._target(tolerances.RECOVERY)))
 
     @property
     def _caution(self) -> str:
@@ -407,20 +416,8 @@ class Result:
         return self
 
     def _repr_html_(self) -> str:
-        rows = {"status": f"{self.status}, after {display.counted(self.iterations, 'iteration')}"}
-        if math.isfinite(self.error):
-            rows["accuracy"] = (
-                f"error {self.error:.1e}, gap {self.gap:.1e}, residuals "
-                f"{self.primal_residual:.1e} and {self.dual_residual:.1e}"
-            )
-        rows["guaranteed"] = cautions.guarantee(self._built)
-        rows["relaxation"] = str(self._built.options.level)
-        rows |= relaxation_facts(self._built)
-        if self.may_be_loosened:
-            rows["reductions"] += "; they may have loosened the bound"
-        rows["time"] = display.time_shares(self._timings)
-        title = display.headline(self._sign, self.status, self.bound, self.error, self.guaranteed)
-        return display.table(title, rows | ({"caution": self._caution} if self._caution else {}))
+        shown = Shown(self._stated, self._program, self._solution, self._sign, self.bound)
+        return shown.table(self._timings, self._caution)
 
     if not TYPE_CHECKING:
 
@@ -429,14 +426,4 @@ class Result:
             raise missing_attribute(self, name, remedies)
 
     def __repr__(self) -> str:
-        side = "lower" if self._sign > 0 else "upper"
-        error = f" ± {self.error:.0e}" if math.isfinite(self.error) else ""
-        caveat = (
-            ", guaranteed"
-            if self.guaranteed
-            else f", {cautions.guarantee(self._built, short=True)}"
-        )
-        if self.may_be_loosened:
-            caveat += "; sparsity may have loosened it"
-        bound = display.outward_digits(self._sign, self.bound)
-        return f"<Result: {side} bound {bound}{error}, {self.status}{caveat}>"
+        return Shown(self._stated, self._program, self._solution, self._sign, self.bound).line()

@@ -1,26 +1,39 @@
 """Solving many problems, on any executor."""
 
 import functools
-from collections.abc import Callable, Iterable
-from concurrent.futures import Executor, Future, as_completed
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
 from typing import Any, Unpack
 
+from ncpop.api.applications import planned, solved_silently
 from ncpop.api.options import SweepOptions, lists_options, split_options
 from ncpop.api.problem import Problem
 from ncpop.api.relaxation import Relaxation
 from ncpop.api.result import Result
+from ncpop.util import limits
 from ncpop.util.errors import InputTypeError, SolverError, warn
+from ncpop.util.limits import INTERRUPTED
 from ncpop.util.progress import Progress
 
 _MOST_FAILURES_SHOWN = 5
 
 
-def _run(task: Any, relax_options: dict[str, Any], solve_options: dict[str, Any]) -> Any:
-    if isinstance(task, Problem):
-        task = task.relax(**relax_options)
-    if isinstance(task, Relaxation):
-        return task._solve_silently(**solve_options, progress=False)
-    return task()
+def _run(task: Any, options: Mapping[str, Any], shares: dict[str, Any]) -> Any:
+    relax_options, solve_options = split_options(options)
+    with limits.changed(progress=False, **shares):
+        if isinstance(task, Problem):
+            task = planned(task, relax_options)
+        return solved_silently(task, solve_options) if isinstance(task, Relaxation) else task()
+
+
+def _shares(executor: Executor | None, tasks: int) -> dict[str, Any]:
+    """The limits that each task gets. The standard pools run all their workers on this machine."""
+    workers = max(1, min(getattr(executor, "_max_workers", 1), tasks))
+    outer = limits.current()
+    shares: dict[str, Any] = {"workers": outer.workers * workers}
+    if isinstance(executor, ThreadPoolExecutor):
+        shares |= {"threads": outer.threads * workers, "interrupt": outer.interrupt}
+    return shares
 
 
 def _value_or_exception(call: Callable[[], Any]) -> Any:
@@ -30,7 +43,7 @@ def _value_or_exception(call: Callable[[], Any]) -> Any:
         return error
 
 
-@lists_options(SweepOptions)
+@lists_options(SweepOptions, is_one_task=False)
 def sweep(
     tasks: Iterable[Problem | Relaxation | Callable[[], Any]],
     executor: Executor | None = None,
@@ -48,13 +61,13 @@ def sweep(
         executor: Any `concurrent.futures.Executor`, such as a process pool or a Dask client's
             `get_executor()`. By default the tasks run here, one after the other.
         progress: Whether to show a bar. By default, long sweeps do in a terminal or a notebook.
-        options: Those of `nc.minimize`, for the problems and relaxations.
+        options: Those of `nc.minimize`, for the problems and relaxations. `time_limit` is for each.
 
     >>> X, Y = nc.dichotomic("X", 2)
     >>> [round(r.bound, 6) for r in nc.sweep(nc.Problem(maximize=X + k * Y) for k in range(3))]
     [1.0, 2.0, 3.0]
     """
-    relax_options, solve_options = split_options(options)
+    relax_options, _ = split_options(options)
     task_list = list(tasks) if isinstance(tasks, Iterable) else [tasks]
     for k, task in enumerate(task_list):
         if not (isinstance(task, Problem | Relaxation) or callable(task)):
@@ -68,7 +81,8 @@ def sweep(
     if executor is not None and not isinstance(executor, Executor):
         raise InputTypeError("executor must be an Executor. For Dask, pass client.get_executor().")
 
-    calls = [functools.partial(_run, task, relax_options, solve_options) for task in task_list]
+    shares = _shares(executor, len(task_list))
+    calls = [functools.partial(_run, task, options, shares) for task in task_list]
     unfinished = SolverError("The sweep was interrupted before this task ended.")
     results: list[Any] = [unfinished] * len(calls)
     futures: dict[Future[Any], int] = {}
@@ -88,9 +102,11 @@ def sweep(
                 results[k] = result
                 bar.update(done / len(calls), f"{done} of {len(calls)}")
                 # A solver catches Ctrl-C to return its best point, but the sweep must end too.
-                if isinstance(result, Result) and "interrupted" in result._solution.reason:
+                is_result = isinstance(result, Result)
+                if INTERRUPTED in (limits.reason_to_stop(), is_result and result._solution.reason):
                     raise KeyboardInterrupt
-        except KeyboardInterrupt:
+        except KeyboardInterrupt as stop:
+            limits.stop_reason(stop)  # which reaches the tasks on other threads
             for future in futures:
                 future.cancel()
     _report(results)

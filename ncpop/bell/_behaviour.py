@@ -11,6 +11,7 @@ from typing import Any, Unpack
 import numpy as np
 
 import ncpop as nc
+from ncpop.api.applications import reason_of
 from ncpop.api.options import EntropyOptions, Options, lists_options
 from ncpop.bell import _polytopes
 from ncpop.bell._inequality import Inequality
@@ -18,7 +19,8 @@ from ncpop.bell._randomness import Adversary, EntropyBound
 from ncpop.bell._scenario import Outcomes, Scenario, axes, transformed
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
-from ncpop.util.errors import InputError, InputTypeError, SolverError
+from ncpop.util.errors import InputError, InputTypeError, SolverError, StoppedError
+from ncpop.util.progress import Progress
 
 
 @dataclass(frozen=True)
@@ -174,7 +176,8 @@ class Behaviour:
         >>> bool(test), test.value > test.bound
         (False, True)
         """
-        gauge, table = _polytopes.local_gauge(self._scenario, self._collins_gisin)
+        with Progress(None, "searching the local polytope", measured=False):
+            gauge, table = _polytopes.local_gauge(self._scenario, self._collins_gisin)
         visibility = 1 / gauge if gauge > tolerances.BELL_PROBABILITY else math.inf
         if visibility >= 1 - tolerances.BELL_VISIBILITY:
             return Membership(visibility)
@@ -208,6 +211,8 @@ class Behaviour:
         ]
         result = nc.maximize(visibility, on_line, level=level, **options)
         if result.bound >= 1 - tolerances.BELL_VISIBILITY:
+            if result.status == "stopped":  # a loose upper bound says nothing of membership
+                raise StoppedError(reason_of(result))
             return Membership(result.bound)
         # The multipliers of the constraints turn the objective into a Bell inequality.
         lagrangian = visibility + result.certificate().vanishing

@@ -33,6 +33,7 @@ from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import real_number, whole_number
 from ncpop.util.errors import InputError, InputTypeError, warn
+from ncpop.util.progress import Progress
 
 
 def _observables_in_projectors(settings: int) -> Array:
@@ -285,7 +286,8 @@ class Inequality:
         >>> bell.Inequality.from_correlators([[0, 1], [-1, 0]]).local_strategy()
         ((1,), (0,))
         """
-        return _polytopes.best_strategy(self._scenario, self._table.astype(float))
+        with Progress(None, "listing strategies", measured=False):
+            return _polytopes.best_strategy(self._scenario, self._table.astype(float))
 
     def local_bound(self) -> float:
         """The maximum over local hidden-variable models, by listing strategies.
@@ -319,7 +321,8 @@ class Inequality:
         starts = whole_number(starts, "starts", 1)
         seed = whole_number(seed, "seed", 0)
         table = self._table.astype(float)
-        projectors, state = Seesaw(self._scenario, table, d, starts, seed).run()
+        with Progress(None, "see-saw", measured=False):
+            projectors, state = Seesaw(self._scenario, table, d, starts, seed).run()
         operators = {}
         for k, party in enumerate(self._measurements):
             before, after = np.eye(d**k), np.eye(d ** (table.ndim - 1 - k))

@@ -12,6 +12,7 @@ from ncpop.bell._scenario import Scenario
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, offsets
 from ncpop.util.errors import SolverError, TooLargeError
+from ncpop.util.limits import checkpoint
 
 # A deterministic strategy: for each party, the outcome of each setting.
 Strategy: TypeAlias = tuple[tuple[int, ...], ...]
@@ -62,6 +63,7 @@ def _contractions(tables: Array, parties: Sequence[Sequence[int]]) -> Iterator[t
     # Each strategy costs a row of axis values and a contracted stack; the larger sets the step.
     step = max(1, _CHUNK_ENTRIES * axis_length // max(tables.size, axis_length**2))
     for low in range(0, count, step):
+        checkpoint()
         numbers = np.arange(low, min(low + step, count))
         values = _axis_values(_answers(numbers, parties[0]), parties[0]).astype(float)
         reduced = values @ tables.reshape(len(tables), axis_length, -1)
@@ -157,6 +159,7 @@ def local_gauge(scenario: Scenario, point: Array) -> tuple[float, Array]:
         rows = [np.zeros(noise.size)]
     direction = (point - noise).ravel()
     while True:
+        checkpoint()
         value, c = _maximize(direction, np.array(rows), np.ones(len(rows)), _LARGEST_COEFFICIENT)
         table = np.append(0, c[1:]).reshape(point.shape)  # the constant term is arbitrary
         most_violated = row(best_strategy(scenario, table))

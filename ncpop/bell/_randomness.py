@@ -9,11 +9,15 @@ from typing import Any
 import numpy as np
 
 import ncpop as nc
+from ncpop.api.applications import planned, reason_of, solved_silently
+from ncpop.api.options import split_options
 from ncpop.bell._scenario import Measurements
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import whole_number
-from ncpop.util.errors import InputError
+from ncpop.util.errors import InputError, warn
+from ncpop.util.limits import stop_reason, unlimited
+from ncpop.util.progress import Progress
 
 _WORST_FIRST = "infeasible", "unbounded", "stopped", "inaccurate", "optimal"
 
@@ -81,7 +85,8 @@ class Adversary:
                     self._variables += projector.variables
         # This relaxation is not solved. It only lists the parties' words of the level.
         everything = nc.Problem(maximize=sum(self._variables))
-        self._basis = everything.relax(level, symmetry=None).basis()
+        with unlimited():
+            self._basis = everything.relax(level, symmetry=None).basis()
 
     def _words(self, eve: Sequence[nc.Polynomial]) -> list[nc.Polynomial]:
         """The parties' words, and their products with each of Eve's operators."""
@@ -123,16 +128,42 @@ class Adversary:
         eve = nc.operators("eve", len(self._events), party="Eve")
         level = self._words([*eve, *(z.adjoint() for z in eve)])
         cliques = [[*self._variables, z] for z in eve]  # the Zₐ never meet, so this loses nothing
-        results = []
-        for t in points.tolist():
+        relax_options, solve_options = split_options(options)
+        relax_options |= {"level": level, "cliques": cliques}
+
+        def solved(t: float) -> nc.Result:
             f = 1 + sum(
                 m * (z + z.adjoint() + (1 - t) * z.adjoint() * z) + t * z * z.adjoint()
                 for m, z in zip(self._events, eve, strict=True)
             )
-            constraints = self._constraints + [4 * t * (1 - t) * z.adjoint() * z <= 1 for z in eve]
-            result = nc.minimize(f, constraints, level=level, cliques=cliques, **options)
-            results.append(self._require_feasible(result))
-        bound, error = weights @ np.array([(r.bound, r.error) for r in results])
-        status = min((r.status for r in results), key=_WORST_FIRST.index)
-        rounding = tolerances.CANCELLATION * weights.sum()  # of the nodes, the weights and the sum
-        return EntropyBound(max(float(bound - rounding), 0.0), status, float(error), results)
+            norms = [4 * t * (1 - t) * z.adjoint() * z <= 1 for z in eve]
+            problem = nc.Problem(minimize=f, constraints=self._constraints + norms)
+            return solved_silently(planned(problem, relax_options), solve_options)
+
+        results: list[nc.Result] = []
+        with Progress(None, "entropy") as progress:
+            while len(results) < len(points):
+                try:
+                    progress.update(len(results) / len(points), f"node {len(results) + 1}")
+                    results.append(self._require_feasible(solved(float(points[len(results)]))))
+                except KeyboardInterrupt as stop:  # the remaining nodes end at once
+                    stop_reason(stop)
+        return _summed(results, weights)
+
+
+def _summed(results: list[nc.Result], weights: Array) -> EntropyBound:
+    """Each node's value is at most 1, for Z = 0, and is not negative, since ρ ≤ σ."""
+    bounds = np.fmax([r.bound for r in results], 0)
+    error = float(weights @ np.fmin([r.error for r in results], 1 - bounds))
+    rounding = tolerances.CANCELLATION * weights.sum()  # of the nodes, the weights and the sum
+    bound = max(float(weights @ bounds - rounding), 0.0)
+    status = min((r.status for r in results), key=_WORST_FIRST.index)
+    if status != "optimal":
+        reason = reason_of(next(r for r in results if r.status == status))
+        failed = sum(r.status != "optimal" for r in results)
+        warn(
+            f"The solve is {status} at {failed} of {len(results)} nodes, because {reason}. The "
+            f"entropy bound {math.floor(bound * 1e8) / 1e8} is guaranteed, but may be too low by "
+            f"about {error:.1e}."
+        )
+    return EntropyBound(bound, status, error, results)

@@ -13,6 +13,7 @@ import numpy as np
 from ncpop.bell._scenario import Scenario
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, dagger, offsets
+from ncpop.util.limits import checkpoint
 from ncpop.util.memory import require_memory
 
 
@@ -182,6 +183,7 @@ class Seesaw:
             self._select(kept)
             values = values[kept]
             for _ in range(stage.rounds):
+                checkpoint()
                 for k in range(self.table.ndim):
                     self._improve_party(k)
                 previous = values

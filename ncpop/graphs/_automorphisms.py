@@ -59,6 +59,10 @@ def automorphisms(
     is_directed = True
     graph = _graph_class()(len(colours), edges, is_directed)
     generators = [np.array(g[:kept]) for g in graph.automorphism_group(color=colours)]
+    # Each generator at least doubles the group. The exact order may have more digits than Python
+    # converts, but not with fewer generators, since none multiplies it by more than the vertices.
+    if 2 ** len(generators) > _LARGEST_ORDER:
+        return generators, float(_LARGEST_ORDER)
     order = min(int(graph.count_automorphisms(color=colours)), _LARGEST_ORDER) if generators else 1
     return generators, float(order)
 

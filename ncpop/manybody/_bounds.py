@@ -1,11 +1,13 @@
 """Choosing and solving the relaxation for a ground state."""
 
+import math
+import time
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import ncpop as nc
-from ncpop.api.applications import solved_silently, with_warning
+from ncpop.api.applications import planned, solved_silently, with_warning
 from ncpop.api.options import split_options
 from ncpop.manybody import _lattices
 from ncpop.manybody._conditions import Conditions, Optimality
@@ -13,7 +15,8 @@ from ncpop.manybody._lattices import Graph
 from ncpop.manybody._modes import ONE, Mode, half_words, monomials
 from ncpop.sdp import tolerances
 from ncpop.util.checks import whole_number
-from ncpop.util.errors import InputError, TooLargeError
+from ncpop.util.errors import InputError, StoppedError, TooLargeError
+from ncpop.util.limits import STOPS, checkpoint, limits, seconds_left, stop_reason
 
 
 class _Step(NamedTuple):
@@ -38,6 +41,7 @@ _STEPS = [
 _MOST_MOMENTS = 1500
 _MOST_WORDS = 7000
 _ESTIMATE_MARGIN = 3
+_CHOOSING_SHARE = 0.1  # of a time limit
 # The modes of a reduced density matrix: at most, and by default if no charge splits it into blocks.
 _MOST_MODES = 10
 _MOST_MODES_WITHOUT_CHARGE = 5
@@ -96,7 +100,7 @@ class Bounds:
         clusters = _lattices.clusters(self._graph, rdm) if rdm else []
         constraints = self._constraints + self._conditions.constraints(optimality, clusters)
         problem = nc.Problem(**{sense: self._conditions.objective}, constraints=constraints)
-        return problem.relax(level, **self._relax_options)
+        return planned(problem, {"level": level, **self._relax_options})
 
     def _default_rdm(self, step: _Step) -> int:
         """The sites of a cluster, which is never the whole lattice."""
@@ -108,9 +112,10 @@ class Bounds:
     def _choose_level(self, sense: str) -> None:
         """The last step that is small enough, measured without the slow optimality equations.
 
-        The first step is taken whatever its size.
+        The first step is taken whatever its size. Under a time limit, a step that is slow to build
+        could not be solved either.
         """
-        given_rdm = self._rdm
+        given_rdm, deadline = self._rdm, time.monotonic() + _CHOOSING_SHARE * seconds_left()
         moments = 0
         for step in _STEPS:
             basis = local_basis(self._conditions.modes, self._graph, step.strings, step.pairs)
@@ -125,7 +130,10 @@ class Bounds:
                 if estimate > _ESTIMATE_MARGIN * _MOST_MOMENTS or len(basis) > _MOST_WORDS:
                     return
             try:
-                moments = self._relax(sense, basis, rdm, Optimality.NONE).n_moments
+                with limits(math.inf if is_first else deadline - time.monotonic()):
+                    moments = self._relax(sense, basis, rdm, Optimality.NONE).n_moments
+            except StoppedError:
+                return checkpoint()
             except TooLargeError:
                 moments = _MOST_MOMENTS + 1
             if not is_first and moments > _MOST_MOMENTS:
@@ -139,15 +147,21 @@ class Bounds:
         The optimality conditions leave an exact relaxation no interior, and its solve may fail.
         If it is small, it is then solved again with fewer of them.
         """
-        if self._level is None:
-            self._choose_level(sense)
-        results = []
-        for optimality in self._attempts:
-            relaxation = self._relax(sense, self._level, self._rdm, optimality)
-            results.append(solved_silently(relaxation, self._solve_options))
-            has_failed = results[-1].status in ("inaccurate", "unbounded")
-            if not has_failed or relaxation.n_moments > _MOST_MOMENTS:
-                break
+        results: list[nc.Result] = []
+        try:
+            if self._level is None:
+                self._choose_level(sense)
+            for optimality in self._attempts:
+                relaxation = self._relax(sense, self._level, self._rdm, optimality)
+                results.append(solved_silently(relaxation, self._solve_options))
+                has_failed = results[-1].status in ("inaccurate", "unbounded")
+                if not has_failed or relaxation.n_moments > _MOST_MOMENTS:
+                    break
+        except STOPS as stop:
+            stop_reason(stop)
+        if not results:  # stopped before there was a relaxation, so this solve ends at once
+            bare = nc.Problem(**{sense: self._conditions.objective}, constraints=self._constraints)
+            results.append(solved_silently(planned(bare, {}), self._solve_options))
         return with_warning(_better(results[0], results[-1], sense))
 
 

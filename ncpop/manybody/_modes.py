@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import ncpop as nc
 from ncpop.api.applications import describe, positive_on
 from ncpop.util.errors import InputError
+from ncpop.util.limits import checkpoint
 
 ONE = nc.Polynomial() + 1
 _KINDS = "pauli", "fermion", "boson"
@@ -57,6 +58,7 @@ def monomials(modes: Sequence[Mode], sites: Sequence[int], degree: int) -> Itera
     for length in range(len(sites), degree + 1):
         for word in itertools.combinations_with_replacement(letters, length):
             acts_on_all = len({m.site for m, _ in word}) == len(sites)
+            checkpoint()
             qubits = [m.site for m, _ in word if m.kind == "pauli"]
             repeats_a_qubit = len(set(qubits)) < len(qubits)
             if acts_on_all and not repeats_a_qubit:
@@ -91,6 +93,7 @@ def density_matrix(modes: Sequence[Mode], groups: Sequence[set[Mode]]) -> Any:
     sectors = defaultdict(list)
     for size in range(len(modes) + 1):
         for chosen in itertools.combinations(modes, size):
+            checkpoint()
             counts = tuple(sum(m in group for m in chosen) for group in groups)
             sectors[counts].append(math.prod((m.operators[0] for m in chosen), start=ONE))
     vacuum = math.prod((1 - m.occupation for m in modes), start=ONE)

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from ncpop.recovery.units import letter_units
 from ncpop.relaxation.formulation import Formulation
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, offsets
+from ncpop.util.limits import checkpoint
 
 # Sequential quadratic programming works with dense matrices, so it gets only so many coordinates.
 _MOST_FOR_SQP = 200
@@ -167,8 +167,8 @@ class PointProblem:
 
     def polished(self, x: Array, scale: float) -> Array:
         """The end of a local optimization from x, for an objective whose size is about `scale`."""
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        checkpoint()
+        with np.errstate(all="ignore"):
             if len(x) <= _MOST_FOR_SQP:
                 return self._by_sqp(x, scale)
             return self._by_augmented_lagrangian(x, scale)

@@ -28,6 +28,7 @@ from ncpop.sdp.reductions.elimination import (
 from ncpop.sdp.reductions.equality_rows import is_factorable, null_space
 from ncpop.sdp.reductions.substitution import independent_rows, substituted
 from ncpop.util.arrays import Array, Sparse, upper_triangles
+from ncpop.util.limits import checkpoint
 from ncpop.util.sparse import complex_parts, from_parts, row_sizes
 
 _LARGEST_UNIT = 400  # the binary logarithm of a unit stays far from overflow
@@ -137,6 +138,7 @@ def assemble(
         )
         program = substituted(program, matrix, free, noise)
         program = replace(program, equalities=leftover if leftover.shape[0] else None)
+        checkpoint()
         embedding = clean_product(embedding, matrix)
 
     # 4. Drop the rows that the equations and the rules have made dependent.

@@ -99,7 +99,7 @@ def with_stationarity(equations: Equations, moments: MomentTable) -> Equations:
     return equations.extended(groups)
 
 
-def _check_count(count: float) -> None:
+def _check_count(count: float, length: float = 0) -> None:
     remedy = "Try a lower level, or sparsity='correlative'."
     require_memory(1000 * count, f"Eliminating {count:,.0f} linear equations", remedy)
 

@@ -4,7 +4,7 @@ import numbers
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -17,16 +17,22 @@ from ncpop.relaxation.quotient import Quotient
 from ncpop.util.arrays import Array
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError, InputTypeError
+from ncpop.util.limits import checkpoint
 
 LevelOption: TypeAlias = int | str | Iterable[Polynomial | int] | None
-# Is told how many words are about to be words, and raises if they are too many.
-SizeCheck: TypeAlias = Callable[[float], None]
+
+
+class SizeCheck(Protocol):
+    def __call__(self, count: float, length: float = 0) -> None:
+        """Raise if a basis of at least so many words, with about this length, is too large."""
+
 
 # Above this many letters, the table of their pairs is large enough to need a size check.
 _MANY_LETTERS = 2000
 # Up to this many words, listing them at once is cheaper than counting them first.
 _FEW_WORDS = 400
-# Counting stops here: no such basis can be words, and floats would soon overflow.
+_LONG_WORD = 256
+# Counting stops here: no such basis can be listed, and floats would soon overflow.
 _MOST_WORDS_COUNTED = 1e100
 
 
@@ -129,11 +135,13 @@ def count_words(quotient: Quotient, letters: Array, degree: int, check: SizeChec
     follows = quotient.alphabet.may_follow(letters[:, None], letters).astype(float)
     ending = np.ones(len(letters))  # the words of the present length that end in each letter
     total = 1.0 + len(letters)
-    for _ in range(degree - 1):
+    for length in range(2, degree + 1):
         ending = ending @ follows
         total += ending.sum()
         if not 0 < ending.sum() < _MOST_WORDS_COUNTED:
             break
+        if length % _LONG_WORD == 0:  # a basis has at least the words of half this length
+            check(length // 2, length // 2)
     return total
 
 
@@ -147,10 +155,12 @@ def reduced_words(quotient: Quotient, letters: Array, degree: int, check: SizeCh
     # With any letter at all, an exponent with as many bits as the limit is enough to pass it.
     may_be_many = (len(letters) + 1) ** min(degree, _FEW_WORDS.bit_length()) > _FEW_WORDS
     if may_be_many and not (quotient.rules or is_weighted):
-        check(count_words(quotient, letters, degree, check))
+        count = count_words(quotient, letters, degree, check)
+        check(count, min(degree, count) if count > degree else 0)
     layers = [EMPTY_WORD]
     total = 1
     for length in range(degree):
+        checkpoint()
         layer = layers[-1]
         expected = len(layer) if len(letters) else 0
         check(total + expected)
@@ -161,7 +171,7 @@ def reduced_words(quotient: Quotient, letters: Array, degree: int, check: SizeCh
         longer = np.column_stack([layer[prefix, :length], letters[added]])
         layers.append(longer[~quotient.reducible(longer)] if quotient.rules else longer)
         total += len(layers[-1])
-        check(total)
+        check(total, length)
         if not len(layers[-1]):
             break
     words = trimmed(stacked(layers))

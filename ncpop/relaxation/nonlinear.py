@@ -31,7 +31,7 @@ from ncpop.relaxation.quotient import Quotient
 from ncpop.util.memory import require_memory
 
 
-def _check(count: float) -> None:
+def _check(count: float, length: float = 0) -> None:
     what = f"A relaxation with {count:,.0f} values"
     require_memory(BYTES_PER_TERM * count**2, what, "Try a lower level.")
 

@@ -28,8 +28,10 @@ from ncpop.util.errors import TooLargeError
 from ncpop.util.memory import SMALLER_LEVEL, require_memory
 
 _TERMS_PER_SPARSE_ROW = 1000
+# Beyond this length, each letter of a row adds to the memory of an entry.
+_SHORT_WORD, _BYTES_PER_LETTER = 16, 16
 # Symmetry saves no more memory than this, since the table holds whole orbits of words.
-_MOST_SAVING = 20
+MOST_SAVING = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,11 @@ class MomentProgram:
         return self.assembled.embedding
 
     @property
+    def may_be_loosened(self) -> bool:
+        is_split = len(self.cliques) > 1 or self.options.is_pruned
+        return is_split or not (self.terms is None or self.terms.is_lossless)
+
+    @property
     def centred(self) -> list[Letter]:
         """The projectors that were replaced."""
         return centred_letters(self.stated, self.formulation)
@@ -91,10 +98,10 @@ def build(stated: Formulation, options: Options, as_dichotomic: bool = True) -> 
     levels.require_degree(level, stated)
     group = find_group(stated, options, as_dichotomic and not (options.term or options.is_pruned))
     formulation, order = (group.formulation, group.order) if group else (stated, 1)
-    saving = min(order, _MOST_SAVING)
+    saving = min(order, MOST_SAVING)
 
     # 2. Split the variables into cliques, and list the words of each.
-    check_size = functools.partial(_require_side, options, saving)
+    check_size = functools.partial(require_side, options, saving)
     cliques, degrees, homes = variable_cliques(stated, options)
     bases = clique_bases(stated, options, cliques, degrees, check_size)
     if options.to_solve and _has_every_moment(stated, options):
@@ -150,13 +157,14 @@ def build(stated: Formulation, options: Options, as_dichotomic: bool = True) -> 
     )
 
 
-def _require_side(options: Options, saving: float, side: float) -> None:
-    """Refuse a moment matrix of this side if its entries cannot be held."""
-    count = f"{side:,.0f}" if side < 1e15 else f"{side:.1e}"
-    terms_per_row = min(side / 2, _TERMS_PER_SPARSE_ROW) if options.term else side / 2
-    what = f"The moment matrix of {options.level}, with {count} rows,"
-    require_memory(BYTES_PER_TERM * side * terms_per_row / saving, what, SMALLER_LEVEL)
-    if side > options.most_rows:
+def require_side(options: Options, saving: float, count: float, length: float = 0) -> None:
+    """Refuse a moment matrix with so many rows, of this length, if its entries cannot be held."""
+    shown = f"{count:,.0f}" if count < 1e15 else f"{count:.1e}"
+    terms_per_row = min(count / 2, _TERMS_PER_SPARSE_ROW) if options.term else count / 2
+    what = f"The moment matrix of {options.level}, with at least {shown} rows,"
+    size = BYTES_PER_TERM / saving + _BYTES_PER_LETTER * max(length - _SHORT_WORD, 0)
+    require_memory(size * count * terms_per_row, what, SMALLER_LEVEL)
+    if count > options.most_rows:
         raise TooLargeError(f"{what} is too large.")
 
 

@@ -13,6 +13,7 @@ from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, stacked
 from ncpop.relaxation.identifications import Identification
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, batches, ranges
+from ncpop.util.limits import checkpoint
 
 _CHUNK = 1 << 17
 
@@ -70,6 +71,7 @@ class Quotient:
 
     def _reduce(self, word: Word) -> Terms:
         if word not in self._reduced:
+            checkpoint()
             self._reduced[word] = self.rules.reduce({word: 1})
         return self._reduced[word]
 

@@ -7,7 +7,6 @@ checked in the same way. A bound that is a small difference of large terms is so
 shifted variables. Every checked bound is valid, so the best one stands.
 """
 
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,13 +14,21 @@ import numpy as np
 
 from ncpop.relaxation.assembly import assemble
 from ncpop.relaxation.guarantee.check import Check
-from ncpop.relaxation.guarantee.verdict import Checked, checked, estimated, judged, natural_scale
+from ncpop.relaxation.guarantee.verdict import (
+    Checked,
+    checked,
+    estimated,
+    judged,
+    natural_scale,
+    unsolved,
+)
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.recentring import recentred
 from ncpop.sdp import tolerances
 from ncpop.sdp.solution import Settings, Solution
 from ncpop.sdp.solve import solve, within_bounds
 from ncpop.sdp.solvers import DEFAULT
+from ncpop.util.limits import STOPS, stop_reason, unlimited
 from ncpop.util.log import log
 
 _MOST_UNKNOWNS = 3000  # beyond this, choosing equations by a dense QR takes too long
@@ -47,41 +54,45 @@ def solve_checked(
     # A variable with no size leaves only the solver's value. Scalars that are confined to the roots
     # of their equations have sizes, so they are checked below, though those sizes are no proof.
     if not built.stated.extents.confines(built.stated.alphabet.letters):
-        solution = estimated(built, runs.solve_or_loosen(built), settings.tolerance)
+        solution = runs.solve_or_loosen(built)
+        with unlimited():
+            solution = estimated(built, solution, settings.tolerance)
         return Solved(built, replace(solution, iterations=runs.iterations))
 
     # 1. Solve, and check the dual point.
     best = runs.solve_and_check(built)
 
-    # 2. If the bound is a small difference of large terms, shift the variables to the solution.
-    for _ in range(_MOST_SHIFTS):
-        shifted = recentred(best.built, best.solution) if runs.has_lost_digits(best) else None
-        if shifted is None:
-            break
-        log(settings.verbose, f"{'again':<16}about the mean of that solution")
-        other = runs.solve_and_check(shifted)
-        if not other.solution.quality.dual > best.solution.quality.dual:
-            break
-        best = other
+    try:
+        # 2. If the bound is a small difference of large terms, shift the variables to the solution.
+        for _ in range(_MOST_SHIFTS):
+            shifted = recentred(best.built, best.solution) if runs.has_lost_digits(best) else None
+            if shifted is None:
+                break
+            log(settings.verbose, f"{'again':<16}about the mean of that solution")
+            other = runs.solve_and_check(shifted)
+            if not other.solution.quality.dual > best.solution.quality.dual:
+                break
+            best = other
 
-    # 3. If nearly dependent equations magnify the rounding, leave them out.
-    built = last = best.built
-    for least_pivot in tolerances.LEAST_PIVOTS:
-        if not runs.may_improve(best):
-            break
-        fewer = _with_well_conditioned_equations(built, least_pivot)
-        if fewer.assembled.n_free != last.assembled.n_free:
-            log(settings.verbose, f"{'again':<16}without equations below {least_pivot:.0e}")
-            best, last = _better(best, runs.solve_and_check(fewer), settings.tolerance), fewer
+        # 3. If nearly dependent equations magnify the rounding, leave them out.
+        built = last = best.built
+        for least_pivot in tolerances.LEAST_PIVOTS:
+            if not runs.may_improve(best):
+                break
+            fewer = _with_well_conditioned_equations(built, least_pivot)
+            if fewer.assembled.n_free != last.assembled.n_free:
+                log(settings.verbose, f"{'again':<16}without equations below {least_pivot:.0e}")
+                best, last = _better(best, runs.solve_and_check(fewer), settings.tolerance), fewer
+    except STOPS as stop:
+        stop_reason(stop)  # the best bound so far stands
     return Solved(best.built, replace(best.solution, iterations=runs.iterations))
 
 
 class _Runs:
-    """Solves that share one limit of time and iterations."""
+    """Solves that share one limit of iterations."""
 
     def __init__(self, settings: Settings, solver: str, sign: int) -> None:
         self._settings, self._solver, self._sign = settings, solver, sign
-        self._deadline = time.monotonic() + settings.time_limit
         self.iterations = 0
         self._is_stopped = False
         self._scale = 0.0  # that of the first solve, which is in the user's terms
@@ -90,7 +101,7 @@ class _Runs:
         """The solver's answer. If only rounding makes the program infeasible, it is loosened."""
         solution, margin = self._solve(built, 0.0), 0.0
         while solution.status == "infeasible":
-            with np.errstate(all="ignore"):
+            with unlimited(), np.errstate(all="ignore"):
                 check = Check(built)
                 if check.refutes(check.ray(solution.gram)):
                     break
@@ -104,8 +115,17 @@ class _Runs:
         solution = self.solve_or_loosen(built)
         if solution.status in ("infeasible", "unbounded"):
             return Checked(built, solution)
-        with np.errstate(all="ignore"):  # an overflow gives the bound −∞
-            answer = checked(built, solution, self._settings.tolerance, self._scale)
+        if solution.status == "stopped" and solution.gram is None:
+            return Checked(built, unsolved(built.stated, solution.reason))
+        interrupt = None
+        with unlimited(), np.errstate(all="ignore"):  # an overflow gives the bound −∞
+            arguments = built, solution, self._settings.tolerance, self._scale
+            try:
+                answer = checked(*arguments)
+            except KeyboardInterrupt as stop:  # the solve is done, and must not be lost
+                interrupt, answer = stop, checked(*arguments)
+        if interrupt is not None:
+            stop_reason(interrupt)
         self._scale = self._scale or answer.solution.quality.scale
         bound = self._sign * answer.solution.quality.dual
         log(self._settings.verbose, f"{'checked bound':<16}{bound:.12g}")
@@ -118,7 +138,6 @@ class _Runs:
             program = program.loosened(margin * built.assembled.diagonal_sizes)
         settings = replace(
             self._settings,
-            time_limit=self._deadline - time.monotonic(),
             max_iterations=max(self._settings.max_iterations - self.iterations, 1),
         )
         solution = solve(program, self._solver, settings)

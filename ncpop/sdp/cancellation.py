@@ -6,8 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ncpop.sdp.tolerances import CANCELLATION, COMPUTED_CANCELLATION, EPSILON
-from ncpop.util.arrays import Array, Sparse
+from ncpop.util.arrays import Array, Sparse, batches, offsets
 from ncpop.util.sparse import widened
+
+_TERMS_AT_ONCE = 1 << 23
 
 
 class Forms(NamedTuple):
@@ -48,7 +50,12 @@ def summed(
 
 def clean_product(left: Sparse, right: Sparse, noise: float = CANCELLATION) -> Sparse:
     """The sparse product, without the entries that cancel to rounding noise."""
-    return without_noise(left @ right, abs(left) @ abs(right), noise)
+    left, right = sparse.csr_array(left), sparse.csr_array(right)
+    sizes, terms = abs(right), offsets(np.diff(right.indptr)[left.indices])[left.indptr]
+    if terms[-1] <= _TERMS_AT_ONCE:
+        return without_noise(left @ right, abs(left) @ sizes, noise)
+    parts = (left[some] for some in batches(np.diff(terms), _TERMS_AT_ONCE))
+    return sparse.vstack([without_noise(p @ right, abs(p) @ sizes, noise) for p in parts], "csr")
 
 
 def clean_objective(form: Sparse, substitution: Sparse) -> Array:

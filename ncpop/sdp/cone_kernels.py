@@ -15,7 +15,7 @@ def products(blocks: Array, first: Array, second: Array, congruence: bool, out: 
     """The symmetric part of A·B·Aᵀ if `congruence`, and otherwise of A·B."""
     room = blocks[-1, 1] ** 2
     half, whole = np.empty(room), np.empty(room)
-    flags, size, numbers = np.empty(2, np.uint8), np.empty(1, np.int32), np.arange(2.0)
+    flags, size, numbers = np.empty(2, np.uint8), np.empty(1, np.int64), np.arange(2.0)
     flags[0], flags[1] = NO, TRANSPOSE
     no, transpose, side = flags.ctypes, flags[1:].ctypes, size.ctypes
     zero, one, h, w = numbers.ctypes, numbers[1:].ctypes, half.ctypes, whole.ctypes
@@ -55,7 +55,7 @@ def eigenvalue_floor(blocks: Array, matrix: Array, floor: float) -> float:
     One Cholesky factorization shows that a block is above the floor so far, as most are.
     """
     work = np.empty(blocks[-1, 1] ** 2)
-    flag, sizes = np.empty(1, np.uint8), np.zeros(2, np.int32)
+    flag, sizes = np.empty(1, np.uint8), np.zeros(2, np.int64)
     flag[0] = LOWER
     for k in range(len(blocks) - 1, -1, -1):
         at, n = blocks[k, 0], blocks[k, 1]
@@ -93,7 +93,7 @@ def rescale(blocks: Array, factor: Array, x: Array, s: Array, out: Array, spectr
     room = blocks[-1, 1] ** 2
     lower, inner, work = np.empty(room), np.empty(room), np.empty(3 * room)
     values, numbers = np.empty(room), np.arange(2.0)
-    flags, sizes = np.empty(5, np.uint8), np.zeros(3, np.int32)
+    flags, sizes = np.empty(5, np.uint8), np.zeros(3, np.int64)
     flags[0], flags[1], flags[2], flags[3], flags[4] = LOWER, RIGHT, NO, TRANSPOSE, VECTORS
     low, right, no, transpose = flags.ctypes, flags[1:].ctypes, flags[2:].ctypes, flags[3:].ctypes
     left, vectors = low, flags[4:].ctypes  # LAPACK has one letter for "left" and "lower"

@@ -15,7 +15,7 @@ Status: TypeAlias = Literal["optimal", "inaccurate", "stopped", "infeasible", "u
 
 @dataclass(frozen=True)
 class Settings:
-    """The options of `Relaxation.solve`, checked. `time_limit` is in seconds."""
+    """The options of `Relaxation.solve`, checked. `time_limit` opens the call's `limits`."""
 
     tolerance: float = tolerances.OPTIMAL
     max_iterations: int = 200

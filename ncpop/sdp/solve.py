@@ -1,7 +1,6 @@
 """Solving a program: reduce it, hand it to a solver, and map the answer back."""
 
 import functools
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +16,7 @@ from ncpop.sdp.reductions.unused_rows import UnusedRows
 from ncpop.sdp.solution import Quality, Settings, Solution
 from ncpop.sdp.solvers import DEFAULT, choose
 from ncpop.sdp.widening import solve_at_each_radius
+from ncpop.util.errors import StoppedError
 
 _USUAL = Settings()
 
@@ -25,10 +25,8 @@ def solve(
     program: BlockSDP, solver: str = DEFAULT, settings: Settings = _USUAL, prune: bool = True
 ) -> Solution:
     """Solve a program. With `prune`, unknowns that cannot affect the value come back as NaN."""
-    started = time.monotonic()
     once = functools.partial(_reduce_and_solve, program, solver, prune)
     solution = solve_at_each_radius(program, once, settings)
-    settings = replace(settings, time_limit=settings.time_limit - (time.monotonic() - started))
     if solver != DEFAULT and solution.status in ("infeasible", "unbounded"):
         # Such a verdict needs a ray that has been measured here.
         own = solve(program, DEFAULT, settings, prune)
@@ -64,7 +62,10 @@ def _reduce_and_solve(
     def solve_reduced(reduced: BlockSDP) -> Solution:
         return choose(solver, reduced).solve(reduced, settings)
 
-    return chain.solve(program, solve_reduced, settings.verbose)
+    try:
+        return chain.solve(program, solve_reduced, settings.verbose)
+    except StoppedError as stop:  # before the first iterate
+        return Solution("stopped", reason=stop.reason)
 
 
 def within_bounds(program: BlockSDP) -> Reduced:

@@ -5,7 +5,6 @@ for y of about the size that the scaling assumed. Far outside it, a solver can t
 the optimum and show no sign of that.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -24,7 +23,6 @@ def solve_at_each_radius(
     program: BlockSDP, solve: Callable[[int | None, Settings], Solution], settings: Settings
 ) -> Solution:
     """`solve(radius, settings)` in the guessed units, and then at each radius far beyond them."""
-    deadline = time.monotonic() + settings.time_limit
     best, ranges = solve(None, settings), program.ranges
     covered = best.assumed_sizes
     if ranges is None or covered is None:
@@ -36,7 +34,7 @@ def solve_at_each_radius(
         if np.nanmax(wider - covered) <= _RANGE_BITS or _covers(program, best, wider, settings):
             continue
         covered = wider
-        other = solve(radius, replace(settings, time_limit=deadline - time.monotonic()))
+        other = solve(radius, settings)
         iterations = best.iterations + other.iterations
         best = replace(_reconciled(best, other, settings.tolerance), iterations=iterations)
     return best

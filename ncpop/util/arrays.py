@@ -1,9 +1,13 @@
 """Array types and index arithmetic shared by all layers."""
 
+import itertools
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ncpop.util.limits import checkpoint
 
 Array: TypeAlias = NDArray[Any]
 # SciPy ships no types for its sparse arrays; the alias says what is meant.
@@ -27,11 +31,13 @@ def upper_triangles(sizes: Array) -> tuple[Array, Array]:
     return ranges(rows, np.repeat(offsets(sizes)[1:], sizes) - rows)
 
 
-def batches(work: Array, most: int) -> list[slice]:
-    """Cut a range of items into consecutive slices, each with about `most` work."""
+def batches(work: Array, most: int) -> Iterator[slice]:
+    """Consecutive slices of the items, each with about `most` work, and a checkpoint before it."""
     total = offsets(work)
     cuts = np.unique([0, *np.searchsorted(total, range(0, total[-1], most)), len(work)]).tolist()
-    return [slice(low, high) for low, high in zip(cuts[:-1], cuts[1:], strict=True)]
+    for low, high in itertools.pairwise(cuts):
+        checkpoint()
+        yield slice(low, high)
 
 
 def dagger(matrices: Array) -> Array:

@@ -48,6 +48,17 @@ class SolverError(NcpopError, RuntimeError):
     """A solver could not run, or its result does not hold what was asked for."""
 
 
+class StoppedError(SolverError, TimeoutError):
+    """The time limit or Ctrl-C ended a call that has no result to return."""
+
+    @property
+    def reason(self) -> str:
+        return str(self.args[0])
+
+    def __str__(self) -> str:
+        return f"There is no result, because {self.reason}. Allow more time, or lower the level."
+
+
 class ExtractionError(NcpopError, RuntimeError):
     """No operators or points that attain the bound were found."""
 

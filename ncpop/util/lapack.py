@@ -1,15 +1,37 @@
 """SciPy's BLAS and LAPACK, callable from compiled loops that are cached on disk.
 
-Every argument is a pointer, as in Fortran: pass `array[k:].ctypes`.
+Every argument is a pointer, as in Fortran: pass `array[k:].ctypes`. Integers are passed as
+int64, which suits both widths that a LAPACK may have: a 32-bit one uses the low half, and that
+comes first in memory on all but big-endian machines.
 """
 
+import ctypes
+import sys
 from typing import Any
 
 import llvmlite.binding
 import numba
 from numba.extending import get_cython_function_address
 
+from ncpop.util.errors import MissingExtraError
+
 LOWER, RIGHT, NO, TRANSPOSE, VECTORS = b"LRNTV"
+
+
+def integer_width() -> int:
+    """The bytes of LAPACK's integers, as many as it overwrites when it reports its version."""
+    address = get_cython_function_address("scipy.linalg.cython_lapack", "ilaver")
+    parts = [ctypes.create_string_buffer(b"\xff" * 16, 16) for _ in range(3)]
+    ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(address)(*parts)
+    return len(parts[0].raw.rstrip(b"\xff"))
+
+
+def require_usable_integers(width: int, byte_order: str) -> None:
+    if (width, byte_order) not in ((8, "little"), (8, "big"), (4, "little")):
+        raise MissingExtraError(
+            f"SciPy's LAPACK has {8 * width}-bit integers, which ncpop cannot call on this "
+            f"{byte_order}-endian machine. Install a SciPy with 64-bit integers (ILP64)."
+        )
 
 
 def _routine(library: str, name: str, arguments: int) -> Any:
@@ -19,6 +41,7 @@ def _routine(library: str, name: str, arguments: int) -> Any:
     return numba.types.ExternalFunction(f"ncpop_{name}", signature)
 
 
+require_usable_integers(integer_width(), sys.byteorder)
 dpotrf = _routine("lapack", "dpotrf", 5)
 dtrsm = _routine("blas", "dtrsm", 11)
 dsyrk = _routine("blas", "dsyrk", 10)

@@ -28,11 +28,14 @@ from ncpop.algebra.exact.rewriting import Rule, Rules, Step
 from ncpop.algebra.exact.words import Terms
 from ncpop.sdp import tolerances
 from ncpop.util.errors import InputError
+from ncpop.util.limits import checkpoint
 
 # Completion gives up after this many word operations, plus a share for each identity.
 # A count, unlike a clock, gives the same rules in every run.
 _BUDGET = 300_000
 _BUDGET_PER_IDENTITY = 200
+_LETTERS_PER_OPERATION, _BITS_PER_OPERATION = 8, 128
+_MOST_RULE_GROWTH = 4  # beyond the costliest identity, for a rule that outlives a cut-off
 # A rule may make a word this many times larger, if its letters have the sizes that they may reach.
 _MOST_GROWTH = 64
 _MOST_IDENTITIES_SHOWN = 6
@@ -77,6 +80,19 @@ def complete(
     `sizes` are those of the letters whose kinds have no norm, as far as they are known.
     """
     return _Completer(identities, letters, degree, sizes or {}, budget).run()
+
+
+def _cost(terms: Terms) -> int:
+    """One operation for each term, and more for long words and long coefficients."""
+    total = len(terms)
+    for word, c in terms.items():
+        bits = sum(x.bit_length() for part in (c.real, c.imag) for x in part.as_integer_ratio())
+        total += len(word) // _LETTERS_PER_OPERATION + bits // _BITS_PER_OPERATION
+    return total
+
+
+class _OverBudgetError(Exception):
+    """Ends a reduction in its middle."""
 
 
 class _Completer:
@@ -128,12 +144,21 @@ class _Completer:
             finished &= self._resolve(heapq.heappop(self.queue)[2])
         if self.queue or not finished:
             self.leftover = list(range(self.given))
+        if self.budget <= 0:
+            self._drop_long_rules()
         rounded = Rules(self.letters)
         for word, rule in self.rules.by_word.items():
             if self.relations[rule.source].is_rounded:
                 rule = Rule(words.in_floats(rule.replacement), rule.source)
             rounded.add(word, rule)
         return Completion(rounded, self.rules, self.relations, self.leftover)
+
+    def _drop_long_rules(self) -> None:
+        """The last rules of a completion that does not end would make each rewriting as slow."""
+        most = _MOST_RULE_GROWTH * max(_cost(r.terms) for r in self.relations[: self.given])
+        for word, rule in list(self.rules.by_word.items()):
+            if len(rule.replacement) > 1 and _cost(rule.replacement) > most:
+                self.rules.remove(word)
 
     def _can_be_rule(self, terms: Terms, is_rounded: bool) -> bool:
         """Rounded data needs rules from a word to a word, in which nothing can cancel."""
@@ -159,6 +184,12 @@ class _Completer:
                     largest[word] = max(largest[word], size * abs(value))
         return [abs(c) <= tolerances.REWRITING_CANCELLATION * largest[w] for w, c in terms.items()]
 
+    def _spend(self, terms: Terms) -> None:
+        checkpoint()
+        self.budget -= _cost(terms)
+        if self.budget <= 0:
+            raise _OverBudgetError
+
     def _push(self, degree: int, *steps: Step) -> None:
         self.budget -= 1
         heapq.heappush(self.queue, (degree, next(self.ticket), list(steps)))
@@ -170,8 +201,11 @@ class _Completer:
             for word, value in words.sandwich(left, self.relations[source].terms, right).items():
                 total[word] = total.get(word, 0) + c * value
         removed: list[Step] = []
-        terms = self.rules.reduce(words.collect(total.items()), removed)
-        self.budget -= len(total) + sum(len(self.relations[s.source].terms) for s in removed)
+        try:
+            self._spend(total)
+            terms = self.rules.reduce(words.collect(total.items()), removed, self._spend)
+        except _OverBudgetError:
+            return False
         if not terms:
             return True
         steps += [step._replace(coefficient=-step.coefficient) for step in removed]

@@ -1,9 +1,8 @@
 """Rewrite rules: reducing polynomials modulo the user's operator identities."""
 
 import heapq
-from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from ncpop.algebra.exact.coefficients import Coefficient, is_exact
 from ncpop.algebra.exact.letters import Letter, Word
@@ -35,7 +34,7 @@ class Rules:
 
     def __init__(self, letters: Sequence[Letter]) -> None:
         self.by_word: dict[Word, Rule] = {}
-        self._lengths: Counter[int] = Counter()
+        self._trie: dict[Any, Any] = {}  # of the leading words; the key None marks an end
         self._negated_rank = {a: -i for i, a in enumerate(letters)}
 
     def __bool__(self) -> bool:
@@ -43,26 +42,44 @@ class Rules:
 
     def add(self, word: Word, rule: Rule) -> None:
         self.by_word[word] = rule
-        self._lengths[len(word)] += 1
+        self._node(word)[None] = True
 
     def remove(self, word: Word) -> Rule:
-        self._lengths -= Counter([len(word)])
+        del self._node(word)[None]
         return self.by_word.pop(word)
 
+    def _node(self, word: Word) -> dict[Any, Any]:
+        node = self._trie
+        for a in word:
+            node = node.setdefault(a, {})
+        return node
+
     def find(self, word: Word) -> tuple[int, int] | None:
-        """The start and end of a leading word inside `word`, if there is one."""
-        for length in self._lengths:
-            for start in range(len(word) - length + 1):
-                if word[start : start + length] in self.by_word:
-                    return start, start + length
+        """The start and end of the first leading word inside `word`, if there is one."""
+        for start in range(len(word)):
+            node = self._trie
+            for last in range(start, len(word)):
+                if word[last] not in node:
+                    break
+                node = node[word[last]]
+                if None in node:
+                    return start, last + 1
         return None
 
     def _largest_first(self, word: Word) -> tuple[int, list[int], Word]:
         """A key for a min-heap. Rules only make smaller words, so each word is rewritten once."""
         return -len(word), [self._negated_rank[a] for a in word], word
 
-    def reduce(self, terms: Terms, steps: list[Step] | None = None) -> Terms:
-        """Rewrite until no rule applies. What was subtracted is appended to `steps`."""
+    def reduce(
+        self,
+        terms: Terms,
+        steps: list[Step] | None = None,
+        spend: Callable[[Terms], None] | None = None,
+    ) -> Terms:
+        """Rewrite until no rule applies.
+
+        What was subtracted is appended to `steps`, and `spend` sees the terms of each step.
+        """
         if not self.by_word:
             return terms
         result = dict(terms)
@@ -79,10 +96,13 @@ class Rules:
             rule = self.by_word[word[start:end]]
             if steps is not None:
                 steps.append(Step(coefficient, left, rule.source, right))
-            for smaller, factor in sandwich(left, rule.replacement, right).items():
+            replacement = sandwich(left, rule.replacement, right, coefficient)
+            if spend is not None:
+                spend(replacement)
+            for smaller, addend in replacement.items():
                 if smaller not in result and self.find(smaller):
                     heapq.heappush(pending, self._largest_first(smaller))
-                result[smaller] = cancelling_sum(result.get(smaller, 0), coefficient * factor)
+                result[smaller] = cancelling_sum(result.get(smaller, 0), addend)
         return {word: coefficient for word, coefficient in result.items() if coefficient}
 
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from ncpop.algebra.packed import kernels
 from ncpop.util.arrays import Array
+from ncpop.util.limits import checkpoint
 
+_WORDS_AT_ONCE = 1 << 21
 EMPTY_WORD = np.zeros((1, 1), np.int32)
 
 
@@ -68,7 +70,10 @@ class WordTable:
     def _intern(self, words: Array, add: bool) -> Array:
         ids = np.empty(len(words), np.int64)
         words = np.require(words, np.int32, ["C", "W"])
-        self._count = kernels.intern(words, self._keys, self._slots, self._count, add, ids)
+        for start in range(0, len(words), _WORDS_AT_ONCE):
+            checkpoint()
+            some, table = slice(start, start + _WORDS_AT_ONCE), (self._keys, self._slots)
+            self._count = kernels.intern(words[some], *table, self._count, add, ids[some])
         return ids
 
     def _reserve(self, count: int, width: int) -> None:
@@ -78,7 +83,8 @@ class WordTable:
         old = self.words
         # A power of two, at least 16. With twice as many slots, the table is at most half full.
         capacity = 1 << max(count, len(self._keys) - 1, 8).bit_length()
-        self._keys = np.zeros((capacity, max(width, old.shape[1])), np.int32)
-        self._slots = np.full(2 * capacity, -1, np.int64)
-        self._count = 0
-        self._intern(old, add=True)
+        larger = WordTable()  # this one stays whole if the call is stopped
+        larger._keys = np.zeros((capacity, max(width, old.shape[1])), np.int32)
+        larger._slots = np.full(2 * capacity, -1, np.int64)
+        larger._intern(old, add=True)
+        self._keys, self._slots = larger._keys, larger._slots

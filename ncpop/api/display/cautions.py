@@ -3,18 +3,18 @@
 import math
 
 from ncpop.api.display.text import counted, outward_digits
-from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.formulation import Formulation
 from ncpop.sdp import tolerances
 from ncpop.sdp.solution import Solution
 
 _MOST_NAMED = 3
 
 
-def guarantee(built: MomentProgram, short: bool = False) -> str:
+def guarantee(stated: Formulation, short: bool = False) -> str:
     """Whether the bound is guaranteed, and if not, which variables lack a norm."""
-    unproved = built.stated.extents.unproved(built.stated.alphabet.letters)
+    unproved = stated.extents.unproved(stated.alphabet.letters)
     if not unproved:
-        return "yes, whatever the status"
+        return "guaranteed" if short else "yes, whatever the status"
     names = ", ".join(map(str, unproved[:_MOST_NAMED]))
     if len(unproved) > _MOST_NAMED:
         names += f" and {len(unproved) - _MOST_NAMED:,} more"

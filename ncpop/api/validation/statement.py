@@ -1,27 +1,34 @@
 """Checking the objective and the constraints that users pass."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ncpop.algebra.constraints import (
     Constraint,
+    Identity,
     MomentConstraint,
     is_on_values,
+    polynomials_in,
     require_unchained,
 )
 from ncpop.algebra.exact import words
-from ncpop.algebra.expectation import Expectation
+from ncpop.algebra.expectation import Expectation, operator_terms
 from ncpop.algebra.polynomial import Polynomial, terms_of
 from ncpop.api.validation.cutoffs import require_no_cutoff
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.identifications import Cyclic
+from ncpop.relaxation.levels import Level
 from ncpop.relaxation.nonlinear import formulate
+from ncpop.relaxation.options import Options
+from ncpop.relaxation.pipeline import MOST_SAVING, require_side
 from ncpop.util.errors import InputError, InputTypeError
+from ncpop.util.memory import without_cycle_collection
 
 Objective: TypeAlias = Polynomial | Expectation | float
 Constraints: TypeAlias = Constraint | Iterable[Any]
+_SPARSE_OPTIONS = "sparsity", "cliques", "clique_levels", "basis_reduction"
 
 
 class Statement(NamedTuple):
@@ -61,6 +68,25 @@ class Statement(NamedTuple):
         if not places:
             raise InputError(f"{wanted!r} is not a constraint of this problem. Give one that is.")
         return places[0], wanted
+
+    @without_cycle_collection
+    def require_room(self, level: object, options: Mapping[str, Any]) -> None:
+        """Refuse a dense relaxation in too many variables, before seconds go into listing them."""
+        is_dense = not any(options.get(name) for name in _SPARSE_OPTIONS)
+        if not (is_dense and (level is None or isinstance(level, int))):
+            return
+        terms = (
+            operator_terms(self.objective)
+            if isinstance(self.objective, Polynomial | Expectation)
+            else {}
+        )
+        rows = words.letters_in([terms, *(p for c in self.constraints for p in polynomials_in(c))])
+        if not (self.constraints or any(a.kind.has_relations for a in rows)):
+            # A sum of squares then needs no more than the Newton polytope has.
+            rows = {w[0] for w in terms if len(w) > 1 and w.count(w[0]) == len(w)}
+        # An identity may remove a variable and its adjoint.
+        count = len(rows) - 2 * sum(isinstance(c, Identity) for c in self.constraints)
+        require_side(Options(Level(level or 1)), MOST_SAVING, max(count, 0))
 
     def formulated(self) -> Formulation:
         are_traces = {c.tracial for c in self.constraints if is_on_values(c)}

@@ -32,6 +32,7 @@ from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.averaging import check_symmetry, merged
 from ncpop.proofs.checker.names import require_unambiguous
 from ncpop.proofs.checker.proof import COMMUTATOR, Proof, Row, Squares, require
+from ncpop.util.limits import checkpoint
 
 
 def verify(claim: Proof) -> None:
@@ -119,6 +120,7 @@ def _square_terms(
     """The terms of Σᵢⱼ ⟨zᵢ, zⱼ⟩·uᵢ*·G[aᵢ][aⱼ]·uⱼ, up to an anti-Hermitian polynomial."""
     require(all(0 <= row.component < len(matrix) for row in rows), "a row is outside its matrix")
     for i, row in enumerate(rows):
+        checkpoint()
         left = [words.product(words.adjoint({row.word: 1}), g) for g in matrix[row.component]]
         for j, other in enumerate(rows[i:], i):  # a term with j > i also stands for its adjoint
             gram = _inner_product(row, other, 2 if j > i else 1)
@@ -132,6 +134,7 @@ def _excitation_terms(
     require(state.lowest, "the state need not be a ground state")
     adjoints = [words.adjoint({row.word: 1}) for row in rows]
     for other in rows:
+        checkpoint()
         require(not any(_commutator(q, other.word) for q in state.keeping), "a charge changes")
         right = _commutator(state.terms, other.word)
         for row, left in zip(rows, adjoints, strict=True):

@@ -33,6 +33,7 @@ from ncpop.relaxation.symmetry.action import signed_letters
 from ncpop.relaxation.units import letter_logs
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import clean_product
+from ncpop.util.limits import checkpoint
 
 # The δ with which a product is written as a difference of squares. The remainder gets a term of
 # the order δ², which is below the rounding of a float.
@@ -127,6 +128,7 @@ class Draft:
             denominator = math.lcm(*(c.denominator for c in other.values()))
             rows = []
             for row in squares.rows:
+                checkpoint()
                 for word, c in words.product(other, {row.word: denominator}).items():
                     real, imag = ([int(c) * z for z in part] for part in (row.real, row.imag))
                     rows.append(Row(word, 0, real, imag))
@@ -162,6 +164,7 @@ class Draft:
         """Subtract commutators, until they make no word of the remainder smaller."""
         pending = list(self.remainder)
         while pending:
+            checkpoint()
             before = set(self.remainder)
             steps = {}
             for word in pending:

@@ -17,6 +17,7 @@ from ncpop.proofs.checker.proof import Squares
 from ncpop.proofs.search.draft import Draft, one_square
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.util.arrays import Array
+from ncpop.util.limits import checkpoint
 
 
 class _Entry(NamedTuple):
@@ -56,6 +57,7 @@ def project(draft: Draft, norms: Norms, i: Array, j: Array, margins: dict[Word, 
     # Cancelling a word may bring in smaller ones, which wait for the next round.
     most_rounds = 2 * words.degree(draft.remainder) + 2
     for _ in range(most_rounds):
+        checkpoint()
         unbounded = {w: c for w, c in draft.remainder.items() if not is_bounded(w, norms)}
         if not unbounded:
             if min(diagonal.values(), default=0) < 0:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.guarantee.check import Check
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.sdp import tolerances
@@ -47,7 +48,7 @@ def checked(
     if answer.solution.status == "optimal":
         return answer
     # A poor dual point may prove less than none at all.
-    bound = max(bound, check.bound(check.identity(None)), _termwise_bound(built))
+    bound = max(bound, check.bound(check.identity(None)), _termwise_bound(built.stated))
     return judged(answer, bound, tolerance)
 
 
@@ -109,11 +110,17 @@ def natural_scale(built: MomentProgram, bound: float) -> float:
     return max(min(1.0, max(varying, default=1.0)), abs(bound) if math.isfinite(bound) else 0)
 
 
-def _termwise_bound(built: MomentProgram) -> float:
+def unsolved(stated: Formulation, reason: str) -> Solution:
+    """The answer of a call that was stopped before its first iterate."""
+    bound = _termwise_bound(stated) if stated.is_bounded else -math.inf
+    return Solution("stopped", quality=Quality(dual=bound), reason=reason)
+
+
+def _termwise_bound(stated: Formulation) -> float:
     """f₀ − Σ |f_w|·‖w‖, which needs nothing but the norms."""
-    varying = dict(built.stated.given_objective)
+    varying = dict(stated.given_objective)
     constant = complex(varying.pop((), 0)).real
-    size = built.stated.extents.norm(varying)
-    roundings = len(varying) + built.stated.degree + tolerances.CHECK_ALLOWANCE
+    size = stated.extents.norm(varying)
+    roundings = len(varying) + stated.degree + tolerances.CHECK_ALLOWANCE
     bound = constant - size - roundings * tolerances.EPSILON * (size + abs(constant))
     return bound if math.isfinite(bound) else -math.inf

@@ -16,6 +16,7 @@ from scipy import sparse
 from ncpop.relaxation.symmetry import permutations
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, dagger, offsets, ranges
+from ncpop.util.limits import checkpoint
 
 _LARGEST_ORBIT = 5000
 # Random group elements in a random element of the group algebra, beside the generators.
@@ -101,6 +102,7 @@ def _eigenspaces(orbits: _Orbits) -> tuple[Sparse, Array]:
     space = np.zeros(orbits.count, np.int64)
     is_complex = False
     for _ in range(_MOST_SPLITTINGS):
+        checkpoint()
         a = orbits.random()
         hermitian = 1j * (a - a.T) + a + a.T if is_complex else a + a.T
         parts = list(orbits.in_bases(hermitian, stacks))
@@ -164,6 +166,7 @@ def _aligned(orbits: _Orbits, real: bool) -> Iterator[tuple[Array, Array]]:
     done = np.zeros(len(columns), bool)
     characters: list[complex] = []
     for k, first_columns in enumerate(columns):
+        checkpoint()
         if done[k]:
             continue
         first = vectors[:, first_columns].toarray()
@@ -222,6 +225,7 @@ def decompose(generators: Sequence[Array], real: bool) -> Decomposition | None:
     row_start = offsets(orbits.count - firsts)
     parts = []
     for bases, orbit in _aligned(orbits, real):
+        checkpoint()
         at_first = bases[:, firsts[orbit], np.arange(len(orbit))]
         if not _is_irreducible(orbits, bases, orbit, at_first):
             return None

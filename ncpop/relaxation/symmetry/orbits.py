@@ -11,6 +11,7 @@ from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.action import images, single_images
 from ncpop.relaxation.symmetry.group import Group
 from ncpop.util.arrays import Array, Sparse
+from ncpop.util.limits import checkpoint
 from ncpop.util.memory import require_memory
 
 _CHUNK = 1 << 17
@@ -69,6 +70,7 @@ class ByOrbit(Identification):
             size = (_BYTES_PER_LETTER * chunk.shape[1] + _BYTES_PER_WORD) * len(table)
             require_memory(size, f"A table of {len(table):,} moments", "Try a lower level.")
             for g in self._group.generators:
+                checkpoint()
                 terms = images(quotient, g, chunk, as_moments=True)
                 known = len(table)
                 target = table.add(terms.words)

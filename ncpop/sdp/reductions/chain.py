@@ -9,6 +9,7 @@ import numpy as np
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solution import Solution
 from ncpop.util.arrays import Array
+from ncpop.util.limits import checkpoint
 from ncpop.util.log import log
 
 
@@ -51,6 +52,7 @@ class Chain:
         inverses = []
         log(verbose, f"{'program':<16}{program.summary}")
         for reduction in self.reductions:
+            checkpoint()
             name, outcome = type(reduction).__name__, reduction.apply(program)
             if isinstance(outcome, Solution):
                 log(verbose, f"{name:<16}{outcome.status}")

@@ -20,6 +20,7 @@ from scipy import linalg, sparse
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import clean_product
 from ncpop.util.arrays import Array, Sparse
+from ncpop.util.limits import checkpoint
 from ncpop.util.sparse import filled_rows, real_rows, row_sizes
 
 # The coefficient of each unknown. Number 0 is the constant 1.
@@ -152,6 +153,7 @@ class Elimination:
 
     def _try_sparsely(self, equation: _Equation) -> bool:
         """Settle an equation if it is within the budget and keeps its digits."""
+        checkpoint()
         longest = len(equation.row) + _MOST_FILL
         row, _, rounded = equation = self._reduced(equation, longest)
         if len(row) > longest:
@@ -188,6 +190,7 @@ class Elimination:
 
     def _try_densely(self, equations: list[_Equation]) -> bool:
         """Choose a well-conditioned square part in floats, and solve that exactly."""
+        checkpoint()
         columns = [0, *sorted({j for equation in equations for j in equation.row} - {0})]
         place = {j: k for k, j in enumerate(columns)}
         floats = np.zeros((len(equations), len(columns)))

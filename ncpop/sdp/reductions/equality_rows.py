@@ -12,6 +12,7 @@ from ncpop.sdp.reductions.chain import Reduced, Reduction, unchanged, with_gram_
 from ncpop.sdp.reductions.substitution import independent_rows, substituted
 from ncpop.sdp.solution import Solution
 from ncpop.util.arrays import Array, Sparse
+from ncpop.util.limits import checkpoint
 
 _MOST_COLUMNS = 10_000  # QR with pivoting takes minutes from here on
 _ROWS_AT_ONCE = 16_000
@@ -62,6 +63,7 @@ def null_space(equalities: Sparse) -> NullSpace:
     rows = equalities[:, np.append(used, 0)]
     top = np.zeros((0, len(used) + 1))
     for start in range(0, rows.shape[0], _ROWS_AT_ONCE):  # many rows give one triangle
+        checkpoint()
         more = rows[start : start + _ROWS_AT_ONCE].toarray()
         top = np.asarray(np.linalg.qr(np.vstack([top, more]), mode="r"))
     if not len(used):

@@ -9,6 +9,7 @@ from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.reductions.chain import Reduced, Reduction
 from ncpop.sdp.solution import Solution
 from ncpop.util.arrays import Array, Sparse
+from ncpop.util.limits import checkpoint
 from ncpop.util.sparse import row_sizes
 
 # Data within this many powers of two of 1 needs no scaling.
@@ -58,6 +59,7 @@ class Equilibration(Reduction):
 
 def equilibrate(program: BlockSDP, column_logs: Array | None = None) -> Scaled:
     """`column_logs` are the binary logarithms of the unknowns' sizes. By default, guess them."""
+    checkpoint()
     row, column = program.positions
     if column_logs is None:
         row_logs, column_logs = _balancing_logs(program)

@@ -9,6 +9,7 @@ from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import clean_objective, without_noise
 from ncpop.sdp.program import BlockSDP, unpack
 from ncpop.util.arrays import Array, Sparse, dagger, offsets
+from ncpop.util.limits import checkpoint
 from ncpop.util.sparse import row_sizes
 
 
@@ -42,6 +43,7 @@ def independent_rows(program: BlockSDP, tolerance: float = tolerances.RANK) -> A
     keep = np.ones(program.sizes.sum(), bool)
     first_rows = offsets(program.sizes)
     for size in np.unique(program.sizes).tolist():
+        checkpoint()
         blocks = np.flatnonzero(program.sizes == size)
         places = program.starts[blocks, None] + np.arange(size * (size + 1) // 2)
         stacks = np.concatenate(unpack(samples[:, places], size), axis=1)

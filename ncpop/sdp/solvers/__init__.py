@@ -1,8 +1,8 @@
 """The solvers, and the choice between them. `protocol.py` says what a solver must provide."""
 
 from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.solvers.external import ExternalSolver
 from ncpop.sdp.solvers.interior_point import InteriorPoint
-from ncpop.sdp.solvers.picos import PicosSolver
 from ncpop.sdp.solvers.protocol import Solver
 from ncpop.util.memory import fits_in_memory
 
@@ -13,9 +13,9 @@ DEFAULT = "builtin"
 # For each value of the option `solver`, the methods that may serve it.
 SOLVERS: dict[str, list[Solver]] = {
     DEFAULT: [InteriorPoint()],
-    "cvxopt": [PicosSolver("cvxopt")],
-    "qics": [PicosSolver("qics")],
-    "mosek": [PicosSolver("mosek")],
+    "cvxopt": [ExternalSolver("cvxopt")],
+    "qics": [ExternalSolver("qics")],
+    "mosek": [ExternalSolver("mosek")],
 }
 
 

@@ -1,31 +1,83 @@
-"""Supernodal Cholesky factorization, in place on the panels that `ordering.Fronts` lays out."""
+"""Supernodal Cholesky factorization, in place on the panels that `ordering.Fronts` lays out.
+
+It runs in pieces of about a second, between which the call can be stopped.
+"""
 
 import numpy as np
+from scipy.linalg import lapack
 
-from ncpop.util.arrays import Array
+from ncpop.util.arrays import Array, batches
 from ncpop.util.compilation import compiled
 from ncpop.util.lapack import LOWER, NO, RIGHT, TRANSPOSE, dpotrf, dsyrk, dtrsm
+from ncpop.util.limits import checkpoint
+
+_FLOPS_AT_ONCE = 50 * 10**9
+_LEAST_WIDTH = 128
 
 
-@compiled
 def factor(
     first: Array, row_starts: Array, rows: Array, panel_starts: Array, values: Array
 ) -> bool:
     """Overwrite the lower triangle with its Cholesky factor. Return whether it has one."""
+    flops = np.diff(first) * np.diff(row_starts).astype(np.int64) ** 2
+    data = first, row_starts, rows, panel_starts, values
+    return all(_factor_fronts(*data, s.start, s.stop) for s in batches(flops, _FLOPS_AT_ONCE))
+
+
+def factor_full(matrix: Array) -> bool:
+    """The same for a full matrix in Fortran's order, by the right-looking block method."""
+    side, done = len(matrix), 0
+    if side**3 <= 3 * _FLOPS_AT_ONCE:
+        return not lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)[1]
+    while done < side:
+        checkpoint()
+        width = min(side - done, max(_LEAST_WIDTH, _FLOPS_AT_ONCE // (side - done) ** 2))
+        if not _factor_columns(matrix.T.reshape(-1), side, done, width):
+            return False
+        done += width
+    return True
+
+
+@compiled
+def _factor_columns(values: Array, side: int, done: int, width: int) -> bool:
+    """In what is left, [[F, Bᵀ], [B, C]]: factor F = LLᵀ, set B ← B·L⁻ᵀ, and C ← C − B·Bᵀ."""
+    flags = np.array([LOWER, RIGHT, NO, TRANSPOSE], np.uint8)
+    lower, right, no, transpose = flags.ctypes, flags[1:].ctypes, flags[2:].ctypes, flags[3:].ctypes
+    sizes, numbers = np.array([width, side - done - width, side, 0]), np.array([1.0, -1.0])
+    w, rest, s, failed = sizes.ctypes, sizes[1:].ctypes, sizes[2:].ctypes, sizes[3:].ctypes
+    one, minus_one, at = numbers.ctypes, numbers[1:].ctypes, done * (side + 1)
+    dpotrf(lower, w, values[at:].ctypes, s, failed)
+    if sizes[1] and not sizes[3]:
+        below, corner = values[at + width :].ctypes, values[at + width * (side + 1) :].ctypes
+        dtrsm(right, lower, transpose, no, rest, w, one, values[at:].ctypes, s, below, s)
+        dsyrk(lower, no, rest, w, minus_one, below, s, one, corner, s)
+    return not sizes[3]
+
+
+@compiled
+def _factor_fronts(
+    first: Array,
+    row_starts: Array,
+    rows: Array,
+    panel_starts: Array,
+    values: Array,
+    start: int,
+    stop: int,
+) -> bool:
     front_of, widest = np.empty(first[-1], np.int64), 1
     for f in range(len(first) - 1):
         for j in range(first[f], first[f + 1]):
             front_of[j] = f
         widest = max(widest, row_starts[f + 1] - row_starts[f] - first[f + 1] + first[f])
     update, place = np.empty(widest * widest), np.empty(widest, np.uint32)
-    flags, sizes = np.empty(4, np.uint8), np.zeros(4, np.int32)
+    flags, sizes = np.empty(4, np.uint8), np.zeros(4, np.int64)
     flags[0], flags[1], flags[2], flags[3] = LOWER, RIGHT, NO, TRANSPOSE
     lower, right, no, transpose = flags.ctypes, flags[1:].ctypes, flags[2:].ctypes, flags[3:].ctypes
     p, r, s, failed = sizes.ctypes, sizes[1:].ctypes, sizes[2:].ctypes, sizes[3:].ctypes
     numbers = np.arange(2.0)
     zero, one = numbers.ctypes, numbers[1:].ctypes
 
-    for f in range(len(first) - 1):
+    for f in range(start, stop):
         pivots, side = first[f + 1] - first[f], row_starts[f + 1] - row_starts[f]
         rest = side - pivots
         sizes[0], sizes[1], sizes[2] = pivots, rest, side

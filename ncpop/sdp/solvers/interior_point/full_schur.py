@@ -1,5 +1,6 @@
 """Two more ways to form a full Schur complement, for when each moment is in most blocks."""
 
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from ncpop.util.arrays import Array, batches
 from ncpop.util.compilation import compiled
 
 _ENTRIES_AT_ONCE = 1 << 23
+_TERMS_AT_ONCE = 10**8
 _BAND = 32
 
 
@@ -64,11 +66,13 @@ class _ByBands:
     def __call__(self, scaling: Array, out: Array) -> None:
         weight = self._cone.congruence(scaling, self._cone.from_spectrum(1.0))
 
-        def fill(worker: int, workers: int) -> None:
-            firsts = np.arange(worker * _BAND, len(out), workers * _BAND)
-            _bands(firsts, *self._matrix, self._places, weight, out.T)
+        def fill(firsts: Array, worker: int, workers: int) -> None:
+            _bands(firsts[worker::workers].copy(), *self._matrix, self._places, weight, out.T)
 
-        self._cone.threads.share(fill, True)
+        firsts, terms = np.arange(0, len(out), _BAND), len(self._matrix[2])
+        at_once = self._cone.threads.count * max(1, _TERMS_AT_ONCE // terms)
+        for some in batches(np.ones_like(firsts), at_once):
+            self._cone.threads.share(functools.partial(fill, firsts[some]), True)
 
 
 @compiled

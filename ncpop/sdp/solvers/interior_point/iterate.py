@@ -25,6 +25,7 @@ from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solution import Quality, Status, measure_quality
 from ncpop.sdp.solvers.interior_point.newton import NewtonSystem
 from ncpop.util.arrays import Array
+from ncpop.util.limits import checkpoint
 
 _LEAST_CENTERING = 1e-4
 _MOST_CORRECTORS = 2  # beyond Mehrotra's own
@@ -86,6 +87,7 @@ class Iterate:
         self.cone = cone = Cone(program)
         matrices = cone.spread(program.entries)
         self.a0, self.matrices = matrices[:, [0]].toarray()[:, 0], matrices[:, 1:]
+        checkpoint()
         self.newton = NewtonSystem(program, cone, self.matrices)
         self.y = np.zeros(program.n_variables)
         self.tau = self.kappa = 1.0

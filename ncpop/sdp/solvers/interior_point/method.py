@@ -11,6 +11,7 @@ from ncpop.sdp.solution import Quality, Settings, Solution, Status
 from ncpop.sdp.solvers.interior_point import cost
 from ncpop.sdp.solvers.interior_point.iterate import Iterate
 from ncpop.sdp.solvers.protocol import Estimate, Solver
+from ncpop.util.limits import STOPS, checkpoint, stop_reason
 from ncpop.util.log import is_logged, log
 from ncpop.util.progress import Progress
 
@@ -39,8 +40,8 @@ class InteriorPoint(Solver):
                 status, reason = run.iterate(progress)
             except np.linalg.LinAlgError:
                 status, reason = "inaccurate", "rounding errors took over"
-            except KeyboardInterrupt:
-                status, reason = "stopped", "it was interrupted"
+            except STOPS as stop:
+                status, reason = "stopped", stop_reason(stop)
         return run.solution(status, reason)
 
 
@@ -63,8 +64,7 @@ class _Run:
         while not self._has_converged() and self.stalled < _PATIENCE:
             if self.iterations >= settings.max_iterations:
                 return "stopped", "it reached the iteration limit"
-            if time.monotonic() - self.started > settings.time_limit:
-                return "stopped", "it reached the time limit"
+            checkpoint()
 
             length = point.step(self.best.fine_scale, self.best.accuracy > _ROUGH)
             self.iterations += 1

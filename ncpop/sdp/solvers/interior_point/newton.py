@@ -16,6 +16,7 @@ from ncpop.sdp.cone import Cone
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solvers.interior_point.schur import Schur
 from ncpop.util.arrays import Array, Sparse
+from ncpop.util.limits import checkpoint
 
 _MOST_REFINEMENTS = 12
 _REFINEMENTS_BEFORE_QR = 3  # if QR is affordable, it is cheaper than further refinement
@@ -56,6 +57,7 @@ class NewtonSystem:
 
     def solve(self, target: Array, pairings: Array) -> tuple[Array, Array]:
         """The pair (dy, dx) for T = `target` and b = `pairings`."""
+        checkpoint()
         dy = self.schur.solve(self._backward(target) - pairings)
         dx = target - self._forward(dy)
         return self._refined(dy, dx, pairings) if self._needs_refinement else (dy, dx)
@@ -75,6 +77,7 @@ class NewtonSystem:
                 least_error, best = error, (dy, dx)
             if error <= self._goal or (count == _REFINEMENTS_BEFORE_QR and self.schur.can_use_qr):
                 break
+            checkpoint()
             correction = self.schur.solve(residual)
             product = residual @ correction
             direction = correction + product / previous_product * direction

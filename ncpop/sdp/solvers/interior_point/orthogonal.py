@@ -14,6 +14,7 @@ from ncpop.sdp.solvers.interior_point import schur_kernels as kernels
 from ncpop.sdp.solvers.interior_point.cells import Cells
 from ncpop.sdp.solvers.interior_point.ordering import Fronts
 from ncpop.util.arrays import Array, batches, offsets
+from ncpop.util.limits import checkpoint
 from ncpop.util.memory import fits_in_memory
 
 _MOST_FLOPS = 2e12
@@ -76,5 +77,6 @@ class OrthogonalFactor:
 
 def _absorb(triangle: Array, rows: Array) -> Array:
     """The upper triangle T' with T'ᵀT' = TᵀT + rowsᵀ·rows."""
+    checkpoint()
     step = min(len(triangle), 8 if len(triangle) < 400 else 64)
     return np.asarray(lapack.dtpqrt(0, step, triangle, rows, overwrite_a=1, overwrite_b=1)[0])

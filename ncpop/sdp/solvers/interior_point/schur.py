@@ -4,7 +4,7 @@ import contextlib
 import functools
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from ncpop.sdp import tolerances
 from ncpop.sdp.cone import Cone
@@ -16,12 +16,14 @@ from ncpop.sdp.solvers.interior_point.full_schur import faster_method
 from ncpop.sdp.solvers.interior_point.ordering import one_front, plan
 from ncpop.sdp.solvers.interior_point.orthogonal import OrthogonalFactor
 from ncpop.util.arrays import Array, ranges
+from ncpop.util.limits import checkpoint
 from ncpop.util.memory import SMALLER_LEVEL, require_memory
 
 # The Schur complement is held full if it is this small, or if one block has this share of it.
 _FULL_SIZE, _FULL_SHARE = 400, 0.6
 _PARALLEL_ENTRIES = 2e5  # with fewer entries, starting threads costs more than forming them
 _PARALLEL_SIDE = 600  # the same for BLAS threads on a front
+_GATHERS_AT_ONCE = 5e8  # a fraction of a second, after which the call can be stopped
 _COLUMNS_PER_TURN = 32  # threads take columns in turn, since early ones are longer
 
 
@@ -50,9 +52,12 @@ class Schur:
         what = f"Solving for {count:,} moments"
         require_memory(8.0 * fronts.panel_starts[-1], what, SMALLER_LEVEL)
         self.values = np.zeros(fronts.panel_starts[-1])
+        checkpoint()
         self.parts = [
             Cells(program, cone, bool(kind), fronts.rank) for kind in np.unique(program.is_complex)
         ]
+        terms = np.diff(program.entries.indptr[program.starts])[: len(widths)]
+        self._pieces = 1 + int(widths @ terms / _GATHERS_AT_ONCE)
         self.shift, self.is_orthogonal = 0, False
         self._faster = faster_method(program, cone, self.parts, widths) if self.is_full else None
 
@@ -70,16 +75,16 @@ class Schur:
             return self._faster(scaling, self._full_matrix)
         weight = self.cone.congruence(scaling, self.cone.from_spectrum(1.0))
 
-        def fill(worker: int, workers: int) -> None:
-            variables = np.flatnonzero(
-                np.arange(self.count) // _COLUMNS_PER_TURN % workers == worker
-            )
+        def fill(some: Array, worker: int, workers: int) -> None:
+            variables = some[some // _COLUMNS_PER_TURN % workers == worker]
             for k, part in enumerate(self.parts):
                 source = *part.by_variable, *part.entries, part.view(weight), part.largest
                 target = self.columns, self.fronts.rows, self.values, k > 0
                 kernels.schur_columns(variables, *source, *target)
 
-        self.threads.share(fill, self.parallel)
+        for some in np.array_split(np.arange(self.count), self._pieces):
+            checkpoint()
+            self.threads.share(functools.partial(fill, some), self.parallel)
 
     @property
     def _full_matrix(self) -> Array:
@@ -87,7 +92,7 @@ class Schur:
 
     def _cholesky(self) -> bool:
         if self.is_full:
-            return not lapack.dpotrf(self._full_matrix, lower=1, clean=0, overwrite_a=1)[1]
+            return cholesky.factor_full(self._full_matrix)
         return cholesky.factor(*self.fronts[1:], self.values)
 
     def _blas_threads(self) -> contextlib.AbstractContextManager[None]:
