@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from fractions import Fraction
 
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.words import Terms
@@ -37,16 +38,17 @@ def _require_room(q: Terms, reached: int, exponent: int) -> None:
     count, repeats = len(q), exponent // 2 // reached
     if repeats < 2 or count * count * repeats < _PAIRS_IN_PROBE:
         return
-    degree = words.degree(q)
+    degree, what = words.degree(q), f"The power {exponent:,} of this polynomial"
+    if count == 1 and isinstance(c := next(iter(q.values())), int | Fraction):
+        bits = math.log2(max(abs(c.numerator), c.denominator))
+        require_memory(bits * min(repeats, 10**100), what, _REMEDY)
     if count * count > _PAIRS_IN_PROBE:  # a few rows of q² show how many terms it has at least
         some = dict(itertools.islice(q.items(), math.ceil(_PAIRS_IN_PROBE / count)))
         count = max(count, len(words.product(some, q)))
     # Where no relation shortens the words, each further factor adds at least as many terms.
     if not all(a.kind.norm for a in words.letters_in([q])) or _has_endless_words(q):
         count, degree = max(count, (len(q) - 1) * repeats), degree * repeats
-    _require_pairs(
-        float(min(count, 10**100)) ** 2, 2 * degree, f"The power {exponent:,} of this polynomial"
-    )
+    _require_pairs(float(min(count, 10**100)) ** 2, 2 * degree, what)
 
 
 def _has_endless_words(q: Terms) -> bool:

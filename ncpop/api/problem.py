@@ -165,22 +165,27 @@ class Problem:
         others: dict[str, Any] = dict(options)
         first = whole_number(others.pop("level", None) or lowest, "level", 1)
         last, result = whole_number(max_level, "max_level", first), None
+        choices, solving = split_options(others)
+        is_builtin, remedy = solving.get("solver", DEFAULT) == DEFAULT, "max_level if memory allows"
         for level in range(first, last + 1):
             try:
-                lower, result = result, self.solve(level, **others)
+                higher = self._planned(level, is_builtin, **choices)._solve_silently(**solving)
             except TooLargeError:
                 if result is None:
                     raise
                 break
-            if result.status == "stopped" and lower is not None:
-                gain = self._statement.sign * (result.bound - lower.bound)
-                return result if result.guaranteed and gain > 0 else lower
+            if higher.status == "stopped" and result is not None:
+                gain = self._statement.sign * (higher.bound - result.bound)
+                if not (higher.guaranteed and gain > 0):
+                    remedy = f"the limit that stopped level {level}"
+                    break
+            result = higher._with_warning()
             if result.status in ("infeasible", "stopped") or self._is_attained(result):
                 return result
         assert result is not None
         warn(
             f"Nothing was found that attains the bound up to {result._built.options.level}, so it "
-            "need not be the optimum. Raise max_level if memory allows, or bound the variables."
+            f"need not be the optimum. Raise {remedy}, or bound the variables."
         )
         return result
 

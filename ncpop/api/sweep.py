@@ -10,6 +10,7 @@ from ncpop.api.options import SweepOptions, lists_options, split_options
 from ncpop.api.problem import Problem
 from ncpop.api.relaxation import Relaxation
 from ncpop.api.result import Result
+from ncpop.api.validation.options import solver_settings
 from ncpop.util import limits
 from ncpop.util.errors import InputTypeError, SolverError, warn
 from ncpop.util.limits import INTERRUPTED
@@ -20,7 +21,8 @@ _MOST_FAILURES_SHOWN = 5
 
 def _run(task: Any, options: Mapping[str, Any], shares: dict[str, Any]) -> Any:
     relax_options, solve_options = split_options(options)
-    with limits.changed(progress=False, **shares):
+    seconds = solver_settings(**solve_options).time_limit
+    with limits.changed(progress=False, **shares), limits.limits(seconds):
         if isinstance(task, Problem):
             task = planned(task, relax_options)
         return solved_silently(task, solve_options) if isinstance(task, Relaxation) else task()
@@ -61,7 +63,8 @@ def sweep(
         executor: Any `concurrent.futures.Executor`, such as a process pool or a Dask client's
             `get_executor()`. By default the tasks run here, one after the other.
         progress: Whether to show a bar. By default, long sweeps do in a terminal or a notebook.
-        options: Those of `nc.minimize`, for the problems and relaxations. `time_limit` is for each.
+        options: Those of `nc.minimize`, for the problems and relaxations. `time_limit` is for each
+            task, and also holds for the calls to ncpop inside a function.
 
     >>> X, Y = nc.dichotomic("X", 2)
     >>> [round(r.bound, 6) for r in nc.sweep(nc.Problem(maximize=X + k * Y) for k in range(3))]

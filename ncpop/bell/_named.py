@@ -41,6 +41,7 @@ def cglmp(d: int) -> Inequality:
     2.972698
     """
     d = whole_number(d, "The number of outcomes d", 2)
+    require_memory(1000.0 * d * d, f"The table for {d:,} outcomes", "Use fewer.")
     a, b = np.indices((d, d))
     # The k of the one term that holds each probability, indexed [x, y, a, b] and then [a, b, x, y].
     k = np.array([[a - b, b - a], [b - a - 1, a - b]]).transpose(2, 3, 0, 1) % d

@@ -17,8 +17,10 @@ from ncpop.util.arrays import Array
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError, warn
 from ncpop.util.limits import stop_reason, unlimited
+from ncpop.util.memory import require_memory
 from ncpop.util.progress import Progress
 
+_BYTES_PER_NODE = 10**6
 _WORST_FIRST = "infeasible", "unbounded", "stopped", "inaccurate", "optimal"
 
 
@@ -121,9 +123,12 @@ class Adversary:
         The infimum is attained with ‖Zₐ‖² ≤ 1/(4t(1 − t)), which makes the bound guaranteed. For
         Eve's state σ and its part ρ ≤ σ with the outcome a, the minimiser solves
         ρ + (1 − t)Zρ + tσZ = 0. So Z = −∫ exp(−stσ)·ρ·exp(−s(1 − t)ρ) ds over s ≥ 0. Split ρ in
-        the middle into √ρ·√ρ, and the Cauchy-Schwarz inequality gives ‖Z‖² ≤ 1/(2t)·1/(2(1 − t)).
+        the middle into √ρ·√ρ, and the Cauchy-Schwarz inequality with ρ ≤ σ gives
+        ‖Z‖² ≤ 1/(2t)·1/(2(1 − t)).
         """
-        points, weights = _gauss_radau(whole_number(nodes, "nodes", 2))
+        nodes = whole_number(nodes, "nodes", 2)
+        require_memory(_BYTES_PER_NODE * nodes, f"Keeping {nodes:,} results", "Use fewer nodes.")
+        points, weights = _gauss_radau(nodes)
         weights = weights / (points * math.log(2))
         eve = nc.operators("eve", len(self._events), party="Eve")
         level = self._words([*eve, *(z.adjoint() for z in eve)])
@@ -148,15 +153,19 @@ class Adversary:
                     results.append(self._require_feasible(solved(float(points[len(results)]))))
                 except KeyboardInterrupt as stop:  # the remaining nodes end at once
                     stop_reason(stop)
-        return _summed(results, weights)
+        return _summed(results, weights, math.log2(len(self._events)))
 
 
-def _summed(results: list[nc.Result], weights: Array) -> EntropyBound:
-    """Each node's value is at most 1, for Z = 0, and is not negative, since ρ ≤ σ."""
+def _summed(results: list[nc.Result], weights: Array, most: float) -> EntropyBound:
+    """Each node's value is at most 1, for Z = 0, and is not negative, since ρ ≤ σ.
+
+    `most` is the entropy of uniform outcomes.
+    """
     bounds = np.fmax([r.bound for r in results], 0)
     error = float(weights @ np.fmin([r.error for r in results], 1 - bounds))
     rounding = tolerances.CANCELLATION * weights.sum()  # of the nodes, the weights and the sum
     bound = max(float(weights @ bounds - rounding), 0.0)
+    error = min(error, most - bound)
     status = min((r.status for r in results), key=_WORST_FIRST.index)
     if status != "optimal":
         reason = reason_of(next(r for r in results if r.status == status))

@@ -124,8 +124,12 @@ def from_qutip(operator: Any, lattice: Graph | None = None) -> Hamiltonian:
             "dims=[[2, 2, ...], [2, 2, ...]]."
         )
     n = len(operator.dims[0])
-    terms = _pauli_terms(sparse.coo_array(operator.to("csr").data.as_scipy()), n)
-    return _from_letters(terms, n, lattice)
+    # QuTiP's own conversion to a sparse matrix would drop NaN and tiny entries.
+    is_sparse = hasattr(operator.data, "as_scipy")
+    matrix = sparse.coo_array(operator.data.as_scipy() if is_sparse else operator.full())
+    if not np.isfinite(matrix.data).all():
+        raise InputError("The Qobj has entries that are not finite. Check the data it came from.")
+    return _from_letters(_pauli_terms(matrix, n), n, lattice)
 
 
 def _shortest(x: float, noise: float) -> float:

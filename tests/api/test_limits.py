@@ -141,6 +141,9 @@ X, Y, Z = nc.hermitian("X", 3)
         lambda: nc.minimize(X * X + Y * Y, [X * Y * X == Y * X * Y], level=50),
         lambda: nc.minimize(sum(nc.dichotomic("A", 30_000))),
         lambda: nc.hermitian("X", 10**10),
+        lambda: (2 * nc.dichotomic("A", 1)[0]) ** 10**11,
+        lambda: bell.chsh().entropy(2.4, nodes=10**6),
+        lambda: bell.cglmp(10**5),
     ],
 )
 def test_what_cannot_fit_is_refused(call, monkeypatch):
@@ -234,3 +237,8 @@ def test_ctrl_c_reaches_the_tasks_on_other_threads(monkeypatch):
     with ThreadPoolExecutor(1) as executor, pytest.warns(nc.NcpopWarning, match="interrupted"):
         nc.sweep([endless, endless], executor)
     assert ended == ["it was interrupted"]
+
+
+@pytest.mark.filterwarnings("ignore::ncpop.NcpopWarning")
+def test_a_sweeps_time_limit_reaches_the_calls_inside_a_function():
+    assert nc.sweep([bell.chsh().quantum_bound], time_limit=1e-9)[0].status == "stopped"

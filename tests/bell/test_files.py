@@ -146,6 +146,11 @@ SPELLINGS_OF_CHSH = [
     "{{0, 0, 0}, {0, 1, 1}, {0, 1, -Sqrt[4]/2}}",
     "```\n0,0,0\n0,1,1\n0,1,-1\n```",
     "A Bell inequality\n0 0 0\n0 1 1\n0 1 -1",
+    "B1,B0,\n1,1,A0\n-1,1,A1",
+    "# I B1 B0\n0 0 0\n0 1 1\n0 -1 1",
+    ">> M\n\nM =\n 0 0 0\n 0 1 1\n 0 1 -1\nL = 2",
+    "[[np.int64(0), 0, 0], [0, 1, 1], [0, 1, np.float64(-1.0)]]",
+    "0 & 0 & 0 \\\\ 0 & \\textbf{1} & 1 \\\\ 0 & 1 & -1",
     "0,0,0\n\n0,1,1\n\n0,1,-1",
     r"$I_{2222} = \left(\begin{array}{c|cc} & 0 & 0 \\ \hline 0 & 1 & 1 \\ 0 & 1 & -1"
     r"\end{array}\right) \le 2.$",
@@ -191,6 +196,7 @@ def test_labels_decide_the_place_of_each_entry(tmp_path_factory, rows, columns, 
         ("1/(2√2)", 8**-0.5),
         (r"-\tfrac12", -0.5),
         ("25%", 0.25),
+        (r"\cos^2(\pi/8)", (2 + 2**0.5) / 4),
     ],
 )
 def test_surds(cell, value, tmp_path):
@@ -206,6 +212,7 @@ def test_surds(cell, value, tmp_path):
 @pytest.mark.parametrize(
     "cell",
     [
+        *["cos pi/8", r"\sin\pi/4", "nan", "NA"],
         *["1/2√2", "sqrt(-1)", "1/sqrt(0)", r"\sqrt[3]{2}", "9^9^9", "sqrt(", "(1)", "1-", "1-2"],
         *["1/2/2024", "02-Jan", "50 %", "__import__('os')", "#N/A", "#####", "sqrt(" * 70],
     ],
@@ -232,6 +239,14 @@ def test_no_cell_is_guessed_or_dropped(cell, row, line, tmp_path):
         ("[[0,1],[1,2]]\n[[0,1],[1,3]]", "line 2: a second table"),
         ("0,0,\n0,1,\n0,1,", "last column is empty"),
         ("0,0,0,,\n0,1,1,,\n0,1,-1,,", "last column is empty"),
+        ("nan nan nan\n0 1 1\n0 1 -1", "line 1: 'nan'"),
+        ("0,0,0\n0,1,1\nNA,NA,NA", "line 3: 'NA'"),
+        ("0,0,0\n0,1,1\n###,###,###", "line 3: '###'"),
+        ("0 0 ###\n0 1 ###\n0 1 ###", "line 1: '###'"),
+        ("   I B0\nI  0 1\nA0 1 2\nA1 NaN NaN", "line 4: 'NaN'"),
+        ("# B0 B1\n0.5 0.5\n0.5 -0.5", "line 1: .* Label both"),
+        (",0,1,2\n2,6,7,-8\n0,0,-1,2\n1,-3,4,5", "line 1: .* out of order"),
+        (",1,2\n1,4,5\n2,7,-8", "line 1: 1 may be the identity"),
         ("0,0,0\n-,-,-\n0,1,-1", "line 2"),
         ("B0,B1\n1,1\n1,-1", "line 1: .* Label both"),
         ("x\\y,0,1\n0,1,1\n1,1,-1", "line 1: 0 may be the identity"),
@@ -288,7 +303,8 @@ def test_labels_give_the_order_of_events(rows, columns, tmp_path):
 def test_merged_cells_and_blank_lines_between_settings(tmp_path):
     merged = ",,y=0,,y=1,\n,,b=0,b=1,b=0,b=1\n"
     merged += "x=0,a=0,1,0,1,0\n,a=1,0,1,0,1\nx=1,a=0,1,0,0,1\n,a=1,0,1,1,0"
-    for text in merged, "{}\n{}\n\n{}\n{}".format(*WINS):
+    numbered = ",,B0,B0,B1,B1\n,,0,1,0,1\nA0,0,1,0,1,0\nA0,1,0,1,0,1\nA1,0,1,0,0,1\nA1,1,0,1,1,0"
+    for text in merged, numbered, "{}\n{}\n\n{}\n{}".format(*WINS):
         assert read(tmp_path, text, "probability").local_bound() == 3
 
 

@@ -79,6 +79,8 @@ def test_what_depends_on_a_time_or_a_parameter_is_refused():
 
     with pytest.raises(nc.NcpopError, match="depends on time"):
         mb.from_qutip(qutip.QobjEvo([[qutip.sigmax(), lambda t: t]]))
+    with pytest.raises(nc.NcpopError, match="not finite"):
+        mb.from_qutip(qutip.Qobj([[1, np.nan], [np.nan, -1]]))
     operator = SparsePauliOp(["X"], np.array([Parameter("J")]))
     with pytest.raises(nc.NcpopError, match="assign_parameters"):
         mb.from_pauli_strings(operator)

@@ -9,9 +9,15 @@ from ncpop.util.errors import InputError
 
 _SEPARATORS = ";", "\t", ",", "|", "&", " "
 # A spreadsheet writes #DIV/0!, #N/A or ##### for a value that it lacks. That is no comment.
-_NO_VALUE = r"#[¡¿]?[A-ZÀ-Þ][A-ZÀ-ÞА-Я/0-9_]*[!?]|#N/?[ABDV]\b|#{2,}(?=\s*[,;\t|&]?\s*[-+]?\d)"
+_NO_VALUE = r"#[¡¿]?[A-ZÀ-Þ][A-ZÀ-ÞА-Я/0-9_]*[!?]|#N/?[ABDV]\b"
+_NO_VALUE += r"|#{2,}(?=\s*[,;\t|&]?\s*[-+]?\d|[,;\t|& ]+##)|(?<=[\d#]\s)#{2,}(?=\s*$)"
 _COMMENT = re.compile(
     rf"(?:^\"?|(?<=\s))(?!{_NO_VALUE})(?:#|//|%(?!\s*(?:[,;\t|&]|$))).*|^%.*|(?<!#)#\s.*|^\s*```.*"
+)
+# NumPy's savetxt writes its header as a comment, just above the rows.
+_SHORT_LABEL = r"(?:I|[AB]_?\d[\d=|+-]*|p\(\d,?\d\))"
+_COMMENTED_LABELS = re.compile(
+    rf"(?m)^# *({_SHORT_LABEL}(?:[,;\t ]+{_SHORT_LABEL})+) *$(?=\n *[-+]?[\d.])"
 )
 _RULE = re.compile(r"[-=+|:_~*\s─-╿]*([-=_─━═]{3}|\|:?-+:?\|)[-=+|:_~*\s─-╿]*")
 _ENVIRONMENT = re.compile(
@@ -43,6 +49,7 @@ def readings(text: str) -> Iterator[list[Line]]:
     if "&" in text and re.search(r"\\\\|\\begin\{", text):
         yield _latex_rows(text)
         return
+    text = _COMMENTED_LABELS.sub(r"\1", text)
     lines = [_COMMENT.sub("", line) if line.strip() else None for line in text.split("\n")]
     for separator in _SEPARATORS:
         yield [

@@ -18,6 +18,7 @@ _DECIMAL = r"(?:[0-9]+(?:[.,][0-9]+|\.)?|\.[0-9]+)(?:[eE][+-]?[0-9]{1,3})?"
 _FUNCTIONS = "sqrt", "cos", "sin"
 _TOKEN = re.compile(rf"\s*({_DECIMAL}|sqrt|cos|sin|frac|pi|[-+*/^()])\s*")
 _SPELLINGS = [
+    (r"^(?:\\(?:textbf|mathbf|bm)\{(.*)\}|np\.(?:int|float)\d+\((.*)\))$", r"\1\2"),
     (r"\\left|\\right|\\phantom *\{[^{}]*\}|\\[,;:! ]|[$~]|\b(np|numpy|math|sympy|sp)\.", ""),
     (r"\{,\}", ","),
     (r"\\[dt]?frac *([0-9]) *([0-9])", r"frac(\1)(\2)"),
@@ -26,6 +27,7 @@ _SPELLINGS = [
     (r"\*\*", "^"),
     (r"(?i)\\?(sqrt|cos|sin|pi)", lambda match: match[1].lower()),
     (r"(sqrt|cos|sin)\[([^\]]*)\](?! *\{)", r"\1(\2)"),  # Mathematica's, and no n-th root of LaTeX
+    (r"(cos|sin)\^2 *(\([^()]*\))", r"\1\2^2"),
     ("√", "sqrt"),
     ("π", "pi"),
     (r"\{", "("),
@@ -117,6 +119,8 @@ class _Expression:
                 raise ValueError
             return value
         if name := self._take(*_FUNCTIONS):
+            if name != "sqrt" and self._rest[-1] != "(":  # cos π/8 has two readings
+                raise ValueError
             return getattr(self._sympy, name)(self._atom())
         if self._take("frac"):
             return self._atom() / self._atom()

@@ -16,6 +16,8 @@ from ncpop.bell._text.numbers import number
 from ncpop.util.errors import InputError
 
 _VALUE_COLUMN = re.compile(r"(?i)coeff\w*|values?|weights?|counts?|prob\w*")
+_NO_NUMBER = re.compile(r"(?i)[+-]?(nan|n/?a|<na>|inf(inity)?|null|none|missing|#.*)")
+_RELABEL = "Label the identity I, or the settings A0, A1, ... and B0, B1, ...."
 _ALSO_WORDS = "A", "a", "-"  # these labels occur in titles too
 
 
@@ -75,9 +77,10 @@ def _is_number(cell: str) -> bool:
 
 
 def _is_row(line: Line) -> bool:
-    """Whether most cells are numbers, apart from labels in front."""
+    """Whether most cells are numbers or stand for missing ones, apart from labels in front."""
     filled = list(itertools.dropwhile(label, filter(None, line.cells)))
-    return 2 * sum(map(_is_number, filled)) > len(filled) or _is_labelled_row(line)
+    values = sum(_is_number(cell) or bool(_NO_NUMBER.fullmatch(cell)) for cell in filled)
+    return 2 * values > len(filled) or _is_labelled_row(line)
 
 
 def _is_labelled_row(line: Line) -> bool:
@@ -108,6 +111,14 @@ class _Grid:
     def __init__(self, lines: list[Line], expected: Expected) -> None:
         self._expected = expected
         self._given = {line.number: len(line.cells) for line in lines}
+        most = max(self._given.values(), default=0)
+        widest = [line for line in lines if len(line.cells) == most > 2]
+        if len(widest) > 2 and all(label(line.cells[-1]) and _is_row(line) for line in widest[1:]):
+            # The labels of the rows stand on the right.
+            lines = [
+                line._replace(cells=line.cells[-1:] + line.cells[:-1]) if line in widest else line
+                for line in lines
+            ]
         lines = list(map(_trimmed, lines))
         rows = [k for k, line in enumerate(lines) if _is_row(line)]
         if len(rows) < 2:
@@ -125,6 +136,7 @@ class _Grid:
         self.headers: list[Line] = []
         self.row_labels: list[list[str]] = []
         self.corner = ""
+        self._label_columns = 0  # as far as a header shows them
 
     def table(self) -> Table:
         self._take_headers()
@@ -146,7 +158,14 @@ class _Grid:
         head, second = self.body[:2]
         if len(head.cells) == len(second.cells) - 1 and head.indent > second.indent + 1:
             head.cells.insert(0, "")
-        if not self._expected.is_own and self._has_numbered_columns():
+        if (
+            head.cells[:2] == ["", ""]
+            and self._above
+            and any(map(label, self._above[-1].cells[2:3]))
+        ):
+            self._label_columns = 2  # settings and then numbered outcomes, on both sides
+            self.headers.append(self.body.pop(0))
+        elif not self._expected.is_own and self._has_numbered_columns():
             self.headers.append(self.body.pop(0))
         elif self._above and self._is_header(self._above[-1]):
             self.headers.append(self._above.pop())
@@ -164,6 +183,10 @@ class _Grid:
             return False
         if self._above and any(map(label, self._above[-1].cells[1:])):
             return False
+        is_index = counts_up(sorted(first_column, key=lambda cell: (len(cell), cell)))
+        if len(rest) > 2 and counts_up(rest) and is_index and not counts_up(first_column):
+            cause = "the rows may be numbered out of order. Sort them, or write 0 in the corner."
+            raise fault(self.body[0], cause)
         has_row_labels = counts_up(first_column) or label(first_column[0]) == Label()
         has_row_labels |= bool(corner) and all(map(label, first_column))
         return has_row_labels and counts_up(rest[1:] if rest and label(rest[0]) else rest)
@@ -197,7 +220,8 @@ class _Grid:
                 is_row |= line in self._below and len(filled) > 1 and starts_as_row
             is_row |= line in self._below and is_setting and len(filled) == 1
             is_name = len(filled) == 1 and bool(re.search(r"[^\W\d_]", filled[0]))
-            if is_row or not (has_word or is_name or filled[-1] == "="):
+            is_statement = filled[0] == ">>" or "=" in filled[1:2]  # such as M = or L = 2
+            if not is_statement and (is_row or not (has_word or is_name)):
                 raise fault(line, "it looks like a damaged row. Correct it, or start it with #.")
 
     def _take_row_labels(self) -> None:
@@ -214,7 +238,7 @@ class _Grid:
     def _is_index(self) -> bool:
         """Whether the first column numbers the rows, as the header shows."""
         if self.row_labels or not self.headers:
-            return False
+            return len(self.row_labels) < self._label_columns
         header, width = self.headers[-1].cells, len(self.body[-1].cells)
         if not counts_up([line.cells[0] for line in self.body]):
             return False
@@ -262,6 +286,15 @@ class _Grid:
         names_settings = re.fullmatch(r"(?i)\W*([xy])\W+(backslash\W*)?[xy]\W*", self.corner)
         if names_settings and rows is None and columns is None:
             return self._numbered_settings(row_labels, column_labels, entries, names_settings[1])
+        is_from_one = (
+            row_labels[:1] == column_labels[:1] == ["1"] and rows is None and columns is None
+        )
+        if (
+            is_from_one
+            and notation == "correlator"
+            and any([*entries[0], *(row[0] for row in entries)])
+        ):
+            raise fault(self.headers[-1], f"1 may be the identity or the first setting. {_RELABEL}")
         if (rows is None) != (columns is None) and notation != "probability":
             labelled = rows or columns
             if labelled and labelled.order[0] != 0:
@@ -283,9 +316,7 @@ class _Grid:
                 rows, columns = [None, *rows], [None, *columns]
             elif any(entries[0]) or any(row[0] for row in entries):
                 raise fault(
-                    self.headers[-1],
-                    "0 may be the identity or the first setting. Label the identity I, or the "
-                    "settings A0, A1, ... and B0, B1, ....",
+                    self.headers[-1], f"0 may be the identity or the first setting. {_RELABEL}"
                 )
         party = "xy".index(name.lower())
         return Axis(rows, party), Axis(columns, 1 - party)
@@ -305,7 +336,7 @@ class _Grid:
         """One separator may end each line, and a title may make a spreadsheet add more."""
         others = [len(line.cells) for line in self._above + self._below]
         spare = min(self._given[line.number] for line in self.body) - max([self._width, *others])
-        if spare > 1 or (spare == 1 and len(self.body) > len(self.body[0].cells)):
+        if spare > 1 or (spare == 1 and len(self.body) == len(self.body[0].cells) + 1):
             raise fault(
                 self.body[0],
                 "the last column is empty. Fill it with 0, or delete the separators at the ends "
