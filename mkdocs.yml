@@ -16,6 +16,7 @@ nav:
       - Levels and sparsity: sparsity.md
       - Symmetry: symmetry.md
       - Solvers and accuracy: solvers.md
+      - Large problems: large-problems.md
       - Operators and proofs: recovery.md
       - Sweeps: sweeps.md
       - Notebooks and plots: display.md

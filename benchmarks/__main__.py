@@ -22,6 +22,7 @@ SECTIONS = [
     "ground_states",
     "commutative",
     "planted",
+    "large",
 ]
 
 # What the sections' `NEEDS` stand for. The repository holds neither.

@@ -53,7 +53,7 @@ def positive_on(
 def planned(problem: Problem, options: Mapping[str, Any]) -> Relaxation:
     """`problem.relax(**options)`, but built on first use, so that a stop gives a result too."""
     choices = dict(options)
-    return problem._planned(choices.pop("level", None), to_solve=False, **choices)
+    return problem._planned(choices.pop("level", None), **choices)
 
 
 def solved_silently(relaxation: Relaxation, options: dict[str, Any]) -> Result:

@@ -44,12 +44,14 @@ class _Solver(TypedDict, total=False):
     max_iterations: int
     time_limit: float | None
     verbose: bool
+    method: str
 
 
 class SolveOptions(_Solver, total=False):
     """Those of `Relaxation.solve`."""
 
     progress: bool | None
+    start: Any
 
 
 class Options(_Relax, SolveOptions, total=False):

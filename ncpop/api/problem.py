@@ -1,6 +1,5 @@
 """The problem as the user states it."""
 
-import dataclasses
 import time
 from collections.abc import Iterable
 from typing import Any, Unpack
@@ -20,7 +19,6 @@ from ncpop.api.validation.options import relaxation_options
 from ncpop.api.validation.statement import Constraints, Objective, Statement
 from ncpop.relaxation import pipeline
 from ncpop.relaxation.levels import LevelOption, parse_level
-from ncpop.sdp.solvers import DEFAULT
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import ExtractionError, SolverError, TooLargeError, warn
 from ncpop.util.limits import STOPS, stop_reason, unlimited
@@ -120,7 +118,6 @@ class Problem:
         """
         relaxation = self._planned(
             level,
-            to_solve=False,
             sparsity=sparsity,
             sparse_order=sparse_order,
             chordal=chordal,
@@ -143,8 +140,7 @@ class Problem:
         [0.375, 0.25094]
         """
         choices, solving = split_options(options)
-        is_builtin = solving.get("solver", DEFAULT) == DEFAULT
-        return self._planned(level, to_solve=is_builtin, **choices).solve(**solving)
+        return self._planned(level, **choices).solve(**solving)
 
     @lists_options(OptionsWithLevel)
     def solve_until_attained(
@@ -166,10 +162,10 @@ class Problem:
         first = whole_number(others.pop("level", None) or lowest, "level", 1)
         last, result = whole_number(max_level, "max_level", first), None
         choices, solving = split_options(others)
-        is_builtin, remedy = solving.get("solver", DEFAULT) == DEFAULT, "max_level if memory allows"
+        remedy = "max_level if memory allows"
         for level in range(first, last + 1):
             try:
-                higher = self._planned(level, is_builtin, **choices)._solve_silently(**solving)
+                higher = self._planned(level, **choices)._solve_silently(**solving)
             except TooLargeError:
                 if result is None:
                     raise
@@ -200,10 +196,9 @@ class Problem:
             return False
         return True
 
-    def _planned(self, level: LevelOption, to_solve: bool, **choices: Any) -> Relaxation:
+    def _planned(self, level: LevelOption, **choices: Any) -> Relaxation:
         self._statement.require_room(level, choices)
         options = relaxation_options(self._formulation, level, **choices)
-        options = dataclasses.replace(options, to_solve=to_solve)
         return Relaxation(self._statement, self._formulation, options, self._seconds)
 
     def _repr_latex_(self) -> str:

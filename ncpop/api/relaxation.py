@@ -113,17 +113,24 @@ class Relaxation:
         time_limit: float | None = None,
         progress: bool | None = None,
         verbose: bool = False,
+        method: str = "auto",
+        start: Result | None = None,
     ) -> Result:
         """Solve the program. Ctrl-C ends the run and returns the best point so far as "stopped".
 
         Args:
             solver: "builtin", "cvxopt", "qics" or "mosek".
             tolerance: The relative error and residuals below which the status is "optimal".
-            max_iterations: The most interior-point iterations.
+            max_iterations: The most iterations. For the first-order method, one is a round of up to
+                50 steps.
             time_limit: Seconds after which the whole call ends, with the best bound so far.
             progress: Whether to show progress. By default, long solves show it in a terminal
                 or a notebook.
             verbose: Print the reductions and the table of iterations, through the logger "ncpop".
+            method: "interior-point" or "first-order". "auto" chooses by estimates of time and
+                memory, and changes to the interior-point method if the other one stalls.
+            start: An earlier result of this relaxation, or of one that `updated` links it to, from
+                which a long solve goes on.
 
         >>> (X,) = nc.dichotomic("X", 1)
         >>> nc.Problem(minimize=X).relax().solve("cvxopt").status
@@ -136,6 +143,8 @@ class Relaxation:
             time_limit=time_limit,
             progress=progress,
             verbose=verbose,
+            method=method,
+            start=start,
         )
         return result._with_warning()
 

@@ -129,8 +129,13 @@ class Result:
 
     @property
     def iterations(self) -> int:
-        """The number of interior-point iterations."""
+        """The number of iterations, of all methods that ran."""
         return self._solution.iterations
+
+    @property
+    def method(self) -> str:
+        """The one that gave the bound: "interior-point" or "first-order"."""
+        return self._solution.method
 
     @property
     def timings(self) -> dict[str, float]:

@@ -19,8 +19,9 @@ from ncpop.util.progress import Progress
 _MOST_FAILURES_SHOWN = 5
 
 
-def _run(task: Any, options: Mapping[str, Any], shares: dict[str, Any]) -> Any:
+def _run(task: Any, options: Mapping[str, Any], shares: dict[str, Any], start: Any = None) -> Any:
     relax_options, solve_options = split_options(options)
+    solve_options["start"] = start if isinstance(start, Result) else None
     seconds = solver_settings(**solve_options).time_limit
     with limits.changed(progress=False, **shares), limits.limits(seconds):
         if isinstance(task, Problem):
@@ -61,7 +62,8 @@ def sweep(
     Args:
         tasks: A function takes no arguments; `functools.partial` makes one that pickles.
         executor: Any `concurrent.futures.Executor`, such as a process pool or a Dask client's
-            `get_executor()`. By default the tasks run here, one after the other.
+            `get_executor()`. By default the tasks run here, one after the other, and
+            a long solve starts from the result before it.
         progress: Whether to show a bar. By default, long sweeps do in a terminal or a notebook.
         options: Those of `nc.minimize`, for the problems and relaxations. `time_limit` is for each
             task, and also holds for the calls to ncpop inside a function.
@@ -91,7 +93,10 @@ def sweep(
     futures: dict[Future[Any], int] = {}
     with Progress(progress, "sweep") as bar:
         try:
-            finished: Iterable[tuple[int, Callable[[], Any]]] = enumerate(calls)
+            # Here, each task goes on from the result before it.
+            finished: Iterable[tuple[int, Callable[[], Any]]] = (
+                (k, functools.partial(call, results[k - 1])) for k, call in enumerate(calls)
+            )
             if executor is not None:
                 for k, call in enumerate(calls):
                     submitted = _value_or_exception(functools.partial(executor.submit, call))

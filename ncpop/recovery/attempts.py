@@ -50,6 +50,11 @@ class Target:
         varying = abs(self.bound - complex(objective.get((), 0)).real)
         return max(min(abs(self.bound), varying), min(1.0, float(max(sizes, default=1))))
 
+    def like(self, settings: Settings) -> Settings:
+        """For a further solve, which must not take far longer than the user's own did."""
+        is_large = self.solution.method == "first-order"
+        return replace(settings, method=self.solution.method) if is_large else settings
+
     @property
     def slack(self) -> float:
         error = self.solution.quality.error if self.solution.status == "optimal" else 0
@@ -72,7 +77,7 @@ def _affordable(own: MomentProgram, options: Options, budget: float) -> MomentPr
 
 
 def _other_options(built: MomentProgram) -> Iterator[Options]:
-    options = replace(built.options, term=False, symmetry=None, to_solve=False)
+    options = replace(built.options, term=False, symmetry=None)
     rows = max(_ROWS, *(len(matrix.words) for matrix in built.rows.matrices))
     options = replace(options, most_rows=rows, sdsos=False, basis_reduction=0, clique_levels=None)
     degree = options.level.degree
@@ -143,7 +148,7 @@ def _moment_sets(
             refused.add(options.correlative)
             notes.append(f"A solve at {name} with all moments is too large to try unasked.")
             continue
-        first = solve(built.program, settings=_SETTINGS, prune=False)
+        first = solve(built.program, settings=target.like(_SETTINGS), prune=False)
         if first.y is None:
             continue
         if (
@@ -156,11 +161,11 @@ def _moment_sets(
             )
             return
         yield built, reading.word_values(built, first.y)
-        for y in _lower_ranks(built, first.y, target.scale):
+        for y in _lower_ranks(built, first.y, target):
             yield built, reading.word_values(built, y)
 
 
-def _lower_ranks(built: MomentProgram, y: Array, scale: float) -> Iterator[Array]:
+def _lower_ranks(built: MomentProgram, y: Array, target: Target) -> Iterator[Array]:
     """Add a small ⟨W, M⟩ to the objective: W is random, and then (M + δ)⁻¹ as for log det M."""
     program, generator = built.program, np.random.default_rng(0)
     is_moment = built.rows.is_moment_row[built.members[offsets(program.sizes)[:-1]]]
@@ -177,9 +182,9 @@ def _lower_ranks(built: MomentProgram, y: Array, scale: float) -> Iterator[Array
             weight[program.starts[block] : program.starts[block + 1]] = matrix[
                 np.triu_indices(len(values))
             ]
-        perturbation = size * scale / np.count_nonzero(is_moment) * program.pairings(weight)
+        perturbation = size * target.scale / np.count_nonzero(is_moment) * program.pairings(weight)
         perturbed = replace(program, objective=program.objective + perturbation)
-        found = solve(perturbed, settings=_SETTINGS, prune=False).y
+        found = solve(perturbed, settings=target.like(_SETTINGS), prune=False).y
         if found is None:
             return
         y = found

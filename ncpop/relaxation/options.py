@@ -26,7 +26,6 @@ class Options:
         first_order: Keep the block of 1 and the variables whole under term sparsity.
         basis_reduction: The steps of basis reduction; 0 for none.
         sdsos: Keep only the 2×2 principal submatrices.
-        to_solve: The built-in solver comes next, so what it cannot hold is refused at once.
         faces: Use the equations that positivity implies (facial reduction).
         newton: Drop the words that no sum of squares can use.
         most_rows: A moment matrix with more rows is refused.
@@ -44,7 +43,6 @@ class Options:
     first_order: bool = False
     basis_reduction: int = 0
     sdsos: bool = False
-    to_solve: bool = False
     faces: bool = True
     newton: bool = True
     most_rows: float = math.inf

@@ -8,7 +8,7 @@ import numpy as np
 from ncpop.algebra.exact.letters import Letter
 from ncpop.relaxation import levels
 from ncpop.relaxation.assembly import Assembled, assemble
-from ncpop.relaxation.bases import clique_bases, uses_newton
+from ncpop.relaxation.bases import clique_bases
 from ncpop.relaxation.equations import Equations, linear_equations, with_stationarity
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Matrix, Rows, localizing_matrices
@@ -22,7 +22,6 @@ from ncpop.relaxation.symmetry.group import centred_letters, find_group, spans_a
 from ncpop.relaxation.symmetry.layout import Layout, arrange, fitted
 from ncpop.sdp.cancellation import Forms
 from ncpop.sdp.program import BlockSDP
-from ncpop.sdp.solvers.interior_point.schur import require_dense_memory
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.errors import TooLargeError
 from ncpop.util.memory import SMALLER_LEVEL, require_memory
@@ -104,10 +103,6 @@ def build(stated: Formulation, options: Options, as_dichotomic: bool = True) -> 
     check_size = functools.partial(require_side, options, saving)
     cliques, degrees, homes = variable_cliques(stated, options)
     bases = clique_bases(stated, options, cliques, degrees, check_size)
-    if options.to_solve and _has_every_moment(stated, options):
-        largest = max(cliques, key=len)
-        count = levels.count_words(stated.quotient, largest, 2 * level.full, check_size)
-        require_dense_memory(count / 2 / order)  # a word and its adjoint share an unknown
 
     # 3. The rows of the moment and localizing matrices, and the linear equations.
     matrices = localizing_matrices(stated, bases, degrees, homes, level.is_integer)
@@ -184,16 +179,3 @@ def _blocks(
     if options.sdsos:
         rows.require_memory(blocks, SMALLER_LEVEL, 10)
     return rows, terms, blocks.minors() if options.sdsos else blocks
-
-
-def _has_every_moment(formulation: Formulation, options: Options) -> bool:
-    """Whether each word up to twice the level is sure to be an unknown, or the adjoint of one."""
-    sparse = options.term or options.is_pruned or options.clique_levels
-    reduced = (
-        sparse
-        or formulation.constraints
-        or formulation.identifications
-        or formulation.is_holomorphic
-        or formulation.is_nonlinear
-    )
-    return options.level.is_integer and not (reduced or uses_newton(formulation, options))

@@ -1,5 +1,6 @@
 """The cone of a block SDP: its matrices as flat real vectors, with equal blocks batched."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from ncpop.util.threads import Threads
 _MANY = 12
 # Above this side, NumPy's eigenvalue method is the faster one.
 _SMALL = 24
+# From this side on, the least eigenvalue alone is much cheaper than all of them.
+_LANCZOS_SIDE = 200
 
 
 class _Batch(NamedTuple):
@@ -131,7 +134,8 @@ class Cone:
             return result
         for _, (a, b, out) in self.stacks(first, second, result, batches=self._uncompiled):
             product = a @ b @ dagger(a) if congruence else a @ b
-            out[:] = (product + dagger(product)) / 2
+            np.add(product, dagger(product), out=out)
+            out /= 2
         return result
 
     def congruence(self, factor: Array, matrix: Array) -> Array:
@@ -154,7 +158,11 @@ class Cone:
             self._compiled, block_kernels.eigenvalue_floor, matrix, float(ceiling)
         )
         ceiling = min([ceiling, *floors])
-        return self.least_eigenvalue(matrix, ceiling, self._uncompiled)
+        few = [b for b in self._uncompiled if b.size >= _LANCZOS_SIDE]
+        for _, (stack,) in self.stacks(matrix, batches=few):
+            for block in stack:
+                ceiling = _floor_by_lanczos(block, ceiling)
+        return self.least_eigenvalue(matrix, ceiling, [b for b in self._uncompiled if b not in few])
 
     def least_eigenvalue(
         self, matrix: Array, ceiling: float, batches: list[_Batch] | None = None
@@ -199,3 +207,20 @@ class Cone:
 
         self.threads.share(work, self._parallel)
         return result, spectrum
+
+
+def _floor_by_lanczos(block: Array, ceiling: float) -> float:
+    """The Lanczos method estimates it from above, and a Cholesky factor confirms it."""
+    from scipy.sparse.linalg import ArpackError, eigsh
+
+    shifted = block - 4 * ceiling * np.eye(len(block))  # ARPACK's tolerance is relative
+    start = np.random.default_rng(0).standard_normal(len(block))
+    with contextlib.suppress(np.linalg.LinAlgError, ArpackError):
+        (least,) = eigsh(
+            shifted, 1, which="SA", v0=start, tol=1e-3, maxiter=20, return_eigenvectors=False
+        )
+        floor = min(ceiling, 1.001 * (least + 4 * ceiling))
+        np.fill_diagonal(shifted, block.diagonal() - floor)
+        np.linalg.cholesky(shifted)
+        return float(floor)
+    return min(ceiling, float(np.linalg.eigvalsh(block)[0]))

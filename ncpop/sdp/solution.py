@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,26 @@ from ncpop.sdp.program import BlockSDP
 from ncpop.util.arrays import Array
 
 Status: TypeAlias = Literal["optimal", "inaccurate", "stopped", "infeasible", "unbounded"]
+
+
+class Start(NamedTuple):
+    """A pair (y, X) of a reduced program, for an objective that is `factor` times the user's."""
+
+    y: Array
+    gram: Array
+    factor: float
+
+
+class Patience(NamedTuple):
+    """When a method that converges slowly should give up.
+
+    Attributes:
+        seconds: After this work in its cost model, since another method will take over.
+        accuracy: At this relative error, since no method would be quick.
+    """
+
+    seconds: float = math.inf
+    accuracy: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -22,6 +42,9 @@ class Settings:
     time_limit: float = math.inf
     progress: bool | None = None
     verbose: bool = False
+    method: str = "auto"
+    start: Start | None = None
+    patience: Patience = Patience()  # noqa: RUF009, since a tuple cannot change
 
 
 @dataclass(frozen=True)
@@ -109,6 +132,7 @@ class Solution:
     A variable that the program does not determine is NaN. `reason` says why a run ended early.
     For "infeasible", `gram` is the ray, or None if the equations contradict each other.
     `assumed_sizes` are the binary logarithms of the sizes that the scaling gave to (1, y).
+    `restart` is the answer as the solver gave it, from which another solve can go on.
     """
 
     status: Status
@@ -118,6 +142,8 @@ class Solution:
     iterations: int = 0
     reason: str = ""
     assumed_sizes: Array | None = None
+    method: str = "interior-point"
+    restart: Start | None = None
 
     def with_sizes_on(self, columns: Array, width: int) -> "Solution":
         """For a solution in some of `width` columns: no size is assumed of the others."""

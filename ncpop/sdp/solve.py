@@ -14,7 +14,8 @@ from ncpop.sdp.reductions.null_directions import NullDirections
 from ncpop.sdp.reductions.scaling import Equilibration
 from ncpop.sdp.reductions.unused_rows import UnusedRows
 from ncpop.sdp.solution import Quality, Settings, Solution
-from ncpop.sdp.solvers import DEFAULT, choose
+from ncpop.sdp.solvers import DEFAULT, SOLVERS
+from ncpop.sdp.solvers.choice import solve_by_best
 from ncpop.sdp.widening import solve_at_each_radius
 from ncpop.util.errors import StoppedError
 
@@ -52,7 +53,7 @@ def _reduce_and_solve(
     program: BlockSDP, solver: str, prune: bool, radius: int | None, settings: Settings
 ) -> Solution:
     chain = Chain(
-        EqualityRows(),
+        EqualityRows(may_factor=settings.method != "first-order"),
         *([UnusedRows()] if prune else []),
         NullDirections(),
         NoUnknowns(settings.tolerance),
@@ -60,7 +61,7 @@ def _reduce_and_solve(
     )
 
     def solve_reduced(reduced: BlockSDP) -> Solution:
-        return choose(solver, reduced).solve(reduced, settings)
+        return solve_by_best(SOLVERS[solver], reduced, settings)
 
     try:
         return chain.solve(program, solve_reduced, settings.verbose)

@@ -45,6 +45,8 @@ PAIRING_NOISE = 64 * EPSILON
 NEWTON_FLOOR = CANCELLATION
 # Relative shifts of the Schur complement's diagonal, tried in turn until it has a Cholesky factor.
 SCHUR_SHIFTS = (0.0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-10, 1e-8, 1e-6)
+# The same in single precision. The first avoids a failure, which would cost a whole factorization.
+SINGLE_SCHUR_SHIFTS = (2e-6, 2e-5, 2e-4)
 # Other solvers' stopping tests are laxer than ours, so they get this share of the tolerance.
 OTHER_SOLVER_MARGIN = 0.1
 # The tolerance of the solves that recovery and proofs make by themselves.
@@ -53,6 +55,20 @@ FURTHER_SOLVE = 1e-10
 USABLE_SOLVE = 1e-6
 # An "optimal" bound gets a warning if its error is more than this part of it.
 CANCELLED_BOUND = 1e-2
+
+# ---- The first-order method
+
+# Above these relative residuals, eigendecompositions are in single precision, whose error is 1e-7
+# of the largest eigenvalue. Newton's line search needs more digits than ADMM does.
+SINGLE_ADMM, SINGLE_NEWTON = 1e-5, 1e-4
+# Products with the Hessian are in single precision while the term that damps it is above this.
+SINGLE_HESSIAN = 1e-6
+# The Tikhonov term of Anderson's least squares, which are formed in single precision.
+ANDERSON_DAMPING = 1e-6
+# An iterative solve with 𝒜ᵀ𝒜 reduces the residual of the previous step's solution by this factor.
+NORMAL_SOLVE = 1e-4
+# The default call may end at this relative error, if the remaining digits would take much longer.
+ENOUGH = 3e-5
 
 # ---- Guaranteed bounds
 

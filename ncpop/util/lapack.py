@@ -11,8 +11,10 @@ from typing import Any
 
 import llvmlite.binding
 import numba
+import numpy as np
 from numba.extending import get_cython_function_address
 
+from ncpop.util.arrays import Array
 from ncpop.util.errors import MissingExtraError
 
 LOWER, RIGHT, NO, TRANSPOSE, VECTORS = b"LRNTV"
@@ -48,3 +50,36 @@ dsyrk = _routine("blas", "dsyrk", 10)
 dgemm = _routine("blas", "dgemm", 13)
 dtrmm = _routine("blas", "dtrmm", 11)
 dsyev = _routine("lapack", "dsyev", 9)
+
+
+def call(name: str, *arguments: str | int | Array) -> None:
+    """Call a routine from Python, on parts of arrays in place, while other threads run."""
+    library = "blas" if name[1:] in ("trsm", "syrk") else "lapack"
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    arrays = [
+        np.frombuffer(a.encode(), np.uint8)
+        if isinstance(a, str)
+        else a
+        if isinstance(a, np.ndarray)
+        else np.array([a], np.int64)
+        for a in arguments
+    ]
+    ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(address)(
+        *(a.ctypes.data for a in arrays)
+    )
+
+
+def eigh_in_place(matrix: Array) -> tuple[Array, Array]:
+    """As `numpy.linalg.eigh`, but in the matrix's own precision. Other threads run meanwhile."""
+    n, real = len(matrix), matrix.real.dtype
+    name = {"f": "ssyevd", "d": "dsyevd", "F": "cheevd", "D": "zheevd"}[matrix.dtype.char]
+    values, length = np.empty(n, real), 2 * n * n + 70 * n + 1
+    spaces = [np.empty(length, matrix.dtype), np.empty(5 * n + 3, np.int64)]
+    if np.iscomplexobj(matrix):
+        spaces.insert(1, np.empty(length, real))
+    failed = np.zeros(1, np.int64)
+    call(name, *"VL", n, matrix, n, values, *(a for s in spaces for a in (s, len(s))), failed)
+    if failed[0]:
+        raise np.linalg.LinAlgError("The eigenvalues did not converge.")
+    # LAPACK saw the transpose, which is the conjugate, and wrote its vectors into the rows.
+    return values, matrix.conj().T

@@ -30,7 +30,8 @@ class Shown(NamedTuple):
 
     def table(self, timings: dict[str, float], caution: str) -> str:
         status, quality = self.solution.status, self.solution.quality
-        rows = {"status": f"{status}, after {text.counted(self.solution.iterations, 'iteration')}"}
+        steps = text.counted(self.solution.iterations, "iteration")
+        rows = {"status": f"{status}, after {steps}", "method": self.solution.method}
         if math.isfinite(quality.error):
             rows["accuracy"] = (
                 f"error {quality.error:.1e}, gap {abs(quality.primal - quality.dual):.1e}, "

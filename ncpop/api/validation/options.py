@@ -129,6 +129,8 @@ def solver_settings(
     time_limit: float | None = None,
     progress: bool | None = None,
     verbose: bool = False,
+    method: str = "auto",
+    start: Any = None,
 ) -> Settings:
     """Check the options of `Relaxation.solve`."""
     one_of(solver, "solver", tuple(SOLVERS))
@@ -140,7 +142,14 @@ def solver_settings(
     if verbose not in (True, False):
         raise InputTypeError(f"verbose must be True or False, not {verbose!r}.")
     iterations = whole_number(max_iterations, "max_iterations", 1)
-    return Settings(fraction(tolerance, "tolerance"), iterations, seconds, progress, bool(verbose))
+    one_of(method, "method", ("auto", "interior-point", "first-order"))
+    if method != "auto" and all(m.method != method for m in SOLVERS[solver]):
+        raise InputError(f"{solver} has no {method} method. Leave out `solver` or `method`.")
+    if start is not None and not hasattr(start, "_solution"):
+        raise InputTypeError(f"start must be an earlier result, not a {type(start).__name__}.")
+    restart = None if start is None else start._solution.restart
+    accuracy = fraction(tolerance, "tolerance")
+    return Settings(accuracy, iterations, seconds, progress, bool(verbose), method, restart)
 
 
 def rank_rule(rank: int | None, tolerance: float | None) -> RankRule:

@@ -5,10 +5,11 @@ expectation and the zeros have none, so sign·Re⟨f⟩ ≥ Re⟨r⟩. If (r + r
 at least r₀ − Σ |c_w|·‖w‖.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from operator import mul
+
+from flint import fmpz_mat
 
 from ncpop.algebra.centring import centred, centred_constraint, centring, shifting
 from ncpop.algebra.constraints import (
@@ -94,11 +95,16 @@ def least_value(proof: Proof) -> Fraction:
     return constant - rest_norm
 
 
-def _inner_product(first: Row, second: Row, factor: int) -> Coefficient:
-    """factor·⟨z₁, z₂⟩ for the rows' vectors, with z₁ conjugated."""
-    real = sum(map(mul, first.real, second.real)) + sum(map(mul, first.imag, second.imag))
-    imag = sum(map(mul, first.real, second.imag)) - sum(map(mul, first.imag, second.real))
-    return gaussian(factor * real, factor * imag)
+def _gram_matrix(rows: Sequence[Row]) -> Callable[[int, int], Coefficient]:
+    """⟨zᵢ, zⱼ⟩ for the rows' vectors, with zᵢ conjugated, from products of integer matrices."""
+    width = max((len(part) for row in rows for part in (row.real, row.imag)), default=0)
+
+    def matrix(parts: Iterable[Sequence[int]]) -> fmpz_mat:
+        return fmpz_mat(len(rows), width, [z for p in parts for z in (*p, *[0] * (width - len(p)))])
+
+    x, y = matrix(row.real for row in rows), matrix(row.imag for row in rows)
+    real, mixed = x * x.transpose() + y * y.transpose(), x * y.transpose()
+    return lambda i, j: gaussian(int(real[i, j]), int(mixed[i, j] - mixed[j, i]))
 
 
 def expanded(squares: Squares, constraints: Sequence[Constraint]) -> Terms:
@@ -119,11 +125,12 @@ def _square_terms(
 ) -> Iterator[tuple[Word, Coefficient]]:
     """The terms of Σᵢⱼ ⟨zᵢ, zⱼ⟩·uᵢ*·G[aᵢ][aⱼ]·uⱼ, up to an anti-Hermitian polynomial."""
     require(all(0 <= row.component < len(matrix) for row in rows), "a row is outside its matrix")
+    inner = _gram_matrix(rows)
     for i, row in enumerate(rows):
         checkpoint()
         left = [words.product(words.adjoint({row.word: 1}), g) for g in matrix[row.component]]
         for j, other in enumerate(rows[i:], i):  # a term with j > i also stands for its adjoint
-            gram = _inner_product(row, other, 2 if j > i else 1)
+            gram = inner(i, j) * (2 if j > i else 1)
             yield from words.product(left[other.component], {other.word: gram}).items()
 
 
@@ -133,13 +140,13 @@ def _excitation_terms(
     """The terms of Σᵢⱼ ⟨zᵢ, zⱼ⟩·uᵢ*·[H, uⱼ], which is nonnegative in a ground state of H."""
     require(state.lowest, "the state need not be a ground state")
     adjoints = [words.adjoint({row.word: 1}) for row in rows]
-    for other in rows:
+    inner = _gram_matrix(rows)
+    for j, other in enumerate(rows):
         checkpoint()
         require(not any(_commutator(q, other.word) for q in state.keeping), "a charge changes")
         right = _commutator(state.terms, other.word)
-        for row, left in zip(rows, adjoints, strict=True):
-            gram = _inner_product(row, other, 1)
-            yield from words.product(words.scaled(left, gram), right).items()
+        for i, left in enumerate(adjoints):
+            yield from words.product(words.scaled(left, inner(i, j)), right).items()
 
 
 def _commutator(h: Terms, u: Word) -> Terms:

@@ -36,7 +36,7 @@ def _solved_again(target: Target, faces: bool) -> Target | None:
         return None
     if built.program.entries.shape == own.program.entries.shape and not faces:
         return None
-    solution = solve(built.program, settings=_SETTINGS)
+    solution = solve(built.program, settings=target.like(_SETTINGS))
     return None if solution.gram is None else replace(target, built=built, solution=solution)
 
 
@@ -156,7 +156,7 @@ def _projected(target: Target, norms: Norms) -> Proof | None:
     for size in tolerances.PROOF_MARGINS:
         margins = np.where(row == column, (size * shares)[row], 0)
         shifted = replace(program, objective=program.objective - program.pairings(margins))
-        if (gram := solve(shifted, settings=_SETTINGS).gram) is None:
+        if (gram := solve(shifted, settings=target.like(_SETTINGS)).gram) is None:
             break
         draft = _draft(target, gram)
         room = words.collect(zip(row_words, map(Fraction, (size * shares)[used]), strict=True))

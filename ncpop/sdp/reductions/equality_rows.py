@@ -1,6 +1,6 @@
 """Equality rows, for a solver that takes none."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,16 +26,20 @@ class NullSpace(NamedTuple):
     is_consistent: bool
 
 
+@dataclass(frozen=True)
 class EqualityRows(Reduction):
     """Works in the null space of B, which a backward stable factorization gives.
 
-    If B is too large for that, each of its rows becomes two inequalities a hair apart.
+    If B is too large for that, or must stay sparse, each of its rows becomes two inequalities a
+    hair apart.
     """
+
+    may_factor: bool = True
 
     def apply(self, program: BlockSDP) -> Reduced | Solution:
         if program.equalities is None:
             return unchanged(program)
-        if not is_factorable(program.equalities):
+        if not (self.may_factor and is_factorable(program.equalities)):
             return as_inequalities(program, program.equalities, tolerances.SLAB)
         matrix, free, is_consistent = null_space(program.equalities)
         if not is_consistent:

@@ -3,14 +3,12 @@
 Its own verdict "optimal" is not passed on: the status follows from the best iterate.
 """
 
-import math
-
 import numpy as np
 
 from ncpop.sdp import tolerances
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solution import Settings, Solution, Status
-from ncpop.sdp.solvers.protocol import measured
+from ncpop.sdp.solvers.protocol import measured, report
 from ncpop.util.arrays import Array
 from ncpop.util.errors import NcpopError, SolverError
 from ncpop.util.progress import Progress
@@ -38,9 +36,8 @@ class Iterates:
             gram, quality = measured(self._program, y, gram)
             if self._best.y is None or quality.accuracy <= self._best.quality.accuracy:
                 self._best = Solution("inaccurate", y, gram, quality)
-        accuracy = self._best.quality.accuracy
-        done = math.log(max(accuracy, 1e-300)) / math.log(self._settings.tolerance)
-        self._progress.update(done, f"iteration {count}, accuracy {accuracy:.0e}")
+        best = self._best.quality
+        report(self._progress, self._program, self._settings, count, best.accuracy, best.dual)
 
     def solution(self, status: Status, reason: str = "") -> Solution:
         """For a run that ended as "infeasible", "unbounded", "stopped", or else "inaccurate"."""

@@ -4,15 +4,14 @@ It runs in pieces of about a second, between which the call can be stopped.
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ncpop.util.arrays import Array, batches
 from ncpop.util.compilation import compiled
-from ncpop.util.lapack import LOWER, NO, RIGHT, TRANSPOSE, dpotrf, dsyrk, dtrsm
+from ncpop.util.lapack import LOWER, NO, RIGHT, TRANSPOSE, call, dpotrf, dsyrk, dtrsm
 from ncpop.util.limits import checkpoint
 
 _FLOPS_AT_ONCE = 50 * 10**9
-_LEAST_WIDTH = 128
+_LEAST_WIDTH = 384
 
 
 def factor(
@@ -25,33 +24,24 @@ def factor(
 
 
 def factor_full(matrix: Array) -> bool:
-    """The same for a full matrix in Fortran's order, by the right-looking block method."""
-    side, done = len(matrix), 0
-    if side**3 <= 3 * _FLOPS_AT_ONCE:
-        return not lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)[1]
-    while done < side:
+    """The same for a full matrix in Fortran's order, by the right-looking block method.
+
+    In what is left, [[F, Bᵀ], [B, C]], factor F = LLᵀ, set B ← B·L⁻ᵀ, and C ← C − B·Bᵀ.
+    """
+    side, done, kind = len(matrix), 0, "s" if matrix.dtype == np.float32 else "d"
+    one, failed = np.ones(1, matrix.dtype), np.zeros(1, np.int64)
+    while done < side and not failed[0]:
         checkpoint()
-        width = min(side - done, max(_LEAST_WIDTH, _FLOPS_AT_ONCE // (side - done) ** 2))
-        if not _factor_columns(matrix.T.reshape(-1), side, done, width):
-            return False
+        left = side - done
+        width = min(left, max(_LEAST_WIDTH, _FLOPS_AT_ONCE // left**2))
+        corner, rest = matrix[done:, done:], left - width
+        call(f"{kind}potrf", "L", width, corner, side, failed)
+        if rest and not failed[0]:
+            below = corner[width:]
+            call(f"{kind}trsm", *"RLTN", rest, width, one, corner, side, below, side)
+            call(f"{kind}syrk", *"LN", rest, width, -one, below, side, one, below[:, width:], side)
         done += width
-    return True
-
-
-@compiled
-def _factor_columns(values: Array, side: int, done: int, width: int) -> bool:
-    """In what is left, [[F, Bᵀ], [B, C]]: factor F = LLᵀ, set B ← B·L⁻ᵀ, and C ← C − B·Bᵀ."""
-    flags = np.array([LOWER, RIGHT, NO, TRANSPOSE], np.uint8)
-    lower, right, no, transpose = flags.ctypes, flags[1:].ctypes, flags[2:].ctypes, flags[3:].ctypes
-    sizes, numbers = np.array([width, side - done - width, side, 0]), np.array([1.0, -1.0])
-    w, rest, s, failed = sizes.ctypes, sizes[1:].ctypes, sizes[2:].ctypes, sizes[3:].ctypes
-    one, minus_one, at = numbers.ctypes, numbers[1:].ctypes, done * (side + 1)
-    dpotrf(lower, w, values[at:].ctypes, s, failed)
-    if sizes[1] and not sizes[3]:
-        below, corner = values[at + width :].ctypes, values[at + width * (side + 1) :].ctypes
-        dtrsm(right, lower, transpose, no, rest, w, one, values[at:].ctypes, s, below, s)
-        dsyrk(lower, no, rest, w, minus_one, below, s, one, corner, s)
-    return not sizes[3]
+    return not failed[0]
 
 
 @compiled

@@ -24,9 +24,11 @@ from ncpop.sdp.cone import Cone
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solution import Quality, Status, measure_quality
 from ncpop.sdp.solvers.interior_point.newton import NewtonSystem
+from ncpop.sdp.solvers.protocol import proves_infeasibility
 from ncpop.util.arrays import Array
 from ncpop.util.limits import checkpoint
 
+_WARM_MARGIN, _LEAST_DIAGONAL = 5.0, 0.02
 _LEAST_CENTERING = 1e-4
 _MOST_CORRECTORS = 2  # beyond Mehrotra's own
 _CORRECTOR_GAIN = 1.01  # a further corrector must lengthen the step by this factor
@@ -93,6 +95,24 @@ class Iterate:
         self.tau = self.kappa = 1.0
         self.s = cone.from_spectrum(1.0)
         self._set_scaling(cone.from_spectrum(1.0), np.ones(cone.degree))
+
+    def start_near(self, y: Array, x: Array) -> None:
+        """Move to a centred point near an earlier (y, X), as far inside as that pair is in error.
+
+        S(y) and X get a multiple of the identity added. That is first done in the scale of each
+        row, and its size makes ⟨X, S⟩ several times the error.
+        """
+        cone, program = self.cone, self.program
+        slack = self.a0 + self.matrices @ y
+        s, x = cone.positive_part(slack), cone.positive_part(x)
+        missed = self.newton.transposed @ x - self.c
+        error = abs(s @ x) + abs((s - slack) @ x) + np.abs(missed) @ program.sizes_at(y)
+        rows = [m[cone.diagonal] + _LEAST_DIAGONAL * (m[cone.diagonal].mean() or 1) for m in (s, x)]
+        share = min(max(_WARM_MARGIN * error / (rows[0] @ rows[1]), tolerances.USABLE_SOLVE), 1)
+        s, x = (m + cone.from_spectrum(share * d) for m, d in zip((s, x), rows, strict=True))
+        r, spectrum = cone.rescale(cone.from_spectrum(1.0), x, s)
+        self.y, self.s, self.kappa = y, s, float(np.mean(spectrum**2))
+        self._set_scaling(r, spectrum)
 
     def _set_scaling(self, r: Array, spectrum: Array) -> None:
         """Take a new R and Λ, and compute all that follows from them."""
@@ -234,13 +254,8 @@ class Iterate:
 
     def ray(self) -> Ray:
         """The best candidate for a ray."""
-        if self.program.bounds is not None:
-            # ⟨S, X⟩ ≤ ⟨A₀, X⟩ + Σ |⟨Aⱼ, X⟩|·|yⱼ|, so with bounds on y a rough ray is a proof. The
-            # sum counts several times, since the check will measure it in its own way.
-            rest = tolerances.CHECK_ALLOWANCE * np.abs(self.pairings[1:]) @ self.program.bounds[1:]
-            margin = tolerances.INFEASIBLE_MARGIN * self.x[self.cone.diagonal].sum()
-            if self.pairings[0] + rest + margin < 0:
-                return Ray(0.0, "infeasible")
+        if proves_infeasibility(self.program, self.pairings, self.x[self.cone.diagonal].sum()):
+            return Ray(0.0, "infeasible")
         rays = [Ray(math.inf, "inaccurate")]
         if self.tau < self.kappa:  # otherwise the iterates are heading for an optimum
             # X ⪰ 0 with ⟨Aⱼ, X⟩ = 0 and ⟨A₀, X⟩ < 0 contradicts ⟨S, X⟩ ≥ 0.

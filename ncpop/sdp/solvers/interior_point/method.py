@@ -2,19 +2,23 @@
 
 import math
 import time
+from dataclasses import replace
 
 import numpy as np
 
 from ncpop.sdp import tolerances
 from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.reductions.dualization import Dualization, fewer_unknowns
 from ncpop.sdp.solution import Quality, Settings, Solution, Status
 from ncpop.sdp.solvers.interior_point import cost
 from ncpop.sdp.solvers.interior_point.iterate import Iterate
-from ncpop.sdp.solvers.protocol import Estimate, Solver
+from ncpop.sdp.solvers.protocol import Estimate, Solver, report
 from ncpop.util.limits import STOPS, checkpoint, stop_reason
 from ncpop.util.log import is_logged, log
 from ncpop.util.progress import Progress
 
+_PARALLEL_SIDE = 500  # from this side on, the products of a block gain from BLAS threads
+_WORTH_A_START = 5.0  # seconds. A shorter solve starts afresh, so its result depends on no other
 _PROGRESS = 0.9  # an error must shrink by this factor for a step to count as progress
 _ROUGH = 0.1  # above this relative error, the size of the optimum is not known yet
 _PATIENCE = 5  # steps without progress before the method gives up
@@ -27,12 +31,25 @@ class InteriorPoint(Solver):
     """Follows the central path of the homogeneous self-dual embedding; see `Iterate`."""
 
     def estimate(self, program: BlockSDP) -> Estimate:
-        return cost.estimate(program)
+        return cost.estimate(program, unknowns=fewer_unknowns(program))
 
     def solve(self, program: BlockSDP, settings: Settings) -> Solution:
+        dual, invert = Dualization().apply(program)
+        if dual is program:
+            return self._solve(program, settings)
+        log(settings.verbose, f"{'Dualization':<16}{dual.summary}; the two sides change places")
+        tolerance = settings.tolerance / 2  # the way back adds an error of about the same size
+        solution = invert(self._solve(dual, replace(settings, tolerance=tolerance, start=None)))
+        if solution.quality.accuracy <= settings.tolerance:
+            return replace(solution, status="optimal", reason="")
+        if solution.status == "optimal":
+            return replace(solution, status="inaccurate", reason="rounding errors took over")
+        return solution
+
+    def _solve(self, program: BlockSDP, settings: Settings) -> Solution:
         run = _Run(program, settings)
         with (
-            run.point.cone.threads.parallel_blas(False),
+            run.point.cone.threads.parallel_blas(bool(program.sizes.max() >= _PARALLEL_SIDE)),
             np.errstate(all="ignore"),
             Progress(settings.progress, "solving") as progress,
         ):
@@ -51,6 +68,8 @@ class _Run:
     def __init__(self, program: BlockSDP, settings: Settings) -> None:
         self.program, self.settings, self.started = program, settings, time.monotonic()
         self.point = Iterate(program, settings.tolerance)
+        if settings.start is not None and cost.estimate(program).seconds > _WORTH_A_START:
+            self.point.start_near(settings.start.y, self.point.cone.flatten(settings.start.gram))
         self.best, self.best_x, self.best_y = self.point.quality(), self.point.x, self.point.y
         self.highest_dual, self.highest_x = self.best.dual, self.best_x
         self.best_ray_error = math.inf
@@ -73,10 +92,14 @@ class _Run:
             if ray.error < tolerances.RAY:
                 return ray.status, ""
             self._record(quality, ray.error)
-
-            # The digits gained so far, as a share of those asked for.
-            done = math.log(max(self.best.accuracy, 1e-300)) / math.log(settings.tolerance)
-            progress.update(done, f"iteration {self.iterations}, accuracy {self.best.accuracy:.0e}")
+            report(
+                progress,
+                self.program,
+                settings,
+                self.iterations,
+                self.best.accuracy,
+                self.highest_dual,
+            )
         return "inaccurate", "it made no more progress"
 
     def _has_converged(self) -> bool:
@@ -120,7 +143,7 @@ class _Run:
         """The best iterate is optimal if it is accurate, whatever ended the run."""
         pack, iterations = self.point.cone.pack, self.iterations
         if status == "unbounded":
-            return Solution(status, iterations=iterations)
+            return Solution(status, self.point.y, iterations=iterations)
         if status == "infeasible":
             return Solution(status, gram=pack(self.point.x), iterations=iterations)
         if self.best.accuracy <= self.settings.tolerance:

@@ -14,11 +14,12 @@ import numpy as np
 
 from ncpop.sdp.cone import Cone
 from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.solvers.interior_point.pattern import Pattern
 from ncpop.sdp.solvers.interior_point.schur import Schur
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.limits import checkpoint
 
-_MOST_REFINEMENTS = 12
+_MOST_REFINEMENTS, _MOST_SINGLE_REFINEMENTS = 12, 40
 _REFINEMENTS_BEFORE_QR = 3  # if QR is affordable, it is cheaper than further refinement
 _POOR = 10  # factors that miss the goal by this ratio are replaced by those of QR
 _AMPLE = 1e-3  # factors whose first solve is this far within the goal need no refinement
@@ -30,6 +31,8 @@ class NewtonSystem:
     def __init__(self, program: BlockSDP, cone: Cone, matrices: Sparse) -> None:
         self.cone, self.schur = cone, Schur(program, cone)
         self.matrices, self.transposed = matrices, matrices.T.tocsr()
+        self._refinements = 0
+        self._pattern = Pattern.if_sparse(cone, matrices)
 
     def factor_and_solve(
         self, r: Array, r_adjoint: Array, goal: float, target: Array, pairings: Array
@@ -39,21 +42,28 @@ class NewtonSystem:
         `goal` is the norm of the error in 𝒜ᵀ(dx) = b that this and the next solves may leave.
         """
         self._r, self._r_adjoint, self._goal = r, r_adjoint, goal
+        # The products needed grow from step to step. Change before they exceed a factorization.
+        if self._refinements > _MOST_SINGLE_REFINEMENTS / 2:
+            self.schur.use_double_precision()
         while True:
             self.schur.factor(r)
             self._needs_refinement = True
             solution = self.solve(target, pairings)
+            if self._error_ratio >= _POOR and self.schur.use_double_precision():
+                continue
             if self._error_ratio < _POOR or not self.schur.can_use_qr:
                 return solution
             self.schur.is_orthogonal = True
 
     def _forward(self, dy: Array) -> Array:
         """𝒜(dy)."""
-        return self.cone.congruence(self._r_adjoint, self.matrices @ dy)
+        congruence = self._pattern.from_pattern if self._pattern else self.cone.congruence
+        return congruence(self._r_adjoint, self.matrices @ dy)
 
     def _backward(self, dx: Array) -> Array:
         """𝒜ᵀ(dx)."""
-        return np.asarray(self.transposed @ self.cone.congruence(self._r, dx))
+        congruence = self._pattern.on_pattern if self._pattern else self.cone.congruence
+        return np.asarray(self.transposed @ congruence(self._r, dx))
 
     def solve(self, target: Array, pairings: Array) -> tuple[Array, Array]:
         """The pair (dy, dx) for T = `target` and b = `pairings`."""
@@ -70,7 +80,7 @@ class NewtonSystem:
         """
         least_error, best = math.inf, (dy, dx)
         direction, previous_product = np.zeros(len(dy)), 1.0
-        for count in range(_MOST_REFINEMENTS):
+        for count in range(_MOST_SINGLE_REFINEMENTS if self.schur.is_single else _MOST_REFINEMENTS):
             residual = self._backward(dx) - pairings
             error = float(np.linalg.norm(residual))
             if error < least_error:
@@ -87,6 +97,6 @@ class NewtonSystem:
             )  # image·image = directionᵀ·M·direction
             dy, dx = dy + length * direction, dx - length * image
             previous_product = product
-        self._error_ratio = least_error / self._goal
+        self._error_ratio, self._refinements = least_error / self._goal, count
         self._needs_refinement = not (count == 0 and self._error_ratio < _AMPLE)
         return best

@@ -17,19 +17,15 @@ from ncpop.sdp.solvers.interior_point.ordering import one_front, plan
 from ncpop.sdp.solvers.interior_point.orthogonal import OrthogonalFactor
 from ncpop.util.arrays import Array, ranges
 from ncpop.util.limits import checkpoint
-from ncpop.util.memory import SMALLER_LEVEL, require_memory
+from ncpop.util.memory import SMALLER_LEVEL, fits_in_memory, require_memory
 
 # The Schur complement is held full if it is this small, or if one block has this share of it.
 _FULL_SIZE, _FULL_SHARE = 400, 0.6
+SINGLE_SIZE = 6000  # from this side on, the factorization is most of a step
 _PARALLEL_ENTRIES = 2e5  # with fewer entries, starting threads costs more than forming them
 _PARALLEL_SIDE = 600  # the same for BLAS threads on a front
 _GATHERS_AT_ONCE = 5e8  # a fraction of a second, after which the call can be stopped
 _COLUMNS_PER_TURN = 32  # threads take columns in turn, since early ones are longer
-
-
-def require_dense_memory(n_variables: float) -> None:
-    """Refuse a program whose full Schur complement cannot be held."""
-    require_memory(8.0 * n_variables**2, f"Solving for {n_variables:,.0f} moments", SMALLER_LEVEL)
 
 
 class Schur:
@@ -38,6 +34,8 @@ class Schur:
     Attributes:
         values: The lower triangle, and then its factor, in the panels that `fronts` lays out.
         shift: The place in `SCHUR_SHIFTS` that the last factorization needed.
+        is_single: Whether they are in single precision, which halves the time and the memory. The
+            conjugate gradients of `newton.py` then make up for the factor's error, while they can.
         is_orthogonal: Whether the factor comes from QR; see `orthogonal.py`.
     """
 
@@ -50,8 +48,9 @@ class Schur:
         self.is_full = count <= _FULL_SIZE or widths.max() >= _FULL_SHARE * count
         self.fronts = fronts = one_front(count) if self.is_full else plan(block, variable, count)
         what = f"Solving for {count:,} moments"
-        require_memory(8.0 * fronts.panel_starts[-1], what, SMALLER_LEVEL)
-        self.values = np.zeros(fronts.panel_starts[-1])
+        self._room = int(fronts.panel_starts[-1])
+        self.is_single = self.is_full and count >= SINGLE_SIZE
+        require_memory((4.0 if self.is_single else 8.0) * self._room, what, SMALLER_LEVEL)
         checkpoint()
         self.parts = [
             Cells(program, cone, bool(kind), fronts.rank) for kind in np.unique(program.is_complex)
@@ -60,6 +59,10 @@ class Schur:
         self._pieces = 1 + int(widths @ terms / _GATHERS_AT_ONCE)
         self.shift, self.is_orthogonal = 0, False
         self._faster = faster_method(program, cone, self.parts, widths) if self.is_full else None
+        self.is_single &= self._faster is None
+        if not self.is_single:
+            require_memory(8.0 * self._room, what, SMALLER_LEVEL)
+        self.values: Array = np.zeros(self._room, np.float32 if self.is_single else float)
 
         sides = np.diff(fronts.row_starts)
         self.is_wide = sides.max() > _PARALLEL_SIDE
@@ -105,27 +108,44 @@ class Schur:
     @property
     def can_use_qr(self) -> bool:
         """Whether setting `is_orthogonal` would give more accurate factors at a bearable cost."""
-        return not self.is_orthogonal and self._orthogonal.is_affordable
+        return not (self.is_single or self.is_orthogonal) and self._orthogonal.is_affordable
+
+    def use_double_precision(self) -> bool:
+        """Return whether that is a change, and there is room for it."""
+        if not (self.is_single and fits_in_memory(8.0 * self._room)):
+            return False
+        del self.values
+        self.values, self.is_single, self.shift = np.zeros(self._room), False, 0
+        return True
+
+    @property
+    def _shifts(self) -> tuple[float, ...]:
+        return tolerances.SINGLE_SCHUR_SHIFTS if self.is_single else tolerances.SCHUR_SHIFTS
 
     def factor(self, scaling: Array) -> None:
         """Factor M for W = RR*, with the least relative shift of its diagonal that it needs."""
         if self.is_orthogonal:
             with self._blas_threads():
                 return self._orthogonal.factor(scaling, self.values)
-        while self.shift < len(tolerances.SCHUR_SHIFTS):
+        while self.shift < len(self._shifts):
             self._form(scaling)
-            self.values[self.diagonal] *= 1 + tolerances.SCHUR_SHIFTS[self.shift]
+            self.values[self.diagonal] *= 1 + self._shifts[self.shift]
             with self._blas_threads():
                 if self._cholesky():
                     return
-            self.shift += 1
+            if not self.use_double_precision():
+                self.shift += 1
         raise np.linalg.LinAlgError("The Schur complement is not positive definite.")
 
     def solve(self, rhs: Array) -> Array:
         """M⁻¹·rhs, by two triangular solves."""
         if self.is_full:
-            half = blas.dtrsv(self._full_matrix, rhs, lower=1)
-            return np.asarray(blas.dtrsv(self._full_matrix, half, lower=1, trans=1))
+            trsv, size = (
+                blas.strsv if self.is_single else blas.dtrsv,
+                2.0 ** np.frexp(abs(rhs).max())[1],
+            )
+            half = trsv(self._full_matrix, rhs / size, lower=1)
+            return np.asarray(trsv(self._full_matrix, half, lower=1, trans=1).astype(float) * size)
         x = np.empty(self.count)
         x[self.fronts.rank] = rhs
         cholesky.solve(*self.fronts[1:], self.values, x)
