@@ -45,13 +45,13 @@ class _Solver(TypedDict, total=False):
     time_limit: float | None
     verbose: bool
     method: str
+    start: Any
 
 
 class SolveOptions(_Solver, total=False):
     """Those of `Relaxation.solve`."""
 
     progress: bool | None
-    start: Any
 
 
 class Options(_Relax, SolveOptions, total=False):

@@ -21,7 +21,8 @@ _MOST_FAILURES_SHOWN = 5
 
 def _run(task: Any, options: Mapping[str, Any], shares: dict[str, Any], start: Any = None) -> Any:
     relax_options, solve_options = split_options(options)
-    solve_options["start"] = start if isinstance(start, Result) else None
+    if isinstance(start, Result):
+        solve_options["start"] = start
     seconds = solver_settings(**solve_options).time_limit
     with limits.changed(progress=False, **shares), limits.limits(seconds):
         if isinstance(task, Problem):

@@ -92,6 +92,7 @@ class Cone:
         return sparse.csr_array((data, (rows, columns)), shape=(self.length, packed.shape[1]))
 
     def flatten(self, packed: Array) -> Array:
+        packed = np.where(self._has_imaginary, packed, packed.real)
         return np.asarray(self.spread(sparse.csr_array(packed[:, None])).toarray()[:, 0])
 
     def pack(self, flat: Array) -> Array:

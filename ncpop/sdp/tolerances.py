@@ -53,7 +53,7 @@ OTHER_SOLVER_MARGIN = 0.1
 FURTHER_SOLVE = 1e-10
 # A solve that ended early still counts as a feasible point, or a bound, at this accuracy.
 USABLE_SOLVE = 1e-6
-# An "optimal" bound gets a warning if its error is more than this part of it.
+# No bound is "optimal" if its error is more than this part of it.
 CANCELLED_BOUND = 1e-2
 
 # ---- The first-order method

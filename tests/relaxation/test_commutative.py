@@ -69,6 +69,8 @@ def test_a_bound_lost_in_cancellation_warns():
     assert nc.minimize(t**4 - t * t, [t * t <= 4]).bound == approx(-0.25)
     with pytest.warns(nc.NcpopWarning):
         nc.minimize(t**4 - t * t)
+    with pytest.warns(nc.NcpopWarning):  # it falls without end along a = b
+        assert nc.minimize((a - b) ** 2 - 1e-3 * a).status == "inaccurate"
 
 
 def test_term_sparsity_blocks():

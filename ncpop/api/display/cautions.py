@@ -4,7 +4,6 @@ import math
 
 from ncpop.api.display.text import counted, outward_digits
 from ncpop.relaxation.formulation import Formulation
-from ncpop.sdp import tolerances
 from ncpop.sdp.solution import Solution
 
 _MOST_NAMED = 3
@@ -29,12 +28,6 @@ def guarantee(stated: Formulation, short: bool = False) -> str:
 def caution(solution: Solution, sign: int, bound: float, tolerance: float, guaranteed: bool) -> str:
     """Why the bound should not be quoted as it is, if there is a reason."""
     error = solution.quality.error
-    if solution.status == "optimal" and error > tolerances.CANCELLED_BOUND * max(1, abs(bound)):
-        return (
-            f"The bound {bound:.6g} is a small difference of large terms, and may be "
-            f"{'too loose' if guaranteed else 'off'} by {error:.1e}. Confine variables that lie "
-            "far from 0 to a narrow box, or shift them, as in x = 1000 + t."
-        )
     if solution.status not in ("inaccurate", "stopped"):
         return ""
     steps = counted(solution.iterations, "iteration")

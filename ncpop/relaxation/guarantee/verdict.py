@@ -69,6 +69,13 @@ def estimated(built: MomentProgram, solution: Solution, tolerance: float) -> Sol
     if solution.status == "optimal" and not rounding <= tolerances.ROUNDED_DATA * tolerance * scale:
         reason = "its equations magnify rounding errors beyond the tolerance"
         return replace(solution, status="inaccurate", quality=quality, reason=reason)
+    most = max(tolerances.CANCELLED_BOUND, tolerance * tolerances.CHECK_ALLOWANCE)
+    if solution.status == "optimal" and quality.error > most * max(1, abs(quality.dual)):
+        reason = (
+            "its value is a small difference of large terms; confine variables that lie far from 0 "
+            "to a box, or shift them, as in x = 1000 + t"
+        )
+        return replace(solution, status="inaccurate", quality=quality, reason=reason)
     return replace(solution, quality=quality)
 
 

@@ -15,6 +15,7 @@ from ncpop.util.memory import fits_in_memory
 # on some problems, so it is tried if that would be this many times faster, and save some seconds.
 _LEAST_GAIN, _LEAST_SECONDS = 25, 5.0
 _TRIAL_SHARE = 0.03  # of the other method's time, after which a slow trial ends
+_RESERVED_ITERATIONS = 50  # of the limit, for the method that may follow a trial
 _LONG_SECONDS = 600.0  # beyond this, the default call may settle for fewer digits
 
 
@@ -40,9 +41,14 @@ def solve_by_best(methods: list[Solver], program: BlockSDP, settings: Settings) 
     may_settle = is_default and seconds > _LONG_SECONDS and program.bounds is not None
     trial = max(_TRIAL_SHARE * seconds, 1.5 * estimates[quick].seconds)
     patience = Patience(trial if can_follow else math.inf, tolerances.ENOUGH * may_settle)
-    first = _solved(quick, program, replace(settings, patience=patience))
+    most = settings.max_iterations
+    most -= _RESERVED_ITERATIONS if can_follow and most > 2 * _RESERVED_ITERATIONS else 0
+    first = _solved(quick, program, replace(settings, patience=patience, max_iterations=most))
+    has_stalled = first.status == "inaccurate" or (
+        first.status == "stopped" and most <= first.iterations < settings.max_iterations
+    )
     is_enough = first.quality.accuracy <= patience.accuracy
-    if sure is None or not can_follow or first.status != "inaccurate" or is_enough:
+    if sure is None or not can_follow or not has_stalled or is_enough:
         return first
 
     log(settings.verbose, f"{'again':<16}by the {sure.method} method")

@@ -176,3 +176,20 @@ def test_a_stalled_run_changes_its_method(monkeypatch, capsys):
 def test_bad_options(options, fault):
     with pytest.raises(nc.NcpopError, match=fault):
         nc.maximize(p.CHSH, **options)
+
+
+def test_a_large_complex_block_stays_hermitian():
+    u, weights = nc.unitaries("U", 25), np.random.default_rng(0).normal(size=(25, 25, 2)) @ [1, 1j]
+    relaxation = nc.Problem(
+        minimize=nc.expect(np.array(u) @ weights @ np.array(u) + sum(u))
+    ).relax()
+    result = relaxation.solve(**FIRST)
+    assert relaxation.block_sizes[0] > 48 and result.bound == approx(
+        relaxation.solve().bound, rel=1e-7
+    )
+
+
+def test_a_start_from_a_complex_program_serves_a_real_one():
+    other, program = (random_program(np.random.default_rng(1), [5], 6, c) for c in (True, False))
+    result = solve(program, settings=Settings(start=solve(other).restart, **FIRST))
+    assert (result.status, result.quality.dual) == ("optimal", approx(solve(program).quality.dual))

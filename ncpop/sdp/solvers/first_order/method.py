@@ -134,7 +134,7 @@ class _Run:
             )
             if quality.dual > self.highest_dual:
                 self.highest_dual, self.highest_x = quality.dual, x * a.factors
-            if not self.history or quality.fine_accuracy < self.best.fine_accuracy:
+            if math.isnan(self.best.error) or quality.fine_accuracy < self.best.fine_accuracy:
                 self.best, self.best_y, self.best_x = quality, point.y, x * a.factors
         self.history.append((self.work, self.best.accuracy))
 

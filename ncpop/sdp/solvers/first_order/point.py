@@ -48,7 +48,9 @@ class Point:
     def move(self, y: Array, u: Array, projection: Projection) -> None:
         """To S = Π(U) and X = σ·Π(−U)."""
         a, self.rank_share = self.operator, projection.rank_share
-        self.y, self.s, self.x = y, projection.value, self.sigma * (projection.value - u)
+        # A projection reads one triangle, so it would never remove a skew part that rounding left.
+        s, u = ((m + self.cone.adjoint(m)) / 2 for m in (projection.value, u))
+        self.y, self.s, self.x = y, s, self.sigma * (s - u)
         missed = a.backward(self.x) - a.c
         self.dual = _relative(float(abs(missed @ a.precondition(missed))) ** 0.5, self.x)
         self.primal = _relative(float(np.linalg.norm(a.a0 + a.forward(y) - self.s)), self.s)
