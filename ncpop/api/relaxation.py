@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from ncpop.algebra.constraints import Stationarity
@@ -157,6 +158,14 @@ class Relaxation:
                 built, solution = solve_checked(built, settings, solver, self._sign)
             except STOPS as stop:
                 solution = unsolved(self._stated, stop_reason(stop))
+        if not solution.iterations and settings.method != "auto":
+            solution = replace(solution, method=settings.method)
+        start = options.get("start")
+        if solution.status == "stopped" and start is not None and start.relaxation is self:
+            has_more = start.guaranteed and start._solution.quality.dual > solution.quality.dual
+            if has_more and start._solution.y is not None:
+                built = start._built
+                solution = replace(start._solution, status="stopped", reason=solution.reason)
         solving = time.perf_counter() - started - (self._seconds - earlier)
         timings = {"build": self._seconds, "solve": solving}
         result = Result(

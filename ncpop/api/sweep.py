@@ -136,4 +136,4 @@ def _report(results: list[Any]) -> None:
     details = "; ".join(failures[:_MOST_FAILURES_SHOWN])
     if len(failures) > _MOST_FAILURES_SHOWN:
         details += "; ..."
-    warn(f"{len(failures)} of {len(results)} tasks failed or need not be bounds. {details}")
+    warn(f"{len(failures)} of {len(results)} tasks failed or did not converge. {details}")

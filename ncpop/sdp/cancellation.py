@@ -1,5 +1,6 @@
 """Sparse arithmetic that leaves no rounding noise where terms cancel."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -50,12 +51,18 @@ def summed(
 
 def clean_product(left: Sparse, right: Sparse, noise: float = CANCELLATION) -> Sparse:
     """The sparse product, without the entries that cancel to rounding noise."""
-    left, right = sparse.csr_array(left), sparse.csr_array(right)
-    sizes, terms = abs(right), offsets(np.diff(right.indptr)[left.indices])[left.indptr]
+    sizes = abs(right)
+    parts = [without_noise(p @ right, abs(p) @ sizes, noise) for p in rows_for_product(left, right)]
+    return parts[0] if len(parts) == 1 else sparse.vstack(parts, "csr")
+
+
+def rows_for_product(left: Sparse, right: Sparse) -> Iterator[Sparse]:
+    """The rows of `left`, in parts whose products with `right` take a fraction of a second."""
+    left = sparse.csr_array(left)
+    terms = offsets(np.diff(sparse.csr_array(right).indptr)[left.indices])[left.indptr]
     if terms[-1] <= _TERMS_AT_ONCE:
-        return without_noise(left @ right, abs(left) @ sizes, noise)
-    parts = (left[some] for some in batches(np.diff(terms), _TERMS_AT_ONCE))
-    return sparse.vstack([without_noise(p @ right, abs(p) @ sizes, noise) for p in parts], "csr")
+        return iter([left])
+    return (left[some] for some in batches(np.diff(terms), _TERMS_AT_ONCE))
 
 
 def clean_objective(form: Sparse, substitution: Sparse) -> Array:

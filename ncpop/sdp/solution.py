@@ -14,11 +14,10 @@ Status: TypeAlias = Literal["optimal", "inaccurate", "stopped", "infeasible", "u
 
 
 class Start(NamedTuple):
-    """A pair (y, X) of a reduced program, for an objective that is `factor` times the user's."""
+    """A pair (y, X) of a reduced program."""
 
     y: Array
     gram: Array
-    factor: float
 
 
 class Patience(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ncpop.sdp import tolerances
-from ncpop.sdp.cancellation import clean_objective, without_noise
+from ncpop.sdp.cancellation import clean_objective, rows_for_product, without_noise
 from ncpop.sdp.program import BlockSDP, unpack
 from ncpop.util.arrays import Array, Sparse, dagger, offsets
 from ncpop.util.limits import checkpoint
@@ -21,10 +21,13 @@ def substituted(
     A coefficient is zero if it is within `noise` of its own summands. If the errors of the matrix
     are absolute, as after a factorization, it is measured against the whole entry.
     """
-    magnitudes = sparse.csr_array(abs(program.entries) @ abs(matrix))
-    if is_absolute:
-        magnitudes.data = np.repeat(row_sizes(magnitudes), np.diff(magnitudes.indptr))
-    entries = without_noise(program.entries @ matrix, magnitudes, noise)
+    sizes, parts = abs(matrix), [sparse.csr_array((0, matrix.shape[1]))]
+    for rows in rows_for_product(program.entries, matrix):
+        magnitudes = sparse.csr_array(abs(rows) @ sizes)
+        if is_absolute:
+            magnitudes.data = np.repeat(row_sizes(magnitudes), np.diff(magnitudes.indptr))
+        parts.append(without_noise(rows @ matrix, magnitudes, noise))
+    entries = sparse.vstack(parts, "csr")
     objective = clean_objective(sparse.csr_array(program.objective[None]), matrix)
     return replace(
         program.with_columns(free), entries=entries, objective=objective, equalities=None

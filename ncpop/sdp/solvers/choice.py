@@ -33,7 +33,9 @@ def solve_by_best(methods: list[Solver], program: BlockSDP, settings: Settings) 
     quick = fitting[0]
     # Without norms, only a run that converges gives a bound at all.
     least = _LEAST_SECONDS if program.bounds is not None else _LONG_SECONDS
-    if sure is not None and seconds < max(_LEAST_GAIN * estimates[quick].seconds, least):
+    is_too_slow = program.bounds is not None and seconds > max(seconds_left(), _LEAST_SECONDS)
+    is_fast = seconds < max(_LEAST_GAIN * estimates[quick].seconds, least) and not is_too_slow
+    if sure is not None and (is_fast or quick is sure):
         return _solved(sure, program, settings)
 
     can_follow = sure is not None and seconds < 2 * seconds_left()
@@ -66,12 +68,22 @@ def solve_by_best(methods: list[Solver], program: BlockSDP, settings: Settings) 
 
 
 def _solved(solver: Solver, program: BlockSDP, settings: Settings) -> Solution:
-    """A start of another shape is left out. One of another problem only costs time."""
-    start, factor = settings.start, abs(program.shown_factor)
-    if start is not None:
-        fits = (len(start.y), len(start.gram)) == (program.n_variables, program.entries.shape[0])
-        start = Start(start.y, start.gram * (start.factor / factor), factor) if fits else None
+    start = None if settings.start is None else _fitted(settings.start, program)
     solution = replace(solver.solve(program, replace(settings, start=start)), method=solver.method)
     if solution.y is None or solution.gram is None:
         return solution
-    return replace(solution, restart=Start(solution.y, solution.gram, factor))
+    return replace(solution, restart=Start(solution.y, solution.gram))
+
+
+def _fitted(start: Start, program: BlockSDP) -> Start | None:
+    """With X scaled to fit this objective best. A start of another shape or direction is none."""
+    if (len(start.y), len(start.gram)) != (program.n_variables, program.entries.shape[0]):
+        return None
+    pairings, c = program.pairings(start.gram)[1:], program.objective[1:]
+    if not c.any():
+        return start
+    return (
+        Start(start.y, start.gram * (c @ pairings) / (pairings @ pairings))
+        if c @ pairings > 0
+        else None
+    )

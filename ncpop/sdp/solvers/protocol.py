@@ -47,12 +47,14 @@ def measured(program: BlockSDP, y: Array, gram: Array) -> tuple[Array, Quality]:
     return gram, measure_quality(program, y, program.pairings(gram), relative, violation @ x)
 
 
-def proves_infeasibility(program: BlockSDP, pairings: Array, trace: float) -> bool:
+def proves_infeasibility(
+    program: BlockSDP, pairings: Array, trace: float, allowance: float = tolerances.CHECK_ALLOWANCE
+) -> bool:
     """⟨S, X⟩ ≤ ⟨A₀, X⟩ + Σ |⟨Aⱼ, X⟩|·|yⱼ|, so with bounds on y a rough ray X is a proof."""
     if program.bounds is None:
         return False
     # The sum counts several times, since the check will measure it in its own way.
-    rest = tolerances.CHECK_ALLOWANCE * np.abs(pairings[1:]) @ program.bounds[1:]
+    rest = allowance * np.abs(pairings[1:]) @ program.bounds[1:]
     return bool(pairings[0] + rest + tolerances.INFEASIBLE_MARGIN * trace < 0)
 
 

@@ -193,3 +193,23 @@ def test_a_start_from_a_complex_program_serves_a_real_one():
     other, program = (random_program(np.random.default_rng(1), [5], 6, c) for c in (True, False))
     result = solve(program, settings=Settings(start=solve(other).restart, **FIRST))
     assert (result.status, result.quality.dual) == ("optimal", approx(solve(program).quality.dual))
+
+
+def test_a_start_follows_the_scale_of_the_objective_and_keeps_its_bound():
+    f = random_bell(5)["maximize"]
+    relaxation = nc.Problem(maximize=f).relax(2)
+    first = relaxation.solve(**FIRST)
+    for factor in 1e-6, 1e6:
+        result = relaxation.updated(maximize=factor * f).solve(start=first, **FIRST)
+        assert (
+            result.bound == approx(factor * first.bound)
+            and result.iterations < first.iterations / 2
+        )
+    with pytest.warns(nc.NcpopWarning, match="time limit"):
+        assert relaxation.solve(start=first, time_limit=1e-9).bound == first.bound
+
+
+def test_a_value_just_beyond_the_greatest_is_infeasible():
+    f = random_bell(5)["maximize"]
+    beyond = nc.expect(f) >= 1.0005 * nc.maximize(f, level=2).bound
+    assert nc.minimize(0, [beyond], level=2, **FIRST).status == "infeasible"

@@ -24,6 +24,7 @@ _FIRST_ROUNDS, _FIRST_STEPS, _STEPS = 2, 20, 50  # of ADMM, in one iteration
 # share of the side, or if the residual does not halve in some steps.
 _NEWTON_PENALTY, _HIGH_RANK, _NEWTON_TRIES, _NEWTON_PATIENCE = 2.2, 0.25, 3, 12
 _PENALTY_GROWTH = 1.5
+_RAY_ALLOWANCE = 2
 _BOUND_INTERVAL = 15  # projections between two that only serve to improve the bound
 _LEAST_HISTORY = 8  # iterations before a rate of convergence is believed
 _HEADER = (
@@ -74,6 +75,7 @@ class _Run:
         self.best, self.best_y, self.best_x = Quality(), self.point.y, self.point.x
         self.highest_dual, self.highest_x = -math.inf, self.point.x
         self.history: list[tuple[float, float]] = []
+        self._duals: list[float] = []
         self._costs, self._last_bound = cost.unit_costs(program), -math.inf
         self._earlier = self.point.y, self.point.x
 
@@ -132,11 +134,17 @@ class _Run:
             quality = measure_quality(
                 self.program, point.y, pairings, float(relative), violation_cost
             )
+            # The bound may pass every value that the objective can have. Then X itself is a ray.
+            trace = float(x[point.cone.diagonal] @ a.weights**2)
+            if proves_infeasibility(self.program, pairings, trace, _RAY_ALLOWANCE):
+                self.best_x = x * a.factors
+                raise _End("infeasible", "")
             if quality.dual > self.highest_dual:
                 self.highest_dual, self.highest_x = quality.dual, x * a.factors
             if math.isnan(self.best.error) or quality.fine_accuracy < self.best.fine_accuracy:
                 self.best, self.best_y, self.best_x = quality, point.y, x * a.factors
         self.history.append((self.work, self.best.accuracy))
+        self._duals.append(self.highest_dual)
 
         count, shown = len(self.history), self.program.shown_factor
         log(
@@ -196,7 +204,8 @@ class _Run:
         (work, accuracy), patience = self.history[-1], self.settings.patience
         before = min((e for w, e in self.history if w <= work / 2), default=math.inf)
         gain = math.log(before / accuracy) if accuracy < before else 0.0
-        if not gain and len(self.history) > 5 * _LEAST_HISTORY:
+        is_rising = self._duals[-1] > self._duals[len(self._duals) // 2] + self.best.error / 10
+        if not (gain or is_rising) and len(self.history) > 5 * _LEAST_HISTORY:
             return "it made no more progress"
         needed = work / 2 * math.log(accuracy / self.settings.tolerance) / max(gain, 1e-9)
         if work > patience.seconds and needed > patience.seconds:
