@@ -16,7 +16,8 @@ from ncpop.sdp.solution import Solution, measure_quality
 from ncpop.sdp.solvers.protocol import measured
 from ncpop.util.sparse import complex_parts
 
-_LEAST_UNKNOWNS = 1000  # a smaller Schur complement costs nothing worth saving
+# With fewer in each block, the Schur complement is small or sparse, and there is little to save.
+_LEAST_UNKNOWNS = 1000
 _MOST_SHARE = 0.7  # of the moments, for the unknowns of the other side
 
 
@@ -24,7 +25,8 @@ def fewer_unknowns(program: BlockSDP) -> int | None:
     """The number of unknowns on the sum-of-squares side, if that is clearly the smaller."""
     sides, count = program.sizes, program.n_variables
     free = int(np.where(program.is_complex, sides**2, sides * (sides + 1) // 2).sum()) - count
-    return free if count >= _LEAST_UNKNOWNS and 0 < free < _MOST_SHARE * count else None
+    is_wide = min(count, sides.max(initial=0) ** 2 / 2) >= _LEAST_UNKNOWNS
+    return free if is_wide and 0 < free < _MOST_SHARE * count else None
 
 
 class Dualization(Reduction):
