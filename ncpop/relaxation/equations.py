@@ -94,7 +94,7 @@ def with_stationarity(equations: Equations, moments: MomentTable) -> Equations:
     quotient, groups = moments.quotient, []
     for k, constraint in _stationarities(equations.formulation).items():
         roots = moments.close()
-        left = testable(quotient, constraint.terms, moments.table.words[roots], moments.table)
+        left = testable(quotient, constraint.terms, moments.table.words[roots], moments.holds)
         groups.append((k, left, np.zeros((len(left), 1), np.int32)))
     return equations.extended(groups)
 

@@ -1,7 +1,7 @@
 """Identifications: which words share a moment, though they differ as operators.
 
 An eigenvalue problem has none. A trace, a product of values and a symmetry each add one to a list,
-and the rest of the pipeline stays the same. That of symmetry is in `symmetry/orbits.py`.
+and the rest of the pipeline stays the same. Those of symmetry are in `symmetry/`.
 """
 
 from collections.abc import Sequence
@@ -41,10 +41,6 @@ class Identification(Protocol):
     def representatives(self, alphabet: Alphabet, terms: TermArrays) -> TermArrays:
         """Replace reduced words by the words that name their moments, one word at a time."""
         return terms
-
-    def vanishes(self, words: Array) -> Array:
-        """Which words have the moment 0, so that no table needs to hold them."""
-        return np.zeros(len(words), bool)
 
     def classes(self, table: WordTable) -> Classes | None:
         """The relations that show only among many words. The words that they need are added."""

@@ -14,6 +14,7 @@ from ncpop.relaxation.quotient import Quotient
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.group import Group
 from ncpop.relaxation.symmetry.orbits import ByOrbit
+from ncpop.relaxation.symmetry.representatives import ByRepresentative
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import Forms, clean_product, summed, summed_with_errors, without_noise
 from ncpop.util.arrays import Array, Sparse, offsets
@@ -28,19 +29,33 @@ class MomentTable:
         self.table = WordTable()
         self.table.add(EMPTY_WORD)
         self.identifications: list[Identification] = [*quotient.identifications]
-        if group is not None:
-            self.identifications.append(ByOrbit(group))
+        self._by_representative: Identification | None = None
+        if group is not None and group.generators:
+            if quotient.rules:
+                self.identifications.append(ByOrbit(group))
+            else:
+                self._by_representative = ByRepresentative(quotient, group.generators)
         self._closed = 0
 
+    def named(self, terms: TermArrays) -> TermArrays:
+        """Moment words as the table holds them, without those that symmetry gives the moment 0."""
+        if self.group is not None and (is_odd := self.group.grading.is_odd(terms.words)).any():
+            terms = TermArrays(*(part[~is_odd] for part in terms))
+        if self._by_representative is not None:
+            terms = self._by_representative.representatives(self.quotient.alphabet, terms)
+        return terms
+
+    def _named_words(self, words: Array) -> TermArrays:
+        return self.named(TermArrays(np.arange(len(words)), np.ones(len(words)), words))
+
     def vanishes(self, words: Array) -> Array:
-        """Which words have the moment 0 by an identification. They are left out of the table."""
-        found = np.zeros(len(words), bool)
-        for identification in self.identifications:
-            found |= identification.vanishes(words)
-        return found
+        """Which words are left out of the table, since they have the moment 0."""
+        return np.bincount(self._named_words(words).source, minlength=len(words)) == 0
 
     def holds(self, words: Array) -> Array:
-        return np.asarray((self.table.find(words) >= 0) | self.vanishes(words))
+        """Which words have a moment in the table, or the moment 0."""
+        source, _, named = self._named_words(words)
+        return np.bincount(source[self.table.find(named) < 0], minlength=len(words)) == 0
 
     def polynomial_terms(self, polynomials: list[Terms]) -> Iterable[TermArrays]:
         listed = PolynomialList(self.quotient.alphabet, polynomials)
@@ -60,9 +75,7 @@ class MomentTable:
         self, chunks: Iterable[TermArrays], add: bool
     ) -> tuple[Array, tuple[Array, Array]]:
         rows, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
-        for source, factor, words in chunks:
-            if (odd := self.vanishes(words)).any():
-                source, factor, words = source[~odd], factor[~odd], words[~odd]
+        for source, factor, words in map(self.named, chunks):
             ids = self.table.add(words) if add else self.table.find(words)
             factor = np.where(ids < 0, 1, factor if factor.imag.any() else factor.real)
             rows.append(source)
@@ -94,7 +107,7 @@ class MomentTable:
             if self._closed == len(self.table):
                 return roots if classes is None else roots[classes.sign[roots] != 0]
             new, self._closed = roots[roots >= self._closed], len(self.table)
-            self.table.add(self._adjoints(new).words)
+            self.table.add(self.named(self._adjoints(new)).words)
 
     def _adjoints(self, numbers: Array) -> TermArrays:
         return self.quotient.moment_words(

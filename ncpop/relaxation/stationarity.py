@@ -1,5 +1,7 @@
 """Commutators with a Hamiltonian or a charge, on whole arrays of words."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -57,10 +59,12 @@ def _within(terms: TermArrays, held: Array, count: int) -> Array:
     return np.asarray((total > 0) & (np.bincount(terms.source, held, count) == total))
 
 
-def testable(quotient: Quotient, p: Terms, candidates: Array, table: WordTable) -> Array:
-    """The words u for which ⟨[p, u]⟩ = 0 needs no moment beyond those in the table."""
+def testable(
+    quotient: Quotient, p: Terms, candidates: Array, holds: Callable[[Array], Array]
+) -> Array:
+    """The words u for which ⟨[p, u]⟩ = 0 needs no moment beyond those that `holds` marks."""
     terms = commutators(quotient, p, candidates)
-    return np.asarray(candidates[_within(terms, table.find(terms.words) >= 0, len(candidates))])
+    return np.asarray(candidates[_within(terms, holds(terms.words), len(candidates))])
 
 
 def excitations(

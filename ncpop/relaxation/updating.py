@@ -49,7 +49,7 @@ def _keeps_structure(built: MomentProgram, new: Formulation) -> bool:
     if is_sparse and set(old.objective) - {()} != set(new.objective) - {()}:
         return False
     needed = new.quotient.moment_words(new.alphabet.encode(list(new.objective))).words
-    if (built.moments.table.find(needed) < 0).any():
+    if not built.moments.holds(needed).all():
         return False
     if group is None:
         return True

@@ -31,12 +31,20 @@ def summed_with_errors(data: Array, places: tuple[Array, Array], shape: tuple[in
     sums = sparse.csr_array((data, places), shape=shape)
     if sums.nnz == len(data):
         return Forms(sums, sparse.csr_array(shape))
+    if _add_exactly(data):
+        return Forms(without_noise(sums, abs(sums), 0), sparse.csr_array(shape))
     # The real parts add up the sizes, and the imaginary parts count the terms.
     totals = sparse.csr_array((np.abs(data) + 1j, places), shape=shape)
     magnitudes, errors = totals.real.copy(), totals.real.copy()
     errors.data *= EPSILON * np.where(totals.data.imag > 1, totals.data.imag + 2, 0)
     clean = without_noise(sums, magnitudes)
     return Forms(clean, errors + abs(sums - clean))
+
+
+def _add_exactly(data: Array) -> bool:
+    """Whether all are multiples of 2⁻²⁰, and no sum of them needs more than 53 bits."""
+    scaled = data * 2.0**20
+    return bool((scaled == np.round(scaled)).all() and np.abs(scaled).sum() < 2.0**53)
 
 
 def summed(

@@ -1,4 +1,8 @@
-"""Merging the moments of an orbit."""
+"""Merging the moments of an orbit, where there are rewrite rules.
+
+Rules favour one order of the letters, so the image of a reduced word may reduce to a word in other
+letters, or to a sum. No search on letters can follow that, and the orbits are listed.
+"""
 
 from typing import NamedTuple
 
@@ -41,13 +45,7 @@ class ByOrbit(Identification):
         self.sign = np.zeros(0)
         self._sums: list[_Equations] = []
 
-    def vanishes(self, words: Array) -> Array:
-        """The words that a sign symmetry negates."""
-        return self._group.grading.is_odd(words)
-
     def classes(self, table: WordTable) -> Classes | None:
-        if not self._group.generators:
-            return None
         self._close(table)
         return Classes(self.root, self.sign, self._equations(len(table)))
 
