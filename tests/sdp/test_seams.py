@@ -96,7 +96,7 @@ def test_symmetry_keeps_the_relations_of_a_new_kind():
         name, self_adjoint, norm = "cube root", False, 1
 
         def product(self, a, b):
-            return (1, (a.adjoint,)) if a is b else (1, ())
+            return {(a.adjoint,): 1} if a is b else {(): 1}
 
     a, b = (u + u.adjoint() for u in variables_of_kind(CubeRoot(), "U", 2))
     assert nc.maximize(a * b + b * a, level=2).bound == pytest.approx(8, abs=1e-6)

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
-from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.util.arrays import Array, dagger
 
 if TYPE_CHECKING:
-    from ncpop.algebra.exact.letters import Letter, Word
+    from ncpop.algebra.exact.letters import Letter, Terms, Word
 
 
 class Kind(Protocol):
@@ -52,8 +51,11 @@ class Kind(Protocol):
         """A key that is equal for the letters which share relations with `a`."""
         return a.name, a.index
 
-    def product(self, a: Letter, b: Letter) -> tuple[Coefficient, Word] | None:
-        """For two letters of a family: ab as a multiple of 1 or of a letter, if it is one."""
+    def product(self, a: Letter, b: Letter) -> Terms | None:
+        """For two letters of a family: ab as a combination of 1 and letters, if it is one.
+
+        The coefficients are exact and not zero, so ab = 0 is the empty dict.
+        """
         return None
 
     def companions(self, a: Letter) -> set[Letter]:
@@ -66,6 +68,13 @@ class Kind(Protocol):
 
     def is_imaginary(self, a: Letter) -> bool:
         """Whether complex conjugation, in the usual basis, negates the letter."""
+        return False
+
+    def is_spin_component(self, a: Letter) -> bool:
+        """Whether the letter is one of the three that generate the rotations of its site.
+
+        In the order of letters they are the x, y and z components.
+        """
         return False
 
     def standard_matrix(self, a: Letter) -> Array | None:

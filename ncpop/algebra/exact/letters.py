@@ -1,7 +1,7 @@
 """Letters and the relations between two neighbouring letters.
 
 All built-in relations have one of two forms. Letters that commute or anticommute are sorted
-by their *slot*, and two neighbours within a slot may multiply to a shorter word. Together
+by their *slot*, and two neighbours within a slot may multiply to shorter words. Together
 these are a confluent quadratic rewriting system, so a word is in normal form exactly when
 each neighbouring pair is.
 """
@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import threading
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from ncpop.algebra.exact.coefficients import Coefficient
@@ -83,6 +83,7 @@ class Letter:
 
 
 Word: TypeAlias = tuple[Letter, ...]
+Terms: TypeAlias = Mapping[Word, Coefficient]
 
 
 def letter(
@@ -117,8 +118,8 @@ def out_of_order(a: Letter, b: Letter) -> bool:
     return a.slot > b.slot and (b.central or not a.free)
 
 
-def pair_product(a: Letter, b: Letter) -> tuple[Coefficient, Word] | None:
-    """The product ab as a multiple of a word of at most one letter, or None if it is longer."""
+def pair_product(a: Letter, b: Letter) -> Terms | None:
+    """The product ab as a combination of words of at most one letter, or None if it is longer."""
     return a.kind.product(a, b) if a.family == b.family else None
 
 

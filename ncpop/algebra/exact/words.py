@@ -5,14 +5,14 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 from ncpop.algebra.exact.coefficients import Coefficient, inexact, is_rounded, precise, rational
 from ncpop.algebra.exact.letters import Letter, Word, out_of_order, pair_product, stays
+from ncpop.algebra.exact.letters import Terms as Terms
 from ncpop.algebra.exact.long_floats import LongFloat, is_large_float
 from ncpop.sdp import tolerances
 
-Terms: TypeAlias = Mapping[Word, Coefficient]
 _Key = TypeVar("_Key")
 _INEXACT = float, complex
 
@@ -61,8 +61,7 @@ def word_product(left: Word, right: Word) -> Terms:
             if merged is None:
                 following.append(((*word[:at], b, *word[at:]), factor))
                 continue
-            scalar, letters = merged
-            if scalar:
+            for letters, scalar in merged.items():
                 following.append((word[: at - 1] + letters + word[at:], factor * scalar))
         states = following if len(following) < 2 else list(collect(following).items())
     return dict(states)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.kind import Kind
-from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.exact.letters import Letter, Terms
 from ncpop.util.arrays import Array
 
 
@@ -16,8 +15,8 @@ class Fermion(Kind):
     ladder = True
     odd = True
 
-    def product(self, a: Letter, b: Letter) -> tuple[Coefficient, Word] | None:
-        return (0, ()) if a is b else None
+    def product(self, a: Letter, b: Letter) -> Terms | None:
+        return {} if a is b else None
 
     def standard_matrix(self, a: Letter) -> Array:
         """|0⟩⟨1| on one mode, without its Jordan-Wigner string."""

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, Coefficient
+from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT
 from ncpop.algebra.exact.kind import Kind
-from ncpop.algebra.exact.letters import Letter, Word, letter
+from ncpop.algebra.exact.letters import Letter, Terms, Word, letter
 from ncpop.algebra.kinds.dichotomic import matrix_sign
 from ncpop.util.arrays import Array
 
@@ -27,13 +27,13 @@ class Pauli(Kind):
         """The name is the axis, and the index the site."""
         return (a.index,)
 
-    def product(self, a: Letter, b: Letter) -> tuple[Coefficient, Word] | None:
+    def product(self, a: Letter, b: Letter) -> Terms | None:
         if a is b:
-            return 1, ()
+            return {(): 1}
         i, j = AXES.index(a.name), AXES.index(b.name)
         is_cyclic = (j - i) % 3 == 1
         third = letter(AXES[3 - i - j], a.index, self)
-        return IMAGINARY_UNIT if is_cyclic else IMAGINARY_UNIT.conjugate(), (third,)
+        return {(third,): IMAGINARY_UNIT if is_cyclic else IMAGINARY_UNIT.conjugate()}
 
     def companions(self, a: Letter) -> set[Letter]:
         return {letter(axis, a.index, self) for axis in AXES}
@@ -44,6 +44,9 @@ class Pauli(Kind):
 
     def is_imaginary(self, a: Letter) -> bool:
         return a.name == "Y"
+
+    def is_spin_component(self, a: Letter) -> bool:
+        return True
 
     def standard_matrix(self, a: Letter) -> Array:
         return np.array(_MATRICES[a.name])

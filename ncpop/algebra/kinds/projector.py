@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.kind import Kind
-from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.exact.letters import Letter, Terms
 from ncpop.util.arrays import Array, dagger
 
 
@@ -13,9 +12,9 @@ class Projector(Kind):
     norm = 1
     projector = True
 
-    def product(self, a: Letter, b: Letter) -> tuple[Coefficient, Word] | None:
+    def product(self, a: Letter, b: Letter) -> Terms | None:
         """Different projectors of one family are orthogonal."""
-        return (1, (a,)) if a is b else (0, ())
+        return {(a,): 1} if a is b else {}
 
     def nearest_matrix(self, matrix: Array) -> Array:
         values, vectors = np.linalg.eigh((matrix + dagger(matrix)) / 2)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.kind import Kind
-from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.exact.letters import Letter, Terms
 from ncpop.util.arrays import Array
 
 
@@ -14,8 +13,8 @@ class Unitary(Kind):
     norm = 1
     invertible = True
 
-    def product(self, a: Letter, b: Letter) -> tuple[Coefficient, Word] | None:
-        return None if a is b else (1, ())
+    def product(self, a: Letter, b: Letter) -> Terms | None:
+        return None if a is b else {(): 1}
 
     def nearest_matrix(self, matrix: Array) -> Array:
         """The unitary factor of the polar decomposition."""

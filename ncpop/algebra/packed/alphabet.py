@@ -60,7 +60,7 @@ class Alphabet:
                         pair_letter.append(-1)
                         pair_factor.append(1 + 0j)
                     else:
-                        factor, word = product
+                        ((word, factor),) = product.items() or [((), 0)]
                         pair_letter.append(self.number[word[0]] if word else 0)
                         pair_factor.append(complex(factor))
         self.info = np.array(rows, np.int32)

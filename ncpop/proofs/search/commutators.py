@@ -51,6 +51,6 @@ def _as_commutator(word: Word, c: Coefficient, position: int) -> Step:
     a = word[position]
     x, y = sorted(a.kind.companions(a) - {a}, key=lambda b: b.key)
     product = pair_product(x, y)
-    phase = 1 if product is None else product[0]
+    phase = 1 if product is None else product[(a,)]
     with_y = (*word[:position], y, *word[position + 1 :])
     return Step(c * phase.conjugate() * Fraction(1, 2), (x,), COMMUTATOR, with_y)

@@ -166,8 +166,7 @@ class _ProblemGraph(ColouredGraph):
 
     def _may_flip(self, a: Letter) -> bool:
         """A relation a² = c·b, as for a projector, would change its sign on one side only."""
-        factor, word = a.kind.product(a, a) or (0, ())
-        return self.with_signs and not (factor and word)
+        return self.with_signs and not any(a.kind.product(a, a) or ())
 
     def _path(self, term: int, targets: list[int], closed: bool) -> None:
         """Give a term a chain of places, each of which points to a vertex of a letter."""

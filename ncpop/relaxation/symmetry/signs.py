@@ -33,8 +33,7 @@ def _even_words(formulation: Formulation) -> Iterator[Word]:
     alphabet = formulation.alphabet
     for family in alphabet.families:  # both sides of a relation ab = c·w change alike
         for a, b in itertools.product(family, repeat=2):
-            if (product := a.kind.product(a, b)) is not None and product[0]:
-                yield (a, b, *product[1])
+            yield from ((a, b, *word) for word in a.kind.product(a, b) or ())
     # The letter for ⟨w⟩ changes its sign with w.
     yield from ((a, *a.inner) for a in alphabet.letters if a.inner)
 
