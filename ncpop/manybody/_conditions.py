@@ -84,9 +84,6 @@ class Conditions:
         self.conserved = [group for group in species if self._is_conserved(group)]
         if len(self.conserved) < len(species) and self._is_conserved(self.ladders):
             self.conserved.append(set(self.ladders))
-        # These get the equations ⟨[N, u]⟩ = 0. For spins those would only make the blocks denser,
-        # for the same bound.
-        self._charges = [_number_operator(group) for group in self.conserved]
         if self.spins and self._is_conserved(self.spins):
             self.conserved.append(set(self.spins))
 
@@ -125,12 +122,11 @@ class Conditions:
         return all(m.kind != "boson" or m in limited for m in self.modes) and _is_even(self.h)
 
     def constraints(self, optimality: Optimality, clusters: Sequence[Sequence[int]]) -> list[Any]:
-        """Those of the sector, the charges, optimality, and each cluster's density matrix."""
+        """Those of the sector, optimality, and each cluster's density matrix."""
         constraints: list[Any] = [
             nc.annihilates(_number_operator(fixed.modes) - fixed.occupation)
             for fixed in self._fixed
         ]
-        constraints += [commutes_with(charge) for charge in self._charges]
         if optimality is not Optimality.NONE and self.allows_optimality:
             if optimality is Optimality.SECOND_ORDER:
                 constraints.append(ground_state_of(self.h, keeping=self._fixed_charges()))

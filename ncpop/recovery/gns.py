@@ -77,7 +77,7 @@ class CliqueMoments:
         self._values = values
         alphabet = built.stated.alphabet
         self.letters = [alphabet.letters[a - 1] for a in built.cliques[clique]]
-        self._words = built.rows.matrices[clique].words
+        self._words = reading.clique_words(built, clique)
         self.matrix = reading.hankel(built, values, self._words)
         self._weights = _row_weights(self.matrix, self._words, units)
         self._spectra: list[_Spectrum] = []

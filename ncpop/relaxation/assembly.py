@@ -14,7 +14,9 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.moments import MomentTable, leading_words
 from ncpop.relaxation.options import Options
 from ncpop.relaxation.ranges import moment_ranges
+from ncpop.relaxation.symmetry.invariants import Invariants
 from ncpop.relaxation.symmetry.layout import Layout
+from ncpop.relaxation.symmetry.reduced_moments import in_reduced_moments
 from ncpop.relaxation.units import letter_logs
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import Forms, clean_product
@@ -41,8 +43,10 @@ class Unreduced:
     Attributes:
         objective, equations: Forms over the words of the table.
         unknowns: The matrix with L(w) = unknowns[w]·(1, y), where y are real.
-        leaders: For each of (1, y), the word of whose moment it is a real or imaginary part.
+        leaders: For each of (1, y), a word whose moment has a real or imaginary part that is
+            at least as large.
         implied: Equations on (1, y) from L(w*) = conj L(w) and from the identifications.
+        components: A number for each of (1, y), which is equal for those that charges mix.
     """
 
     objective: Forms
@@ -50,6 +54,7 @@ class Unreduced:
     unknowns: Sparse
     leaders: Array
     implied: Sparse
+    components: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,18 +105,18 @@ def assemble(
     if (units != 1).any():
         embedding = sparse.csr_array(embedding @ sparse.diags_array(units))
 
-    # 2. The blocks and the objective in those unknowns.
+    # 2. The objective in those unknowns, and the entries from which symmetry will mix the blocks.
     pair_entries = clean_product(moments.widened(entries.values), embedding)
     objective = (unreduced.objective.values @ embedding).toarray()[0].real
     objective[1:] = clean_product(unreduced.objective.values, embedding).toarray()[0, 1:].real
-    program = BlockSDP(layout.sizes, _block_entries(formulation, layout, pair_entries), objective)
+    program = BlockSDP(layout.sizes, _unmixed(formulation, layout, pair_entries), objective)
     own_words = moments.table.words[unreduced.leaders]
     if formulation.extents.confines(formulation.alphabet.letters):
         program = replace(program, bounds=np.exp2(logs[own_words].sum(axis=1)) / units)
     else:
         program = replace(program, ranges=moment_ranges(formulation, own_words, logs))
     kept, free, faces = np.ones(layout.sizes.sum(), bool), np.arange(len(units)), []
-    diagonal = row_sizes(program.entries)[np.equal(*program.positions)]
+    diagonal = row_sizes(_mixed(layout, program.entries, np.equal(*program.positions)))
 
     # 3. Eliminate the equations exactly, and those that a zero on a diagonal implies.
     if len(equations) or unreduced.implied.nnz:
@@ -119,7 +124,10 @@ def assemble(
         search = FaceSearch(layout, pair_entries, elimination)
         errors = _equation_errors(formulation, equations, unreduced.equations, logs, word_logs)
         try:
-            elimination.add(clean_product(unreduced.equations.values, embedding), errors)
+            stated = clean_product(unreduced.equations.values, embedding)
+            if rounding_of(embedding).any():  # as in ⟨Mₐ⟩ = 1/3
+                errors = np.maximum(errors, rounding_of(stated))
+            elimination.add(stated, errors)
             if unreduced.implied.nnz:
                 implied = sparse.csr_array(unreduced.implied @ sparse.diags_array(units))
                 elimination.add(implied, rounding_of(implied))
@@ -133,16 +141,21 @@ def assemble(
         matrix, free, leftover = elimination.solution()
         if least_pivot is not None:
             leftover = well_conditioned_rows(leftover, least_pivot)
-        noise = (
-            tolerances.CANCELLATION if layout.mixing is None else tolerances.COMPUTED_CANCELLATION
-        )
+        is_computed = layout.frame is not None
+        noise = tolerances.COMPUTED_CANCELLATION if is_computed else tolerances.CANCELLATION
         program = substituted(program, matrix, free, noise)
         program = replace(program, equalities=leftover if leftover.shape[0] else None)
         checkpoint()
         embedding = clean_product(embedding, matrix)
 
-    # 4. Drop the rows that the equations and the rules have made dependent.
-    if formulation.constraints or len(equations):
+    # 4. Change to the unknowns and the rows that symmetry adapts.
+    if layout.frame is not None and program.bounds is not None:
+        program, embedding = in_reduced_moments(program, embedding, unreduced.components[free])
+    program = replace(program, entries=_hermitian(layout, _mixed(layout, program.entries)))
+
+    # 5. Drop the rows that the equations, the rules and the symmetries have made dependent.
+    is_overcomplete = layout.frame is not None or bool(formulation.last_outcomes)
+    if formulation.constraints or len(equations) or is_overcomplete:
         kept = independent_rows(program)
         program = program.restricted(kept)[0]
     return Assembled(
@@ -157,11 +170,12 @@ def objective_form(formulation: Formulation, moments: MomentTable) -> Forms:
 def _unreduced(formulation: Formulation, moments: MomentTable, equations: Equations) -> Unreduced:
     objective = objective_form(formulation, moments)
     forms = moments.forms_with_errors(equations.terms() if len(equations) else (), len(equations))
-    unknowns, conjugacy, identified = moments.parametrize()
+    invariants = Invariants(moments)
+    matrix, conjugacy, identified = moments.parametrize()
     implied = sparse.vstack([conjugacy, *identified], format="csr")
-    leaders = leading_words(unknowns)
+    unknowns = invariants.solved(matrix, leading_words(matrix), implied)
     width = len(moments.table)
-    return Unreduced(objective.widened(width), forms.widened(width), unknowns, leaders, implied)
+    return Unreduced(objective.widened(width), forms.widened(width), *unknowns)
 
 
 def _equation_errors(
@@ -184,15 +198,28 @@ def _equation_errors(
     return np.where(is_rounded | (inherited > 0), errors, 0)
 
 
-def _block_entries(formulation: Formulation, layout: Layout, entries: Sparse) -> Sparse:
-    """The packed entries of the program's blocks, from those of the layout's pairs."""
+def _unmixed(formulation: Formulation, layout: Layout, entries: Sparse) -> Sparse:
+    """The entries for the pairs of `layout.parts`, from those for its pairs of slots."""
     if np.iscomplexobj(layout.phases):  # rows that are divided by their phases make real data real
         phases = layout.phases[layout.i] * layout.phases[layout.j].conj()
         entries = sparse.diags_array(phases) @ entries
     if formulation.real and np.iscomplexobj(entries):
         entries = complex_parts(entries)[0]
-    if layout.mixing is not None:  # change to the basis that symmetry adapts
-        entries = clean_product(layout.mixing, entries, tolerances.COMPUTED_CANCELLATION)
+    for matrix in layout.to_frame:
+        entries = clean_product(matrix, entries, tolerances.COMPUTED_CANCELLATION)
+    return entries
+
+
+def _mixed(layout: Layout, entries: Sparse, chosen: Array | None = None) -> Sparse:
+    """The packed entries of the program's blocks, or the chosen ones of them."""
+    mixing = layout.parts.mixing
+    if mixing is None:
+        return entries if chosen is None else entries[chosen]
+    mixing = mixing if chosen is None else mixing[chosen]
+    return clean_product(mixing, entries, tolerances.COMPUTED_CANCELLATION)
+
+
+def _hermitian(layout: Layout, entries: Sparse) -> Sparse:
     if np.iscomplexobj(entries):  # the diagonal of a Hermitian matrix is real
         real, imaginary = complex_parts(entries)
         off_diagonal = np.not_equal(*upper_triangles(layout.sizes))

@@ -66,6 +66,7 @@ class Formulation:
         identifications: Those that the problem states, such as that of a trace.
         real: Whether complex conjugation maps the problem to itself. The mean of a solution
             and its conjugate is then a solution, so real moments give the same bound.
+        last_outcomes: Letters that symmetry has added to the alphabet, with what they stand for.
     """
 
     is_nonlinear = False
@@ -87,6 +88,7 @@ class Formulation:
         for identification in identifications:
             identification.require_letters(letters)
         self.alphabet = Alphabet(letters)
+        self.last_outcomes: dict[Letter, Terms] = {}
         self._require_finite(polynomials)
         self.origin = origin or Origin(objective, self.given_constraints, {})
         self.extents = extents or Extents.of(constraints)

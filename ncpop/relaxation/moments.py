@@ -50,12 +50,12 @@ class MomentTable:
 
     def vanishes(self, words: Array) -> Array:
         """Which words are left out of the table, since they have the moment 0."""
-        return np.bincount(self._named_words(words).source, minlength=len(words)) == 0
+        return np.isin(np.arange(len(words)), self._named_words(words).source, invert=True)
 
     def holds(self, words: Array) -> Array:
         """Which words have a moment in the table, or the moment 0."""
         source, _, named = self._named_words(words)
-        return np.bincount(source[self.table.find(named) < 0], minlength=len(words)) == 0
+        return np.isin(np.arange(len(words)), source[self.table.find(named) < 0], invert=True)
 
     def polynomial_terms(self, polynomials: list[Terms]) -> Iterable[TermArrays]:
         listed = PolynomialList(self.quotient.alphabet, polynomials)

@@ -19,7 +19,8 @@ from ncpop.relaxation.sparsity.basis_reduction import reduced_matrices
 from ncpop.relaxation.sparsity.correlative import variable_cliques
 from ncpop.relaxation.sparsity.term import TermSparsity
 from ncpop.relaxation.symmetry.group import centred_letters, find_group, spans_alike
-from ncpop.relaxation.symmetry.layout import Layout, arrange, fitted
+from ncpop.relaxation.symmetry.layout import LISTED_SAVING, Layout, arrange
+from ncpop.relaxation.symmetry.outcomes import with_all_outcomes
 from ncpop.sdp.cancellation import Forms
 from ncpop.sdp.program import BlockSDP
 from ncpop.util.arrays import Array, Sparse
@@ -29,8 +30,8 @@ from ncpop.util.memory import SMALLER_LEVEL, require_memory
 _TERMS_PER_SPARSE_ROW = 1000
 # Beyond this length, each letter of a row adds to the memory of an entry.
 _SHORT_WORD, _BYTES_PER_LETTER = 16, 16
-# Symmetry saves no more memory than this, since the table holds whole orbits of words.
-MOST_SAVING = 20
+# The memory of a row that symmetry leaves out, in terms of an entry.
+_LEAST_TERMS_PER_ROW = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class MomentProgram:
     Attributes:
         stated: The user's problem with distant variables shifted; `stated.origin` is the user's
             own. In `formulation` and all that follows, symmetry may also have replaced projectors
-            by ±1 letters.
+            by ±1 letters, and added letters for last outcomes.
         terms: The state of term sparsity, if it is used.
         entries: The entries that the layout needs, over the words of the table.
         assembled: The program, and how its rows and unknowns come from the layout and the words.
@@ -89,15 +90,15 @@ class MomentProgram:
         )
 
 
-def build(stated: Formulation, options: Options, as_dichotomic: bool = True) -> MomentProgram:
-    """The relaxation of a problem. With `as_dichotomic`, projectors may become ±1 letters."""
+def build(stated: Formulation, options: Options, may_restate: bool = True) -> MomentProgram:
+    """The relaxation of a problem. With `may_restate`, symmetry may choose other letters."""
     # 1. Shift distant variables, complete the rewrite rules, and find the symmetries.
     level = options.level
     stated = prepared(stated, options).extended(2 * level.degree, options.letters)
     levels.require_degree(level, stated)
-    group = find_group(stated, options, as_dichotomic and not (options.term or options.is_pruned))
+    group = find_group(stated, options, may_restate and not (options.term or options.is_pruned))
     formulation, order = (group.formulation, group.order) if group else (stated, 1)
-    saving = min(order, MOST_SAVING)
+    saving = min(order, LISTED_SAVING) if formulation.rules else order
 
     # 2. Split the variables into cliques, and list the words of each.
     check_size = functools.partial(require_side, options, saving)
@@ -106,11 +107,11 @@ def build(stated: Formulation, options: Options, as_dichotomic: bool = True) -> 
 
     # 3. The rows of the moment and localizing matrices, and the linear equations.
     matrices = localizing_matrices(stated, bases, degrees, homes, level.is_integer)
-    is_centred = formulation is not stated
-    if is_centred and not all(spans_alike(stated, formulation, m.words) for m in matrices):
-        return build(
-            stated, options, as_dichotomic=False
-        )  # ±1 letters would give another relaxation
+    if formulation is not stated:
+        completed = _in_other_letters(stated, formulation, matrices)
+        if completed is None:
+            return build(stated, options, may_restate=False)
+        matrices = completed
     equations = linear_equations(formulation, level, cliques, bases, degrees, homes, options.faces)
 
     # 4. Term sparsity cuts the matrices into principal submatrices.
@@ -119,15 +120,12 @@ def build(stated: Formulation, options: Options, as_dichotomic: bool = True) -> 
         equations = terms.equations
 
     # 5. Symmetry splits those, into one block for each irreducible representation.
-    actions: list[Array] = []
-    if group is not None:
-        group, blocks, actions = fitted(group, options, rows, blocks, [cliques[k] for k in homes])
-    rows.require_memory(blocks, SMALLER_LEVEL, 1 / saving if actions else 1)
-    layout = arrange(rows, blocks, formulation.real, group, actions)
+    own_cliques = [cliques[k] for k in homes]
+    group, layout = arrange(rows, blocks, formulation.real, group, options, own_cliques)
 
     # 6. Write each entry L(u*·g·v) that the blocks need as a combination of moments.
     moments = MomentTable(formulation.quotient, formulation.real, group)
-    pairs = blocks.members[layout.i], blocks.members[layout.j]
+    pairs = layout.blocks.members[layout.i], layout.blocks.members[layout.j]
     entries = moments.forms_with_errors(rows.entries(*pairs), len(layout.i))
     if not level.is_integer or isinstance(options.clique_levels, tuple):
         moments.close()
@@ -152,13 +150,27 @@ def build(stated: Formulation, options: Options, as_dichotomic: bool = True) -> 
     )
 
 
+def _in_other_letters(
+    stated: Formulation, working: Formulation, matrices: list[Matrix]
+) -> list[Matrix] | None:
+    """The matrices in the letters that symmetry chose. None if those give another relaxation."""
+    found = []
+    for matrix in matrices:
+        larger = with_all_outcomes(working, matrix.words)
+        if larger is None or not spans_alike(stated, working, matrix.words):
+            return None
+        found.append(matrix._replace(words=larger))
+    return found
+
+
 def require_side(options: Options, saving: float, count: float, length: float = 0) -> None:
     """Refuse a moment matrix with so many rows, of this length, if its entries cannot be held."""
     shown = f"{count:,.0f}" if count < 1e15 else f"{count:.1e}"
     terms_per_row = min(count / 2, _TERMS_PER_SPARSE_ROW) if options.term else count / 2
     what = f"The moment matrix of {options.level}, with at least {shown} rows,"
-    size = BYTES_PER_TERM / saving + _BYTES_PER_LETTER * max(length - _SHORT_WORD, 0)
-    require_memory(size * count * terms_per_row, what, SMALLER_LEVEL)
+    size = BYTES_PER_TERM * max(terms_per_row / saving, min(terms_per_row, _LEAST_TERMS_PER_ROW))
+    size += _BYTES_PER_LETTER * max(length - _SHORT_WORD, 0) * terms_per_row
+    require_memory(size * count, what, SMALLER_LEVEL)
     if count > options.most_rows:
         raise TooLargeError(f"{what} is too large.")
 

@@ -12,6 +12,7 @@ from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, lengths
 from ncpop.algebra.values import has_values
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.action import substitution
+from ncpop.relaxation.symmetry.outcomes import balanced
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.checks import whole_number
@@ -25,7 +26,8 @@ def clique_words(built: MomentProgram, clique: int) -> Array:
     """The words of one clique's moment matrix."""
     if whole_number(clique, "clique", 0) >= len(built.cliques):
         raise InputError(f"There is no clique {clique}: this relaxation has {len(built.cliques)}.")
-    return built.rows.matrices[clique].words
+    rows = built.rows.matrices[clique].words  # symmetry may have added some, in further letters
+    return np.asarray(rows[rows.max(axis=1) <= len(built.stated.alphabet.letters)])
 
 
 def centred_terms(built: MomentProgram, terms: Terms) -> Terms:
@@ -75,15 +77,18 @@ def is_invariant(built: MomentProgram, terms: Terms) -> bool:
         return True
     quotient = formulation.quotient
     reduced = quotient.moment_terms(working_terms(built, terms))
-    if built.moments.vanishes(formulation.alphabet.encode(list(reduced))).any():
+    if group.grading.is_odd(formulation.alphabet.encode(list(reduced))).any():
         return False
+    reduced = balanced(formulation, reduced)[0]
     allowed = tolerances.SYMMETRY_INVARIANCE * max(map(abs, reduced.values()), default=0)
-    for g in group.generators:
-        change = substitution(formulation.alphabet, g)
-        image = quotient.moment_terms(words.substituted(reduced, change))
-        if not all(abs(c) <= allowed for c in words.minus(image, [reduced]).values()):
-            return False
-    return True
+    changes = (substitution(formulation.alphabet, g) for g in (*group.generators, *group.exchanges))
+    differences = [
+        words.minus(quotient.moment_terms(words.substituted(reduced, change)), [reduced])
+        for change in changes
+    ]
+    for q, _ in group.charges:
+        differences.append(words.minus(words.product(q, reduced), [words.product(reduced, q)]))
+    return all(abs(c) <= allowed for p in differences for c in p.values())
 
 
 def word_form(built: MomentProgram, terms: Terms) -> Sparse:

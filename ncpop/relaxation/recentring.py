@@ -34,7 +34,7 @@ def recentred(built: MomentProgram, solution: Solution) -> MomentProgram | None:
     if solution.y is None or not stated.extents.discs:
         return None
     centres = _distant_means(built, solution.y)
-    if not (centres or built.layout.splits):
+    if not (centres or built.layout.is_mixed):
         return None
     if group is not None and group.order * built.program.n_variables <= _MOST_UNKNOWNS:
         options = replace(options, symmetry=None)

@@ -1,5 +1,6 @@
 """A built relaxation with a new objective, or with new values in its constraints."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -17,8 +18,9 @@ from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.preparation import prepared
 from ncpop.relaxation.ranges import moment_ranges
 from ncpop.relaxation.symmetry.action import Invariance, substitution
-from ncpop.relaxation.symmetry.group import centred_formulation
-from ncpop.relaxation.symmetry.signs import Grading
+from ncpop.relaxation.symmetry.charges import commute_exactly
+from ncpop.relaxation.symmetry.group import Group, exact_exchanges, restated
+from ncpop.relaxation.symmetry.phases import phase_conditions
 from ncpop.relaxation.units import letter_logs
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import Forms, clean_objective
@@ -38,7 +40,7 @@ def _shift(old: Constraint, new: Constraint, formulation: Formulation) -> comple
 
 
 def _keeps_structure(built: MomentProgram, new: Formulation) -> bool:
-    old, options, group = built.formulation, built.options, built.moments.group
+    old, options = built.formulation, built.options
     if (
         (old.real and not new.real)
         or uses_newton(old, options)
@@ -49,16 +51,31 @@ def _keeps_structure(built: MomentProgram, new: Formulation) -> bool:
     if is_sparse and set(old.objective) - {()} != set(new.objective) - {()}:
         return False
     needed = new.quotient.moment_words(new.alphabet.encode(list(new.objective))).words
-    if not built.moments.holds(needed).all():
-        return False
-    if group is None:
-        return True
-    grading, invariance = Grading(new), Invariance(new)
-    changes = [substitution(new.alphabet, g) for g in group.generators]
-    return all(grading.holds(g & 1) for g in group.grading.generators()) and all(
-        not invariance.fault(change) and (invariance.constraint_images(change) == images).all()
-        for change, images in zip(changes, group.constraints, strict=True)
+    return bool(built.moments.holds(needed).all())
+
+
+def _for_new_data(group: Group, new: Formulation) -> Group | None:
+    """The same symmetries, if the new problem has them all."""
+    fresh = Group.of_grades(new)
+    invariance = Invariance(fresh.data)
+    changes = (substitution(new.alphabet, g) for g in group.generators)
+    holds = (
+        all(fresh.grading.holds(g & 1) for g in group.grading.generators())
+        and not (
+            group.grading.weights.size and (phase_conditions(new) @ group.grading.weights).any()
+        )
+        and all(
+            not invariance.fault(change) and (invariance.constraint_images(change) == images).all()
+            for change, images in zip(changes, group.constraints, strict=True)
+        )
+        and all(commute_exactly(new, group.charges))
     )
+    same = replace(group, formulation=new, data=fresh.data, data_errors=fresh.data_errors)
+    if holds and group.exchanges:
+        holds = {g.tobytes() for g in group.exchanges} <= {
+            g.tobytes() for g in exact_exchanges(same)
+        }
+    return same if holds else None
 
 
 def updated(built: MomentProgram, stated: Formulation) -> MomentProgram:
@@ -74,16 +91,29 @@ def updated(built: MomentProgram, stated: Formulation) -> MomentProgram:
     shifts = [_shift(a, b, old) for a, b in zip(old.constraints, stated.constraints, strict=True)]
     if None in shifts or stated.alphabet.letters != old.alphabet.letters:
         return pipeline.build(stated, options)
-    new = centred_formulation(stated, set(built.centred)) if built.centred else stated
+    families = built.formulation.alphabet.families
+    measurements = [own[:-1] for own in families if own[-1] in built.formulation.last_outcomes]
+    new = restated(stated, set(built.centred), measurements)
     if not _keeps_structure(built, new):
         return pipeline.build(stated, options)
-
     moments, rows, layout = built.moments, built.rows, built.layout
+    if moments.group is not None:
+        group = _for_new_data(moments.group, new)
+        if group is None:
+            return pipeline.build(stated, options)
+        moments = copy.copy(moments)
+        moments.group = group
+
     new.real = built.formulation.real
     equations = built.equations.selected(np.arange(len(built.equations)))
     equations.formulation = new
     built = replace(
-        built, stated=stated, formulation=new, equations=equations, rows=Rows(new, rows.matrices)
+        built,
+        stated=stated,
+        formulation=new,
+        equations=equations,
+        moments=moments,
+        rows=Rows(new, rows.matrices),
     )
     if not any(shifts):
         return _with_objective(built)

@@ -177,6 +177,11 @@ IRREDUCIBLE_COUPLING = 1e-14
 IRREDUCIBLE_WEIGHT_ZERO = 1e-12
 # Smaller entries of a unit basis vector are zeros: some dozens of rounding errors.
 IRREDUCIBLE_BASIS_ZERO = 64 * EPSILON
+# Weights and singular values of small Lie algebras are equal, or differ by far more than this.
+EQUAL_WEIGHTS = 1e-7
+# Entries of a vector of highest weight that differ by less are equal by its symmetry. It is above
+# the error of an eigenvector, and well below COMPUTED_CANCELLATION.
+FRAME_EQUAL_ENTRIES = 1e-12
 
 # ---- Circuit (SONC) bounds
 

@@ -43,3 +43,13 @@ def batches(work: Array, most: int) -> Iterator[slice]:
 def dagger(matrices: Array) -> Array:
     """The conjugate transpose of a matrix, or of each in a stack."""
     return matrices.conj().swapaxes(-1, -2)
+
+
+def snapped(values: Array, gap: float) -> Array:
+    """With real and imaginary parts that differ in size by less than `gap` made equal, or 0."""
+    parts = np.append(values.real, values.imag)
+    sizes = np.unique(np.append(0, np.abs(parts)))
+    least = sizes[np.diff(sizes, prepend=-np.inf) > gap]
+    equal = np.sign(parts) * least[np.searchsorted(least, np.abs(parts), side="right") - 1]
+    real, imaginary = equal.reshape(2, *values.shape)
+    return np.asarray(real + 1j * imaginary if np.iscomplexobj(values) else real)

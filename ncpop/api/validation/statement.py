@@ -22,7 +22,8 @@ from ncpop.relaxation.identifications import Cyclic
 from ncpop.relaxation.levels import Level
 from ncpop.relaxation.nonlinear import formulate
 from ncpop.relaxation.options import Options
-from ncpop.relaxation.pipeline import MOST_SAVING, require_side
+from ncpop.relaxation.pipeline import require_side
+from ncpop.relaxation.symmetry.layout import LISTED_SAVING
 from ncpop.util.errors import InputError, InputTypeError
 from ncpop.util.memory import without_cycle_collection
 
@@ -86,7 +87,7 @@ class Statement(NamedTuple):
             rows = {w[0] for w in terms if len(w) > 1 and w.count(w[0]) == len(w)}
         # An identity may remove a variable and its adjoint.
         count = len(rows) - 2 * sum(isinstance(c, Identity) for c in self.constraints)
-        require_side(Options(Level(level or 1)), MOST_SAVING, max(count, 0))
+        require_side(Options(Level(level or 1)), LISTED_SAVING, max(count, 0))
 
     def formulated(self) -> Formulation:
         are_traces = {c.tracial for c in self.constraints if is_on_values(c)}

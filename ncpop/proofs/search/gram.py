@@ -78,7 +78,7 @@ def _factors(built: MomentProgram, gram: Array) -> list[Array]:
     columns = [[np.zeros((size, 0))] for size in layout.blocks.sizes]
     for k, block in enumerate(origin.tolist()):
         factor = _square_root(program.block(gram, k))
-        if layout.mixing is not None or len(factor) < layout.blocks.sizes[block]:
+        if layout.is_mixed or len(factor) < layout.blocks.sizes[block]:
             basis = vectors[:, row_start[k] : row_start[k + 1]]
             factor = basis[slot_start[block] : slot_start[block + 1]] @ factor
         if built.formulation.real and np.iscomplexobj(factor):

@@ -17,7 +17,6 @@ from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import WordTable
-from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.action import images
 from ncpop.relaxation.symmetry.group import Group
@@ -25,11 +24,12 @@ from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, offsets, ranges
 
 
-def asymmetry(formulation: Formulation, group: Group, letter_sizes: Array) -> Array | None:
+def asymmetry(group: Group, letter_sizes: Array) -> Array | None:
     """A bound on ‖h·p − p‖ over the group: for the objective, and then for each constraint.
 
     None if some generator is no symmetry at all.
     """
+    formulation = group.data
     alphabet, constraints = formulation.alphabet, formulation.constraints
     # The positivity of a projector is a fact and no constraint, so it need not be kept.
     listed = [[] if isinstance(c, ProjectorPositivity) else polynomials_in(c) for c in constraints]
@@ -83,6 +83,8 @@ def asymmetry(formulation: Formulation, group: Group, letter_sizes: Array) -> Ar
     # Any term of an orbit is reached from any other in fewer steps than there are terms.
     by_owner = np.bincount(owner, distances, len(listed))
     by_owner[0] *= len(formulation.objective)
+    # The balanced form of a polynomial, and that of its image, each differ from it by rounding.
+    by_owner += 2 * group.data_errors
     if len(constraints):
         root = permutations.orbits([2 * image for image in group.constraints], len(constraints))[0]
         terms = np.bincount(owner, polynomials.count, len(listed))[1:]

@@ -74,7 +74,7 @@ class Check:
         self.entries = built.entries.widened(len(table))
         distances: Array | None = np.zeros(1 + len(formulation.constraints))
         if built.moments.group is not None:
-            distances = asymmetry(formulation, built.moments.group, letter_sizes)
+            distances = asymmetry(built.moments.group, letter_sizes)
         self._is_symmetric = distances is not None
         if distances is None:
             distances = np.zeros(1 + len(formulation.constraints))

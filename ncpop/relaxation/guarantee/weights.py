@@ -11,7 +11,7 @@ import numpy as np
 
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry import permutations
-from ncpop.relaxation.symmetry.layout import Layout, Split
+from ncpop.relaxation.symmetry.parts import Parts, Split
 from ncpop.sdp.program import BlockSDP, unpack
 from ncpop.sdp.tolerances import EPSILON, ROUNDING
 from ncpop.util.arrays import Array, dagger, offsets, upper_triangles
@@ -31,18 +31,31 @@ class Weights(NamedTuple):
 
 
 def entry_weights(built: MomentProgram, gram: Array | None, with_margins: bool = False) -> Weights:
-    layout, program = built.layout, built.program
-    values, errors, margins = np.zeros((3, len(layout.i)))
+    layout = built.layout
     if gram is None or not built.kept.any():
-        return Weights(values, errors, margins)
-    values = values.astype(np.result_type(gram, layout.vectors.dtype, layout.phases))
+        return Weights(*np.zeros((3, len(layout.i))))
+    values, errors, margins = _on_parts(built, gram, with_margins and layout.frame is None)
+    for matrix in reversed(layout.to_frame):  # Σ w·(A·entries) = Σ (Aᵀ·w)·entries
+        sizes, counts = abs(matrix).T, np.bincount(matrix.indices, minlength=matrix.shape[1])
+        errors = sizes @ errors + (2 * counts + 4) * EPSILON * (sizes @ np.abs(values))
+        values, margins = matrix.T @ values, np.zeros(matrix.shape[1])
+    if np.iscomplexobj(layout.phases):
+        values = values * layout.phases[layout.i] * layout.phases[layout.j].conj()
+    return Weights(values, errors, margins)
+
+
+def _on_parts(built: MomentProgram, gram: Array, with_margins: bool) -> Weights:
+    """The weights on the pairs of rows that the finite group permutes."""
+    parts, program = built.layout.parts, built.program
+    values, errors, margins = np.zeros((3, len(parts.i)))
+    values = values.astype(np.result_type(gram, parts.vectors.dtype))
 
     # The whole blocks come first in the layout, and there the pairs are the packed entries.
-    row, column = upper_triangles(layout.sizes)
+    row, column = upper_triangles(parts.sizes)
     place = np.flatnonzero(built.kept[row] & built.kept[column])
     first_row = offsets(program.sizes)
-    origin = np.repeat(layout.origin, layout.sizes)[built.kept][first_row[:-1]]
-    is_split = np.isin(origin, [split.block for split in layout.splits])
+    origin = np.repeat(parts.origin, parts.sizes)[built.kept][first_row[:-1]]
+    is_split = np.isin(origin, [split.block for split in parts.splits])
     for blocks, factors, margin in _factors(program, gram, np.flatnonzero(~is_split), with_margins):
         side = factors.shape[1]
         i, j = np.triu_indices(side)
@@ -54,9 +67,9 @@ def entry_weights(built: MomentProgram, gram: Array | None, with_margins: bool =
         rounding = EPSILON if np.iscomplexobj(factors) else ROUNDING
         errors[pairs] = (side + 2) * rounding * twice * lengths[:, i] * lengths[:, j]
 
-    vectors = layout.vectors[:, np.flatnonzero(built.kept)] if layout.splits else None
-    start = offsets(layout.blocks.sizes)
-    for split in layout.splits:
+    vectors = parts.vectors[:, np.flatnonzero(built.kept)] if parts.splits else None
+    start = offsets(parts.given_sizes)
+    for split in parts.splits:
         assert vectors is not None
         own = vectors[start[split.block] : start[split.block + 1]]
         columns = [np.zeros((own.shape[0], 0))]
@@ -66,10 +79,8 @@ def entry_weights(built: MomentProgram, gram: Array | None, with_margins: bool =
         factor = np.hstack(columns)
         if built.formulation.real and np.iscomplexobj(factor):  # only the real part of G counts
             factor = np.hstack([factor.real, factor.imag])
-        values[split.pairs], errors[split.pairs] = _folded(layout, split, factor)
+        values[split.pairs], errors[split.pairs] = _folded(parts, split, factor)
 
-    if np.iscomplexobj(layout.phases):
-        values = values * layout.phases[layout.i] * layout.phases[layout.j].conj()
     return Weights(values, errors, margins)
 
 
@@ -98,14 +109,14 @@ def _factors(
         yield blocks, roots[:, :, None] * factors, share * diagonal
 
 
-def _folded(layout: Layout, split: Split, factor: Array) -> tuple[Array, Array]:
+def _folded(parts: Parts, split: Split, factor: Array) -> tuple[Array, Array]:
     """The weights of G = F·F*, moved to the first row i of each orbit, and their errors.
 
     If the group element h sends i to ±p, then M[p, h(j)] = ±M[i, j]. So row p of G is permuted by
     h and added to row i. The h for all p of an orbit come from a search along the generators.
     """
-    first_slot = offsets(layout.blocks.sizes)[split.block]
-    i, j = layout.i[split.pairs] - first_slot, layout.j[split.pairs] - first_slot
+    first_slot = offsets(parts.given_sizes)[split.block]
+    i, j = parts.i[split.pairs] - first_slot, parts.j[split.pairs] - first_slot
     count, lengths = len(factor), np.linalg.norm(factor, axis=1)
     conjugate = factor.conj() @ factor.T
     weights, errors = np.zeros(len(i), conjugate.dtype), np.zeros(len(i))

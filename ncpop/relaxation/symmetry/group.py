@@ -2,21 +2,23 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ncpop.algebra.centring import centred, centred_constraint, centring, uncentring
-from ncpop.algebra.constraints import polynomials_in
+from ncpop.algebra.constraints import ProjectorPositivity, polynomials_in
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.options import Options, Substitution
-from ncpop.relaxation.symmetry import permutations
+from ncpop.relaxation.symmetry import outcomes, permutations
 from ncpop.relaxation.symmetry.action import Invariance, substitution
+from ncpop.relaxation.symmetry.charges import MOST_CHARGES, Charge, find_charges
 from ncpop.relaxation.symmetry.detection import WordSets, detect, size_of
+from ncpop.relaxation.symmetry.particle_hole import exchanges
 from ncpop.relaxation.symmetry.signs import Grading
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
@@ -24,6 +26,8 @@ from ncpop.util.errors import InputError, warn
 
 # Centring turns a word of n projectors into 2ⁿ words. The limit is on `size_of` the problem.
 _LARGEST_TO_CENTRE = 200_000
+# The terms of the balanced form, where a word of n letters with d outcomes each has dⁿ.
+_LARGEST_TO_BALANCE = 100_000
 # The order of a group that the user gives is not computed. It only enters estimates of memory,
 # where a large guess refuses no problem that would fit.
 _ASSUMED_ORDER = 1e6
@@ -33,19 +37,32 @@ _MOST_SIGNS_COUNTED = 99
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Symmetries of `formulation`, which is the user's problem with some projectors centred.
+    """Symmetries of `formulation`: the user's problem, with centred projectors and last outcomes.
 
     Attributes:
+        data: That problem in balanced form, in which the generators permute the terms.
+        data_errors: The rounding in that form, for the objective and then each constraint.
         generators: Signed permutations of the letters, beyond the signs of `grading`.
         constraints: For each generator, the number of the constraint that each one becomes.
         order: About the number of elements.
+        charges: They commute exactly with the objective and each constraint.
+        exchanges: Particle-hole maps, as signed permutations. They keep the problem exactly.
     """
 
     formulation: Formulation
+    data: Formulation
+    data_errors: Array
     grading: Grading
-    generators: list[Array]
-    constraints: list[Array]
-    order: float
+    generators: list[Array] = field(default_factory=list)
+    constraints: list[Array] = field(default_factory=list)
+    order: float = 1
+    charges: Sequence[Charge] = ()
+    exchanges: Sequence[Array] = ()
+
+    @classmethod
+    def of_grades(cls, formulation: Formulation) -> "Group":
+        """The signs and phases alone."""
+        return cls(formulation, *outcomes.balanced_data(formulation), Grading(formulation))
 
     def keeping(self, chosen: Sequence[bool]) -> "Group":
         """The subgroup of the chosen generators."""
@@ -54,33 +71,89 @@ class Group:
         return replace(self, generators=generators, constraints=constraints)
 
 
-def find_group(stated: Formulation, options: Options, may_centre: bool) -> Group | None:
-    """The symmetries to use, or None if there are none that would help."""
+def find_group(stated: Formulation, options: Options, may_restate: bool) -> Group | None:
+    """The symmetries to use, or None if there are none that would help.
+
+    With `may_restate`, projectors may be centred and last outcomes get letters.
+    """
     if options.symmetry is None:
         return None
     if stated.is_nonlinear:  # a permutation would have to move the values' letters too
-        return Group(stated, Grading(stated), [], [], 1)
+        return Group.of_grades(stated)
     given = None if options.symmetry == "auto" else _checked(stated, options.symmetry)
-    projectors = _centrable(stated) if may_centre else set()
-    if projectors and size_of(stated) <= _LARGEST_TO_CENTRE:
-        working = centred_formulation(stated, projectors)
-        translated = None if given is None else [_translated(c, projectors) for c in given]
-        group = _group(working, translated)
-        # Centring is of use only if some symmetry swaps outcomes, P → 1 − P.
+    projectors = _centrable(stated) if may_restate else set()
+    if projectors and size_of(stated) > _LARGEST_TO_CENTRE:
+        projectors = set()
+    measurements = outcomes.measurements_of(stated) if may_restate else []
+    if (
+        measurements
+        and outcomes.balanced_size(restated(stated, set(), measurements)) > _LARGEST_TO_BALANCE
+    ):
+        measurements = []
+
+    # The new letters are of use only if some symmetry moves a last outcome.
+    while True:
+        working = restated(stated, projectors, measurements)
+        group = _group(
+            working, None if given is None else [_translated(c, working, projectors) for c in given]
+        )
         numbers = [stated.alphabet.number[a] for a in projectors]
-        if any((g[numbers] & 1).any() for g in [*group.generators, *group.grading.generators()]):
-            return group
-    group = _group(stated, given)
-    # Term sparsity finds the blocks of sign symmetries by itself.
-    if group.generators or (group.grading.count and not options.term):
-        return group
-    return None
+        every = [*group.generators, *group.grading.generators()] if numbers else []
+        is_swapped = any((g[numbers] & 1).any() for g in every)
+        moved = list(itertools.compress(measurements, _is_relabelled(group)))
+        if moved == measurements and is_swapped == bool(projectors):
+            break
+        projectors, measurements = projectors if is_swapped else set(), moved
+
+    # The blocks of term sparsity are sets of words, which neither of these would keep.
+    if not (options.term or options.is_pruned):
+        charges = find_charges(working)
+        group = replace(group, charges=charges[:MOST_CHARGES], exchanges=exact_exchanges(group))
+    # Term sparsity also finds the blocks of the grades by itself.
+    is_graded = not (group.grading.is_trivial or options.term)
+    return group if is_graded or group.generators or group.charges or group.exchanges else None
+
+
+def restated(
+    stated: Formulation, projectors: set[Letter], measurements: Sequence[list[Letter]]
+) -> Formulation:
+    """The problem with these projectors centred, and a letter for these last outcomes."""
+    working = _centred_formulation(stated, projectors) if projectors else stated
+    return outcomes.with_last_outcomes(working, measurements)
+
+
+def _is_relabelled(group: Group) -> Array:
+    """For each last outcome: whether the group maps it to one that is not last."""
+    width, count = len(group.formulation.alphabet.info), len(group.formulation.last_outcomes)
+    if not count:
+        return np.zeros(0, bool)
+    return np.asarray(permutations.orbits(group.generators, width)[0][-count:] < width - count)
+
+
+def exact_exchanges(group: Group) -> list[Array]:
+    """The particle-hole maps that can join the group.
+
+    The guarantee bounds the rounding in a group of permutations, but not in its products with
+    these.
+    """
+    formulation = group.formulation
+    found = [] if formulation.identities else exchanges(formulation)
+    return found if found and all(_is_exact(formulation, g) for g in group.generators) else []
+
+
+def _is_exact(formulation: Formulation, g: Array) -> bool:
+    """Whether a symmetry keeps the polynomials without any rounding."""
+    change = substitution(formulation.alphabet, g)
+    listed = [formulation.objective]
+    for c in formulation.constraints:
+        listed += [] if isinstance(c, ProjectorPositivity) else polynomials_in(c)
+    known = {frozenset(words.scaled(p, sign).items()) for p in listed for sign in (1, -1)}
+    return all(frozenset(words.substituted(p, change).items()) in known for p in listed)
 
 
 def stabiliser(group: Group, sets: WordSets) -> Group:
     """The symmetries that also permute these sets of words."""
-    candidates, order = detect(group.formulation, sets)
-    return _verified(group.formulation, group.grading, candidates, order)
+    return _verified(group, *detect(group.data, sets))
 
 
 def centred_letters(stated: Formulation, working: Formulation) -> list[Letter]:
@@ -94,6 +167,8 @@ def spans_alike(stated: Formulation, working: Formulation, basis: Array) -> bool
     They do if leaving any centred projector out of a word gives another of the words.
     """
     numbers = [stated.alphabet.number[a] for a in centred_letters(stated, working)]
+    if not numbers:
+        return True
     row, column = np.nonzero(np.isin(basis, numbers))
     shorter = basis[row]
     shorter[np.arange(len(row)), column] = 0
@@ -109,7 +184,7 @@ def _centrable(formulation: Formulation) -> set[Letter]:
     return projectors - words.letters_in(formulation.identities)
 
 
-def centred_formulation(stated: Formulation, projectors: set[Letter]) -> Formulation:
+def _centred_formulation(stated: Formulation, projectors: set[Letter]) -> Formulation:
     change = centring(projectors)
     # Each new coefficient is a sum of at most n halved ones, which errs by n roundings of them all.
     errors = np.zeros(1 + len(stated.constraints))
@@ -130,29 +205,31 @@ def centred_formulation(stated: Formulation, projectors: set[Letter]) -> Formula
     )
 
 
-def _translated(change: dict[Letter, Terms], projectors: set[Letter]) -> dict[Letter, Terms]:
-    """The same substitution in the centred letters."""
-    back, forth = uncentring(projectors), centring(projectors)
-    letters = (centred(a) if a in projectors else a for a in change)
-    stated = {a: words.substituted(back.get(a, {(a,): 1}), change) for a in letters}
-    return {a: words.substituted(p, forth) for a, p in stated.items()}
+def _translated(
+    change: dict[Letter, Terms], working: Formulation, projectors: set[Letter]
+) -> dict[Letter, Terms]:
+    """The same substitution in the letters of the restated problem."""
+    back, forth = uncentring(projectors) | working.last_outcomes, centring(projectors)
+    last = {frozenset(p.items()): a for a, p in working.last_outcomes.items()}
+    translated: dict[Letter, Terms] = {}
+    for a in (*(centred(a) if a in projectors else a for a in change), *working.last_outcomes):
+        image = words.substituted(words.substituted(back.get(a, {(a,): 1}), change), forth)
+        key = frozenset(image.items())
+        translated[a] = {(last[key],): 1} if key in last else image
+    return translated
 
 
 def _group(formulation: Formulation, given: list[dict[Letter, Terms]] | None) -> Group:
-    grading = Grading(formulation)
+    group = Group.of_grades(formulation)
     if given is None:
-        candidates, order = detect(formulation)
-    else:
-        converted = [_as_permutation(formulation, change) for change in given]
-        candidates = [g for g in converted if g is not None]
-        order = _ASSUMED_ORDER
-    return _verified(formulation, grading, candidates, order)
+        return _verified(group, *detect(group.data))
+    converted = [_as_permutation(formulation, change) for change in given]
+    return _verified(group, [g for g in converted if g is not None], _ASSUMED_ORDER)
 
 
-def _verified(
-    formulation: Formulation, grading: Grading, candidates: list[Array], order: float
-) -> Group:
-    """Drop mere signs, and what would not fit real moments. Check the rest."""
+def _verified(group: Group, candidates: list[Array], order: float) -> Group:
+    """The group with these generators. Drop mere signs, and what would not fit real moments."""
+    formulation, grading = group.data, group.grading
     alphabet = formulation.alphabet
     imaginary = alphabet.phases(np.arange(len(alphabet.info))[:, None]) != 1
 
@@ -173,7 +250,7 @@ def _verified(
                 generators.append(g)
                 constraints.append(invariance.constraint_images(change))
     order = max(order, 2.0 ** min(grading.count, _MOST_SIGNS_COUNTED))
-    return Group(formulation, grading, generators, constraints, order)
+    return replace(group, generators=generators, constraints=constraints, order=order)
 
 
 def _as_permutation(formulation: Formulation, change: dict[Letter, Terms]) -> Array | None:
@@ -194,7 +271,7 @@ def _checked(stated: Formulation, given: Sequence[Substitution]) -> list[dict[Le
     invariance = Invariance(stated)
     usable = []
     projectors = _centrable(stated)
-    working = centred_formulation(stated, projectors)
+    working = restated(stated, projectors, outcomes.measurements_of(stated))
     for k, pairs in enumerate(given):
         change = {a.adjoint: words.adjoint(p) for a, p in pairs} | dict(pairs)
         if fault := words.broken_relation(change, stated.alphabet.letters):
@@ -207,9 +284,12 @@ def _checked(stated: Formulation, given: Sequence[Substitution]) -> list[dict[Le
                 f"The problem is not invariant under symmetry[{k}], which changes {fault}. Correct "
                 "it, or use symmetry='auto'."
             )
-        g = _as_permutation(working, _translated(change, projectors))
+        g = _as_permutation(working, _translated(change, working, projectors))
         if g is None or len(np.unique(g >> 1)) < len(g):
-            warn(f"symmetry[{k}] is not a signed permutation of the variables, so it is not used.")
+            warn(
+                f"symmetry[{k}] is not a signed permutation of the variables and outcomes, so it "
+                "is not used."
+            )
         else:
             usable.append(change)
     return usable

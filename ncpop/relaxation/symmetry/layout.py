@@ -1,32 +1,30 @@
 """From blocks of rows to the blocks of the program."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ncpop.algebra.constraints import ProjectorPositivity, is_equation
 from ncpop.algebra.packed.word_table import WordTable
-from ncpop.relaxation.matrices import Blocks, Rows
+from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Rows
 from ncpop.relaxation.options import Options
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.action import images, single_images
+from ncpop.relaxation.symmetry.frames import Frame
 from ncpop.relaxation.symmetry.group import Group, stabiliser
-from ncpop.relaxation.symmetry.irreducibles import Decomposition, decompose
+from ncpop.relaxation.symmetry.parts import Parts, split_blocks
+from ncpop.relaxation.symmetry.rotations import frame_of, keeping_blocks, rephased
+from ncpop.relaxation.symmetry.row_maps import rows_of_kind
+from ncpop.relaxation.symmetry.signs import numbered_grades
 from ncpop.util.arrays import Array, Sparse, offsets, ranges
+from ncpop.util.memory import SMALLER_LEVEL, require_memory
 
-
-class Split(NamedTuple):
-    """A block that symmetry splits, the generators that keep it, and its pairs in `Layout.i`.
-
-    The generators act on the block's own slots, divided by their phases.
-    """
-
-    block: int
-    generators: list[Array]
-    pairs: slice
+_BYTES_PER_WEIGHT = 80.0
+# Where the orbits of words are listed, symmetry saves no more memory than this.
+LISTED_SAVING = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,44 +34,67 @@ class Layout:
     Attributes:
         phases: A slot stands for its word divided by this phase, which makes real data real.
         actions: How each generator permutes the words in the slots.
-        sizes, origin: For each block of the program, its side and its number in `blocks`.
-        vectors: Each row of the program as a combination of slots.
+        frame: Combinations of slots that continuous symmetries or exchanges give, if there are any.
+        parts: The blocks of the program, in the rows of the frame or else in the slots.
         i, j: The pairs of slots whose entries are needed.
-        mixing: The program's packed entries from those; None if they are the same.
+        to_frame: The matrices that, one after the other, turn those into the pairs of `parts`.
     """
 
     blocks: Blocks
     phases: Array
     actions: list[Array]
-    sizes: Array
-    origin: Array
-    vectors: Sparse
+    frame: Frame | None
+    parts: Parts
     i: Array
     j: Array
-    mixing: Sparse | None
-    splits: list[Split]
+    to_frame: Sequence[Sparse] = ()
+
+    @property
+    def sizes(self) -> Array:
+        """The side of each block of the program."""
+        return self.parts.sizes
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether the rows of the program are combinations of slots."""
+        return self.frame is not None or self.parts.mixing is not None
+
+    @functools.cached_property
+    def vectors(self) -> Sparse:
+        """Each row of the program as a combination of slots."""
+        if self.frame is None:
+            return self.parts.vectors
+        return sparse.csc_array(self.frame.vectors @ self.parts.vectors)
+
+    @functools.cached_property
+    def origin(self) -> Array:
+        """For each block of the program, its number in `blocks`."""
+        if self.frame is None:
+            return self.parts.origin
+        vectors, first = self.frame.vectors, offsets(self.frame.sizes)[self.parts.origin]
+        return np.asarray(self.blocks.of_slot[vectors.indices[vectors.indptr[first]]])
 
 
 def _projector_of_row(group: Group, rows: Rows) -> Array:
-    """For each row, the number of its constraint if that is a `ProjectorPositivity`, or else −1."""
-    constraints = group.formulation.constraints
-    numbers = np.full(len(rows.matrices), -1)
-    for k, matrix in enumerate(rows.matrices):
-        number = matrix.constraint
-        if number is not None and isinstance(constraints[number], ProjectorPositivity):
-            numbers[k] = number
-    return np.asarray(numbers[rows.matrix])
+    return rows_of_kind(group.formulation, rows, ProjectorPositivity)
 
 
-def _graded(group: Group, rows: Rows, blocks: Blocks) -> Blocks:
-    """Split the blocks by the grades of their rows. Those of projectors stay whole."""
-    grades = group.grading.grades(rows.words)
-    grades[_projector_of_row(group, rows) >= 0] = 0
-    as_bytes = grades.view(f"V{grades.shape[1]}")[:, 0]  # one item for each row, to sort fast
-    _, grade = np.unique(as_bytes, return_inverse=True)
-    keys = blocks.of_slot * (grade.max() + 1) + grade[blocks.members]
+def _grades(group: Group, rows: Rows, blocks: Blocks) -> Array:
+    """A number for the grade of each slot. The rows of projectors all have the same."""
+    is_projector = _projector_of_row(group, rows) >= 0
+    return np.asarray(numbered_grades(group.grading, rows.words, is_projector)[blocks.members])
+
+
+def _graded(
+    group: Group, rows: Rows, blocks: Blocks, actions: list[Array]
+) -> tuple[Blocks, list[Array]]:
+    """The blocks split by the grades of their rows, and the actions on the new slots."""
+    grade = _grades(group, rows, blocks)
+    keys = blocks.of_slot * (grade.max() + 1) + grade
     order = np.argsort(keys, kind="stable")
-    return Blocks(np.unique(keys, return_counts=True)[1], blocks.members[order])
+    place = permutations.inverse(2 * order)
+    graded = Blocks(np.unique(keys, return_counts=True)[1], blocks.members[order])
+    return graded, [permutations.compose(place, g[order]) for g in actions]
 
 
 def _slot_actions(group: Group, rows: Rows, blocks: Blocks) -> Iterator[Array | None]:
@@ -117,22 +138,21 @@ def _slot_actions(group: Group, rows: Rows, blocks: Blocks) -> Iterator[Array | 
         yield 2 * slots + sign_bits
 
 
-def fitted(
+def _keeping_blocks(
     group: Group, options: Options, rows: Rows, blocks: Blocks, cliques: Sequence[Array]
-) -> tuple[Group, Blocks, list[Array]]:
-    """The subgroup that keeps the blocks, the blocks split by signs, and the actions on the slots.
+) -> tuple[Group, list[Array]]:
+    """The generators that keep the blocks, and their actions on the slots.
 
     `cliques` has the letters of each constraint's clique. An equation has its multipliers from
     there, so a symmetry must move the clique along with the equation.
     """
     formulation = group.formulation
-    graded = blocks if options.term else _graded(group, rows, blocks)
     equations = []
     if options.correlative:
         equations = [k for k, c in enumerate(formulation.constraints) if is_equation(c)]
 
     def actions_of(group: Group) -> list[Array | None]:
-        on_slots = _slot_actions(group, rows, graded)
+        on_slots = _slot_actions(group, rows, blocks)
         actions = []
         for g, image, action in zip(group.generators, group.constraints, on_slots, strict=True):
             keeps_cliques = all(
@@ -155,114 +175,96 @@ def fitted(
         group = stabiliser(group, sets)
         actions = actions_of(group)
     kept = [action is not None for action in actions]
-    return group.keeping(kept), graded, [action for action in actions if action is not None]
+    return group.keeping(kept), [action for action in actions if action is not None]
 
 
-def _stabilisers(blocks: Blocks, actions: Sequence[Array]) -> Iterator[tuple[int, list[Array]]]:
-    """One block of each orbit, with generators of the elements that keep it.
-
-    A breadth-first search finds, for each block b of the orbit, an element t_b that maps the first
-    block to b. By Schreier's lemma, the elements t_gb⁻¹·g·t_b generate the stabiliser.
-    """
-    start = offsets(blocks.sizes).tolist()
-    block_of = blocks.of_slot
-    seen: set[int] = set()
-    for first, size in enumerate(blocks.sizes.tolist()):
-        if first in seen:
-            continue
-        transversal = {first: permutations.identity(size) + 2 * start[first]}
-        queue = [first]
-        generators = []
-        for block in queue:
-            for g in actions:
-                moved = permutations.compose(g, transversal[block])
-                target = int(block_of[moved[0] >> 1])
-                if target in transversal:
-                    back = permutations.inverse(transversal[target] - 2 * start[target])
-                    generators.append(permutations.compose(back, moved - 2 * start[target]))
-                else:
-                    transversal[target] = moved
-                    queue.append(target)
-        seen.update(queue)
-        yield first, permutations.few_generators(generators)
-
-
-def _rephased(g: Array, phases: Array) -> Array:
-    """The action on words divided by their phases, up to a common factor i."""
-    factor = permutations.signs(g) * phases[g >> 1] / phases
-    sign_bits = (factor / factor[0]).real < 0
-    return np.asarray((g & ~1) | sign_bits)
-
-
-def _decomposed(
-    rows: Rows, blocks: Blocks, real: bool, group: Group, actions: list[Array], phases: Array
-) -> tuple[Array, list[tuple[int, list[Array], Decomposition]]]:
-    """Take one block of each orbit. Return those that stay whole, and the others with parts."""
-    start = offsets(blocks.sizes)
-    # Of an orbit of projectors, the one with the least number stands for all.
-    projector = _projector_of_row(group, rows)[blocks.members[start[:-1]]]
+def _is_copy(group: Group, rows: Rows) -> Array:
+    """The rows to leave out. Of an orbit of projectors, the first stands for all."""
+    projector = _projector_of_row(group, rows)
     on_constraints = [2 * image for image in group.constraints]
-    root, _ = permutations.orbits(on_constraints, len(group.constraints[0]))
-    is_copy = np.append(root, -1)[projector] != projector
+    root, _ = permutations.orbits(on_constraints, len(group.formulation.constraints))
+    return np.asarray(np.append(root, -1)[projector] != projector)
 
-    whole, split = [], []
-    cache: dict[bytes, Decomposition | None] = {}
-    for block, generators in _stabilisers(blocks, actions):
-        block_phases = phases[start[block] : start[block + 1]]
-        generators = permutations.few_generators([_rephased(g, block_phases) for g in generators])
-        key = np.array([len(block_phases), *np.ravel(generators)]).tobytes()
-        if key not in cache:
-            cache[key] = decompose(generators, real) if generators else None
-        decomposition = cache[key]
-        if decomposition is not None:
-            split.append((block, generators, decomposition))
-        elif not is_copy[block]:
-            whole.append(block)
-    return np.array(whole, np.int64), split
+
+def _phases(rows: Rows, blocks: Blocks, real: bool) -> Array:
+    if real:
+        return rows.quotient.alphabet.phases(rows.words[blocks.members])
+    return np.ones(len(blocks.members))
+
+
+def _require_memory(rows: Rows, blocks: Blocks, actions: list[Array], is_copy: Array) -> None:
+    """One row of each orbit is computed, unless the orbits of words have to be listed."""
+    count = len(blocks.members)
+    share = 1.0 * ~is_copy[blocks.members]
+    if actions:
+        share *= permutations.orbits(actions, count)[0] == np.arange(count)
+        share = np.maximum(share, 1 / LISTED_SAVING if rows.quotient.rules else 0)
+    rows.require_memory(blocks, SMALLER_LEVEL, share)
 
 
 def arrange(
-    rows: Rows, blocks: Blocks, real: bool, group: Group | None, actions: list[Array]
-) -> Layout:
-    """The blocks of the program: first those that stay whole, then the parts of the others."""
-    phases = np.ones(len(blocks.members))
-    if real:
-        phases = rows.quotient.alphabet.phases(rows.words[blocks.members])
-    start = offsets(blocks.sizes)
-    whole: Array = np.arange(len(blocks.sizes))
-    split: list[tuple[int, list[Array], Decomposition]] = []
-    if group is not None and actions:
-        whole, split = _decomposed(rows, blocks, real, group, actions, phases)
+    rows: Rows,
+    blocks: Blocks,
+    real: bool,
+    group: Group | None,
+    options: Options,
+    cliques: Sequence[Array],
+) -> tuple[Group | None, Layout]:
+    """The part of the group that keeps the blocks, and the blocks of the program."""
+    actions: list[Array] = []
+    is_copy = np.zeros(len(rows), bool)
+    if group is not None:
+        group, actions = _keeping_blocks(group, options, rows, blocks, cliques)
+        group, rotations = keeping_blocks(group, rows, blocks)
+        is_copy = _is_copy(group, rows)
+        if rotations is not None:
+            phases, used = _phases(rows, blocks, real), ~is_copy[blocks.members]
+            _require_memory(rows, blocks, actions, is_copy)
+            frame = frame_of(group, rotations, blocks, actions, phases, used)
+            if frame is not None:
+                parts = split_blocks(frame.sizes, frame.actions, real, frame.sizes < 0)
+                pairs = _slot_pairs(frame, parts, _grades(group, rows, blocks), actions)
+                return group, Layout(blocks, phases, actions, frame, parts, *pairs)
+        if not options.term:  # term sparsity finds the blocks of the grades by itself
+            blocks, actions = _graded(group, rows, blocks, actions)
 
-    _, slots = ranges(start[whole], blocks.sizes[whole])
-    pairs = [Blocks(blocks.sizes[whole], slots).pairs()]
-    vectors = [sparse.eye_array(len(phases), format="csc")[:, slots]]
-    sizes = blocks.sizes[whole].tolist()
-    origin = whole.tolist()
-    mixing, splits = None, []
-    if split:
-        mixings = [sparse.eye_array(len(pairs[0][0]), format="csr")]
-        end = len(pairs[0][0])
-        for block, generators, (parts, i, j) in split:
-            splits.append(Split(block, generators, slice(end, end + len(i))))
-            end += len(i)
-            pairs.append((i + start[block], j + start[block]))
-            basis = sparse.hstack([part.basis for part in parts], format="csc")
-            in_all_slots = basis.data, basis.indices + start[block], basis.indptr
-            vectors.append(sparse.csc_array(in_all_slots, (len(phases), basis.shape[1])))
-            mixings.append(sparse.vstack([part.entries for part in parts], format="csr"))
-            sizes += [part.basis.shape[1] for part in parts]
-            origin += [block] * len(parts)
-        mixing = sparse.block_diag(mixings, format="csr")
-    return Layout(
-        blocks=blocks,
-        phases=phases,
-        actions=actions,
-        sizes=np.array(sizes),
-        origin=np.array(origin),
-        vectors=sparse.hstack(vectors, format="csc"),
-        i=np.concatenate([i for i, _ in pairs]),
-        j=np.concatenate([j for _, j in pairs]),
-        mixing=mixing,
-        splits=splits,
-    )
+    _require_memory(rows, blocks, actions, is_copy)
+    phases, first_rows = _phases(rows, blocks, real), blocks.members[offsets(blocks.sizes)[:-1]]
+    on_rows = [rephased(g, phases) for g in actions]
+    parts = split_blocks(blocks.sizes, on_rows, real, is_copy[first_rows])
+    return group, Layout(blocks, phases, actions, None, parts, parts.i, parts.j)
+
+
+def _slot_pairs(
+    frame: Frame, parts: Parts, grades: Array, actions: list[Array]
+) -> tuple[Array, Array, list[Sparse]]:
+    """The pairs of slots that the pairs (a, b) of the frame T need, and the maps from those.
+
+    The entry (a, b) is Σⱼ T[j, b]·N[a, j], where N[a, j] = Σᵢ conj(T[i, a])·M[i, j].
+    """
+    vectors, count = frame.vectors, len(grades)
+
+    def expanded(columns: Array) -> tuple[Array, Array, Array]:
+        """For each entry of these columns of T: which of them it is in, its slot and its value."""
+        lengths = np.diff(vectors.indptr)[columns]
+        what = f"Splitting blocks of up to {frame.sizes.max():,} rows"
+        require_memory(_BYTES_PER_WEIGHT * lengths.sum(), what, SMALLER_LEVEL)
+        which, item = ranges(vectors.indptr[columns], lengths)
+        return which, vectors.indices[item].astype(np.int64), vectors.data[item]
+
+    which, j, values = expanded(parts.j)
+    halfway, place = np.unique(parts.i[which] * count + j, return_inverse=True)
+    second = sparse.csr_array((values, (which, place)), shape=(len(parts.j), len(halfway)))
+
+    which, i, values = expanded(halfway // count)
+    j = (halfway % count)[which]
+    kept = grades[i] == grades[j]  # the other entries are 0
+    keys = i[kept] * count + j[kept]
+    # The search for faces needs a diagonal entry in each orbit of slots.
+    used = np.unique(vectors.indices)
+    roots = np.unique(permutations.orbits(actions, count)[0][used])
+    pairs, place = np.unique(np.append(keys, roots * (count + 1)), return_inverse=True)
+    require_memory(BYTES_PER_TERM * len(pairs), f"A table of {len(pairs):,} entries", SMALLER_LEVEL)
+    places = which[kept], place[: len(keys)]
+    first = sparse.csr_array((values[kept].conj(), places), shape=(len(halfway), len(pairs)))
+    return *np.divmod(pairs, count), [first, second]

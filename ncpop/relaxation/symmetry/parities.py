@@ -16,8 +16,7 @@ def relation_words(alphabet: Alphabet) -> Iterator[Word]:
     """The word a·b·w for each relation ab = c·w. Both sides change their signs alike."""
     for family in alphabet.families:
         for a, b in itertools.product(family, repeat=2):
-            if (product := a.kind.product(a, b)) is not None and product[0]:
-                yield (a, b, *product[1])
+            yield from ((a, b, *word) for word in a.kind.product(a, b) or ())
 
 
 def solve(equations: Array, sides: Array, count: int) -> list[Array | None]:

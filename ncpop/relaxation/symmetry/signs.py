@@ -1,11 +1,12 @@
 """Sign symmetries: the ways to negate variables that leave each polynomial as it is.
 
 They form a vector space over GF(2). The *grade* of a word says which of them negate it. Words of a
-nonzero grade have the moment 0, so rows of different grades fall into different blocks.
+nonzero grade have the moment 0, so rows of different grades fall into different blocks. The grade
+also holds the word's weights under the symmetries of `phases.py`.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,7 @@ from scipy import sparse
 from ncpop.algebra.constraints import ProjectorPositivity, is_equation, polynomials_in
 from ncpop.algebra.exact.letters import Word
 from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.symmetry.phases import MOST_PHASES, phase_weights
 from ncpop.util.arrays import Array, Sparse
 
 _PROPAGATION_ROUNDS = 3
@@ -45,13 +47,19 @@ class Grading:
 
     Attributes:
         count: The dimension of the space of sign symmetries.
+        weights: The weight of each letter under each phase symmetry.
+        has_too_many_phases: Whether those were left out for their number.
     """
 
-    def __init__(self, formulation: Formulation) -> None:
+    def __init__(self, formulation: Formulation, more_even_words: Sequence[Word] = ()) -> None:
+        self.weights = phase_weights(formulation)
+        self.has_too_many_phases = self.weights.shape[1] > MOST_PHASES
+        if self.has_too_many_phases:
+            self.weights = self.weights[:, :0]
         alphabet = formulation.alphabet
         width = len(alphabet.letters) + 1
         variable = alphabet.variable
-        words = variable[alphabet.encode(list(_even_words(formulation)))]
+        words = variable[alphabet.encode([*_even_words(formulation), *more_even_words])]
         row, column = np.nonzero(words)
         counts = np.ones(len(row), np.int64), (row, words[row, column])
         parities = sparse.csr_array(counts, shape=(len(words), width))
@@ -75,13 +83,22 @@ class Grading:
             flipped[a, [place[p] for p in summands]] = True
         self._letter_grades = np.packbits(flipped[variable], axis=1)
 
+    @property
+    def is_trivial(self) -> bool:
+        return not (self.count or self.weights.shape[1])
+
     def grades(self, words: Array) -> Array:
-        """A row of bytes for each word, with a bit for each generator that negates it."""
+        """A row of bytes for each word: a bit for each sign that negates it, then its weights."""
         total = np.zeros((len(words), self._letter_grades.shape[1]), np.uint8)
         if self.count:
             for letters in words.T:
                 total ^= self._letter_grades[letters]
-        return total
+        if not self.weights.shape[1]:
+            return total
+        weights = np.zeros((len(words), self.weights.shape[1]), np.int32)
+        for letters in words.T:
+            weights += self.weights[letters]
+        return np.hstack([total, weights.view(np.uint8)])
 
     def is_odd(self, words: Array) -> Array:
         return np.asarray(self.grades(words).any(axis=1))
@@ -94,6 +111,14 @@ class Grading:
         """A basis of the space, as signed permutations of the letters."""
         flipped = np.unpackbits(self._letter_grades, axis=1)[:, : self.count]
         return list(2 * np.arange(len(flipped)) + flipped.T)
+
+
+def numbered_grades(grading: Grading, words: Array, is_exempt: Array) -> Array:
+    """A number for the grade of each word. Those that are exempt count as neutral."""
+    grades = grading.grades(words)
+    grades[is_exempt] = 0
+    as_bytes = grades.view(f"V{grades.shape[1]}")[:, 0]  # one item for each row, to sort fast
+    return np.unique(as_bytes, return_inverse=True)[1]
 
 
 def _null_space(parities: Sparse, free: Array) -> list[set[int]]:

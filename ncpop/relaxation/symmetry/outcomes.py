@@ -1,0 +1,203 @@
+"""Relabelling the outcomes of measurements, the last outcome included.
+
+The last projector is 1 minus the others, so a relabelling that moves it is an affine map of the
+letters. It becomes a permutation if that projector is given a letter too. The words are then no
+longer independent: Σₐ u·Mₐ·v = u·v. That is an equation on the moments, and makes some rows of each
+block dependent. It also lets a polynomial be written in many ways. Symmetries are sought in the
+*balanced* way, where the coefficients add up to 0 over the outcomes of each letter, which is
+unique.
+"""
+
+import copy
+import functools
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from ncpop.algebra.constraints import ProjectorPositivity, Stationarity, mapped, polynomials_in
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.letters import Letter, Word, letter
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed import kernels
+from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
+from ncpop.algebra.packed.word_table import WordTable, distinct, lengths
+from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.quotient import Quotient
+from ncpop.sdp import tolerances
+from ncpop.util.arrays import Array, ranges, snapped
+from ncpop.util.limits import checkpoint
+
+# For each letter of a word, the letters that it may be replaced by: all outcomes, or itself.
+_Pattern: TypeAlias = tuple[tuple[Letter, ...], ...]
+
+
+def measurements_of(formulation: Formulation) -> list[list[Letter]]:
+    """The letters of each measurement with three or more outcomes, but for those in identities."""
+    if any(isinstance(c, ProjectorPositivity | Stationarity) for c in formulation.constraints):
+        return []
+    in_identities = words.letters_in(formulation.identities)
+    return [
+        family
+        for family in formulation.alphabet.families
+        if family[0].kind.projector and len(family) > 1 and in_identities.isdisjoint(family)
+    ]
+
+
+def with_last_outcomes(
+    formulation: Formulation, measurements: Sequence[list[Letter]]
+) -> Formulation:
+    """The same problem with a further letter for each measurement. The others keep their place."""
+    if not measurements:
+        return formulation
+    larger = copy.copy(formulation)
+    larger.last_outcomes = {}
+    for family in measurements:
+        a = family[-1]
+        last = letter(a.name, a.index + 1, a.kind, a.party)
+        larger.last_outcomes[last] = {(): 1} | {(b,): -1 for b in family}
+    larger.alphabet = Alphabet([*formulation.alphabet.letters, *larger.last_outcomes])
+    larger.quotient = Quotient(larger.alphabet, formulation.rules, formulation.identifications)
+    return larger
+
+
+def _outcomes(formulation: Formulation) -> dict[Letter, tuple[Letter, ...]]:
+    """For each letter of a measurement that has them all, the letters of its outcomes."""
+    complete = (f for f in formulation.alphabet.families if f[-1] in formulation.last_outcomes)
+    return {a: family for family in map(tuple, complete) for a in family}
+
+
+def balanced_size(formulation: Formulation) -> float:
+    """About the number of terms in the balanced forms of all polynomials."""
+    outcomes = _outcomes(formulation)
+    polynomials = [
+        formulation.objective,
+        *itertools.chain(*map(polynomials_in, formulation.constraints)),
+    ]
+    patterns = ({tuple(outcomes.get(a, (a,)) for a in word) for word in p} for p in polynomials)
+    return sum(math.prod(map(len, pattern)) for own in patterns for pattern in own)
+
+
+def balanced(formulation: Formulation, p: Terms) -> tuple[Terms, float]:
+    """The balanced form of p in floats, and a bound on the norm of its rounding error.
+
+    Take the coefficients t of the words u·Mₐ·v, and their mean m over a. Then Σ tₐ·u·Mₐ·v is
+    Σ (tₐ − m)·u·Mₐ·v + m·u·v. That is done for each letter, for the longest words first.
+    """
+    outcomes = _outcomes(formulation)
+    if outcomes.keys().isdisjoint(words.letters_in([p])):
+        return p, 0.0
+    norm = formulation.extents.norm
+    tables: defaultdict[int, dict[_Pattern, Array]] = defaultdict(dict)
+    handled = 0.0  # the sizes of all results of an addition
+
+    def add(word: Word, c: complex) -> None:
+        nonlocal handled
+        pattern = tuple(outcomes.get(a, (a,)) for a in word)
+        if pattern not in tables[len(word)]:
+            tables[len(word)][pattern] = np.zeros(tuple(map(len, pattern)), complex)
+        place = tuple(map(tuple.index, pattern, word))
+        tables[len(word)][pattern][place] += c
+        handled += norm({word: abs(c) + abs(tables[len(word)][pattern][place])})
+
+    for word, c in p.items():
+        add(word, complex(c))
+    listed: list[Word] = []
+    values = []
+    for length in range(max(tables), -1, -1):
+        for pattern, table in tables[length].items():
+            checkpoint()
+            size = norm({tuple(own[0] for own in pattern): 1})
+            for axis in (k for k, own in enumerate(pattern) if len(own) > 1):
+                mean = table.mean(axis, keepdims=True)
+                table -= mean
+                handled += size * np.abs(table).sum()
+                others = itertools.product(*pattern[:axis], *pattern[axis + 1 :])
+                for rest, m in zip(others, mean.ravel().tolist(), strict=True):
+                    for word, factor in words.word_product((), rest).items():
+                        add(word, m * complex(factor))
+            listed += itertools.product(*pattern)
+            values.append(table.ravel())
+
+    # Coefficients that differ by rounding alone are made equal.
+    computed = np.concatenate(values)
+    equal = snapped(computed, tolerances.SYMMETRY_INVARIANCE * np.abs(computed).max())
+    change = norm(dict(zip(listed, np.abs(equal - computed).tolist(), strict=True)))
+    terms = {word: c for word, c in zip(listed, equal.tolist(), strict=True) if c}
+    return terms, tolerances.EPSILON * handled + change
+
+
+def balanced_data(formulation: Formulation) -> tuple[Formulation, Array]:
+    """The problem in balanced form, and the error in the objective and in each constraint."""
+    errors = np.zeros(1 + len(formulation.constraints))
+    if not formulation.last_outcomes:
+        return formulation, errors
+
+    def change(k: int, p: Terms) -> Terms:
+        terms, error = balanced(formulation, p)
+        errors[k] += error
+        return terms
+
+    data = copy.copy(formulation)
+    data.objective, data.given_objective = (
+        change(0, p) for p in (formulation.objective, formulation.given_objective)
+    )
+    data.constraints = [
+        mapped(c, functools.partial(change, k)) for k, c in enumerate(formulation.constraints, 1)
+    ]
+    data.given_constraints = tuple(data.constraints)
+    return data, errors
+
+
+def _replacements(formulation: Formulation, codes: Array, column: Array) -> tuple[Array, Array]:
+    """Each word with each outcome in place of the letter in its column. Also return its source."""
+    alphabet = formulation.alphabet
+    family = alphabet.info[:, kernels.FAMILY]
+    members = np.argsort(family, kind="stable")
+    own = family[codes[np.arange(len(codes)), column]]
+    source, item = ranges(np.searchsorted(family[members], own), np.bincount(family)[own])
+    replaced = codes[source]
+    replaced[np.arange(len(source)), column[source]] = members[item]
+    return source, replaced
+
+
+def _outcome_places(formulation: Formulation, codes: Array) -> tuple[Array, Array, Array]:
+    """For each letter of an outcome: its word, its column, and the word with a 0 in its place."""
+    numbers = [formulation.alphabet.number[a] for a in _outcomes(formulation)]
+    row, column = np.nonzero(np.isin(codes, numbers))
+    shorter = codes[row]
+    shorter[np.arange(len(row)), column] = 0
+    return codes[row], column, shorter
+
+
+def sums_over_outcomes(formulation: Formulation, codes: Array) -> tuple[list[TermArrays], int]:
+    """The moment words of Σₐ u·Mₐ·v − u·v, for each way to read a word as u·M_b·v."""
+    own, column, shorter = _outcome_places(formulation, codes)
+    source, replaced = _replacements(formulation, own, column)
+    sums, rest = map(formulation.quotient.moment_words, (replaced, shorter))
+    return [sums._replace(source=source[sums.source]), rest._replace(factor=-rest.factor)], len(own)
+
+
+def with_all_outcomes(formulation: Formulation, basis: Array) -> Array | None:
+    """The basis, and after it the words with last outcomes. None if those would span more."""
+    if not formulation.last_outcomes:
+        return basis
+    n_stated = len(formulation.alphabet.letters) - len(formulation.last_outcomes)
+    table = WordTable()
+    table.add(basis)
+    own, column, shorter = _outcome_places(formulation, basis)
+    replaced = _replacements(formulation, own, column)[1]
+    for needed in replaced[replaced.max(axis=1) <= n_stated], shorter:
+        if (table.find(formulation.quotient.normal_forms(needed).words) < 0).any():
+            return None
+    larger = basis
+    for position in range(basis.shape[1]):
+        own, column, _ = _outcome_places(formulation, larger)
+        chosen = column == position
+        replaced = _replacements(formulation, own[chosen], column[chosen])[1]
+        larger = distinct(np.vstack([larger, replaced]))[0]
+    more = larger[len(basis) :]
+    return np.vstack([basis, more[np.argsort(lengths(more), kind="stable")]])
