@@ -154,10 +154,13 @@ def assemble(
     program = replace(program, entries=_hermitian(layout, _mixed(layout, program.entries)))
 
     # 5. Drop the rows that the equations, the rules and the symmetries have made dependent.
-    is_overcomplete = layout.frame is not None or bool(formulation.last_outcomes)
-    if formulation.constraints or len(equations) or is_overcomplete:
-        kept = independent_rows(program)
+    if layout.is_independent is not None:
+        kept = layout.is_independent.copy()
         program = program.restricted(kept)[0]
+    if formulation.constraints or len(equations):
+        is_kept = independent_rows(program)
+        kept[np.flatnonzero(kept)] = is_kept
+        program = program.restricted(is_kept)[0]
     return Assembled(
         program, kept, embedding, unreduced.leaders[free], unreduced, faces, diagonal[kept]
     )

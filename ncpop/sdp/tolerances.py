@@ -179,6 +179,8 @@ IRREDUCIBLE_WEIGHT_ZERO = 1e-12
 IRREDUCIBLE_BASIS_ZERO = 64 * EPSILON
 # Weights and singular values of small Lie algebras are equal, or differ by far more than this.
 EQUAL_WEIGHTS = 1e-7
+# A unit row of which less than the root of this is independent of the others is dependent.
+DEPENDENT_ROW = 1e-10
 # Entries of a vector of highest weight that differ by less are equal by its symmetry. It is above
 # the error of an eigenvector, and well below COMPUTED_CANCELLATION.
 FRAME_EQUAL_ENTRIES = 1e-12

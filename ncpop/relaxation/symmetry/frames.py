@@ -7,7 +7,7 @@ set of sites, so these vectors come from small dense problems, one for each shap
 
 The finite group must then split the new blocks, and for that it must permute their rows. So each
 vector is joined by its whole orbit. Vectors with as much symmetry as possible keep the orbits
-short, and mostly independent. Rows that are dependent are dropped when the program is assembled.
+short, and mostly independent. Rows that are dependent are dropped after the splitting.
 """
 
 import itertools

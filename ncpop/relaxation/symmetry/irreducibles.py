@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ncpop.relaxation.symmetry import permutations
 from ncpop.sdp import tolerances
-from ncpop.util.arrays import Array, Sparse, dagger, offsets, ranges
+from ncpop.util.arrays import Array, Sparse, offsets, ranges
 from ncpop.util.limits import checkpoint
 
 _LARGEST_ORBIT = 5000
@@ -82,10 +82,34 @@ class _Orbits:
         columns = np.tile(np.arange(self.count), len(elements))
         return sparse.csr_array(((weights * permutations.signs(elements)).ravel(), (rows, columns)))
 
-    def in_bases(self, matrix: Sparse, stacks: list[Array]) -> Iterator[Array]:
-        """U*·A·U for the basis U of each orbit, as one stack for each size of orbit."""
-        for (span, size), u in zip(self.spans(), stacks, strict=True):
-            yield dagger(u) @ (matrix[span, span] @ u.reshape(-1, size)).reshape(u.shape)
+
+class _Compressed(NamedTuple):
+    """U*·A·U for the vectors U that one space has on one orbit, as a stack of equal sides.
+
+    `columns` has their numbers, and they are in the stack of bases with the number `stack`.
+    """
+
+    stack: int
+    columns: Array
+    matrices: Array
+
+
+def _compressions(
+    orbits: _Orbits, matrix: Sparse, stacks: list[Array], space: Array
+) -> Iterator[_Compressed]:
+    """Row k of a stack is vector k of its span, on its orbit. A space's vectors are adjacent."""
+    for k, ((span, size), u) in enumerate(zip(orbits.spans(), stacks, strict=True)):
+        checkpoint()
+        as_columns = u.reshape(-1, size, size).swapaxes(1, 2).reshape(-1, size)
+        images = (matrix[span, span] @ as_columns).reshape(-1, size, size).swapaxes(1, 2)
+        images = images.reshape(-1, size)
+        is_first = np.diff(space[span], prepend=-1) != 0
+        is_first[::size] = True
+        firsts = np.flatnonzero(is_first)
+        sides = np.diff(firsts, append=len(u))
+        for side in np.unique(sides).tolist():
+            own = firsts[sides == side, None] + np.arange(side)
+            yield _Compressed(k, span.start + own, u[own].conj() @ images[own].swapaxes(1, 2))
 
 
 def _eigenspaces(orbits: _Orbits) -> tuple[Sparse, Array]:
@@ -95,48 +119,44 @@ def _eigenspaces(orbits: _Orbits) -> tuple[Sparse, Array]:
     splits them into its eigenspaces, until it is a scalar on each. Real symmetric elements come
     first, so that the columns stay real wherever they can.
     """
-    stacks = []
-    for span, size in orbits.spans():
-        n_orbits = (span.stop - span.start) // size
-        stacks.append(np.tile(np.eye(size), (n_orbits, 1, 1)))
+    spans = list(orbits.spans())
+    stacks = [np.tile(np.eye(size), ((span.stop - span.start) // size, 1)) for span, size in spans]
     space = np.zeros(orbits.count, np.int64)
     is_complex = False
     for _ in range(_MOST_SPLITTINGS):
-        checkpoint()
         a = orbits.random()
         hermitian = 1j * (a - a.T) + a + a.T if is_complex else a + a.T
-        parts = list(orbits.in_bases(hermitian, stacks))
-        labels = [space[span].reshape(-1, size) for span, size in orbits.spans()]
+        parts = list(_compressions(orbits, hermitian, stacks, space))
 
-        # Keep the block of each space, less its mean eigenvalue, and see what is left.
-        diagonal = np.concatenate([m.diagonal(0, 1, 2).real.ravel() for m in parts])
+        # Take the mean eigenvalue off the block of each space, and see what is left.
+        diagonal = np.zeros(orbits.count)
+        for _, columns, m in parts:
+            diagonal[columns] = m.diagonal(0, 1, 2).real
         mean = np.bincount(space, diagonal) / np.bincount(space)
-        deviation = np.zeros(space.max() + 1)
-        for m, label in zip(parts, labels, strict=True):
-            same_space = label[:, :, None] == label[:, None, :]
-            m *= same_space
-            m -= mean[label][:, :, None] * np.eye(label.shape[1])
-            np.maximum.at(deviation, label, np.abs(m).max(axis=2))
+        deviation = np.zeros(len(mean))
+        for _, columns, m in parts:
+            label = space[columns[:, 0]]
+            m -= mean[label, None, None] * np.eye(m.shape[1])
+            np.maximum.at(deviation, label, np.abs(m).max(axis=(1, 2)))
         if deviation.max() < tolerances.IRREDUCIBLE_RESIDUAL:
             if is_complex:
                 break
             is_complex = True
             continue
 
-        # Diagonalize the blocks that are no scalars. The others are zeroed, and keep their basis.
+        # Diagonalize the blocks that are no scalars. The others keep their basis.
         values = np.zeros(orbits.count)
-        for k, ((span, _), m, label) in enumerate(zip(orbits.spans(), parts, labels, strict=True)):
-            splits = deviation[label] >= tolerances.IRREDUCIBLE_RESIDUAL
-            # Each space is a contiguous block, so LAPACK leaves exact zeros between spaces.
-            eigenvalues, vectors = np.linalg.eigh(m * splits[:, :, None])
-            space_of_vector = np.take_along_axis(label, np.abs(vectors).argmax(axis=1), 1)
-            order = np.argsort(space_of_vector, axis=1, kind="stable")
-            stacks[k] = stacks[k] @ np.take_along_axis(vectors, order[:, None, :], 2)
-            values[span] = np.take_along_axis(eigenvalues, order, 1).ravel()
+        for k, columns, m in parts:
+            checkpoint()
+            splits = deviation[space[columns[:, 0]]] >= tolerances.IRREDUCIBLE_RESIDUAL
+            if splits.any():
+                values[columns[splits]], vectors = np.linalg.eigh(m[splits])
+                own = columns[splits] - spans[k][0].start
+                stacks[k] = stacks[k].astype(np.result_type(stacks[k], vectors), copy=False)
+                stacks[k][own] = vectors.swapaxes(1, 2) @ stacks[k][own]
         space = _split_at_gaps(space, values)
     column, row = ranges(orbits.start[orbits.of_point], orbits.sizes[orbits.of_point])
-    data = np.concatenate([u.swapaxes(1, 2).ravel() for u in stacks])
-    return sparse.csc_array((data, (row, column))), space
+    return sparse.csc_array((np.concatenate([u.ravel() for u in stacks]), (row, column))), space
 
 
 def _split_at_gaps(space: Array, eigenvalues: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -15,9 +15,9 @@ from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.action import images, single_images
 from ncpop.relaxation.symmetry.frames import Frame
 from ncpop.relaxation.symmetry.group import Group, stabiliser
-from ncpop.relaxation.symmetry.parts import Parts, split_blocks
+from ncpop.relaxation.symmetry.parts import Parts, independent_rows, split_blocks
 from ncpop.relaxation.symmetry.rotations import frame_of, keeping_blocks, rephased
-from ncpop.relaxation.symmetry.row_maps import rows_of_kind
+from ncpop.relaxation.symmetry.row_maps import RowMaps, rows_of_kind
 from ncpop.relaxation.symmetry.signs import numbered_grades
 from ncpop.util.arrays import Array, Sparse, offsets, ranges
 from ncpop.util.memory import SMALLER_LEVEL, require_memory
@@ -38,6 +38,7 @@ class Layout:
         parts: The blocks of the program, in the rows of the frame or else in the slots.
         i, j: The pairs of slots whose entries are needed.
         to_frame: The matrices that, one after the other, turn those into the pairs of `parts`.
+        is_independent: Which rows of the program to keep, if symmetry has added dependent ones.
     """
 
     blocks: Blocks
@@ -48,6 +49,7 @@ class Layout:
     i: Array
     j: Array
     to_frame: Sequence[Sparse] = ()
+    is_independent: Array | None = None
 
     @property
     def sizes(self) -> Array:
@@ -224,7 +226,8 @@ def arrange(
             if frame is not None:
                 parts = split_blocks(frame.sizes, frame.actions, real, frame.sizes < 0)
                 pairs = _slot_pairs(frame, parts, _grades(group, rows, blocks), actions)
-                return group, Layout(blocks, phases, actions, frame, parts, *pairs)
+                layout = Layout(blocks, phases, actions, frame, parts, *pairs)
+                return group, _without_dependent_rows(group, rows, layout)
         if not options.term:  # term sparsity finds the blocks of the grades by itself
             blocks, actions = _graded(group, rows, blocks, actions)
 
@@ -232,7 +235,16 @@ def arrange(
     phases, first_rows = _phases(rows, blocks, real), blocks.members[offsets(blocks.sizes)[:-1]]
     on_rows = [rephased(g, phases) for g in actions]
     parts = split_blocks(blocks.sizes, on_rows, real, is_copy[first_rows])
-    return group, Layout(blocks, phases, actions, None, parts, parts.i, parts.j)
+    layout = Layout(blocks, phases, actions, None, parts, parts.i, parts.j)
+    return group, layout if group is None else _without_dependent_rows(group, rows, layout)
+
+
+def _without_dependent_rows(group: Group, rows: Rows, layout: Layout) -> Layout:
+    """A frame holds whole orbits, and last outcomes are sums of other words."""
+    maps = [] if layout.frame is None else [layout.frame.vectors]
+    if group.formulation.last_outcomes:
+        maps += RowMaps(group.formulation, rows, layout.blocks).balancing()
+    return replace(layout, is_independent=independent_rows(layout.parts, maps)) if maps else layout
 
 
 def _slot_pairs(

@@ -5,19 +5,19 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from flint import fmpz_mat
 from scipy import sparse
 
 from ncpop.sdp import tolerances
 from ncpop.sdp.reductions.elimination import rounding_of, solve_equations
 from ncpop.util.arrays import Array, Sparse, offsets
+from ncpop.util.compilation import compiled
 from ncpop.util.limits import checkpoint
 from ncpop.util.sparse import filled_rows
 
 _LARGEST_DENOMINATOR = 10_000
 _LARGEST_INTEGER = 2**24
-# Of a dense row reduction: rows·columns·min(rows, columns). This much takes some ten seconds.
-_MOST_WORK = 2e10
+_MOST_ENTRIES = 60_000_000  # of a dense row reduction
+_COLUMNS_AT_ONCE = 256
 
 
 def _distinct_directions(rows: Sparse) -> Sparse:
@@ -77,8 +77,8 @@ class Solutions(NamedTuple):
 def solve_components(equations: Sparse, lengths: Array) -> Solutions:
     """Solve real equations·(1, y) = 0 exactly, where they have integer coefficients.
 
-    Each connected set of unknowns is one small dense row reduction, and sets with equal equations
-    share it. Unknowns of greater `lengths` are eliminated first. Only the constants are rounded.
+    Each connected set of unknowns is one row reduction. Unknowns of greater `lengths` are
+    eliminated first. Only the constants are rounded.
     """
     from scipy.sparse.csgraph import connected_components
 
@@ -91,52 +91,98 @@ def solve_components(equations: Sparse, lengths: Array) -> Solutions:
     columns = np.lexsort((-np.arange(width), -lengths, component))
     rows = rows[np.argsort(of_row, kind="stable")]
     constants, sorted_rows = rows[:, [0]].toarray(), rows[:, columns]
+    is_integer = not (rows.data % 1).any() and abs(rows.data).max(initial=0) < _LARGEST_INTEGER
     row_start, column_start = (
         offsets(np.bincount(x, minlength=count)) for x in (of_row, component)
     )
 
     is_free, is_unsolved = np.ones(width, bool), np.zeros(rows.shape[0], bool)
     diagonal, triplets = np.ones(width), []
-    known: dict[tuple[int, bytes], tuple[Array, Array, Array] | None] = {}
     for k in np.unique(of_row).tolist():
         checkpoint()
         some, own = slice(*row_start[k : k + 2]), slice(*column_start[k : k + 2])
-        shape = some.stop - some.start, own.stop - own.start
         reduced = None
-        if math.prod(shape) * min(shape) <= _MOST_WORK:
-            dense = np.hstack([sorted_rows[some, own].toarray(), constants[some]])
-            key = len(dense), dense.tobytes()
-            reduced = known[key] = known[key] if key in known else _row_reduced(dense)
+        if is_integer and (some.stop - some.start) * (own.stop - own.start) <= _MOST_ENTRIES:
+            parts = (
+                sorted_rows[some, own].astype(np.int32).toarray(),
+                constants[some].astype(np.int32),
+            )
+            reduced = _solved(np.hstack(parts))
         if reduced is None:
             is_unsolved[some] = True
             continue
-        (pivots, scales, values), numbers = reduced, np.append(columns[own], 0)
+        (pivots, scales, (values, i, j)), numbers = reduced, np.append(columns[own], 0)
         is_free[numbers[pivots]], diagonal[numbers] = False, scales
-        i, j = np.nonzero(values)
-        triplets.append((values[i, j], numbers[pivots[i]], numbers[j]))
+        triplets.append((values, numbers[i], numbers[j]))
     free = np.flatnonzero(is_free)
     data, i, j = map(np.concatenate, zip((diagonal[free], free, free), *triplets, strict=True))
     matrix = sparse.csr_array((data, (i, j)), shape=(width, width))[:, free]
     return Solutions(matrix, free, component[free], rows[np.flatnonzero(is_unsolved)])
 
 
-def _row_reduced(dense: Array) -> tuple[Array, Array, Array] | None:
-    """The pivots, and s and V such that y[pivots] = V·z and the other yⱼ are sⱼ·zⱼ.
+def _solved(dense: Array) -> tuple[Array, Array, tuple[Array, Array, Array]] | None:
+    """The pivots, and s and the entries of V such that y[pivots] = V·z and other yⱼ are sⱼ·zⱼ.
 
     The last column is the constant. The s clear the denominators, but for powers of two, so floats
-    hold V exactly. None if they cannot, or if the equations have no integer coefficients.
+    hold V exactly. None if they cannot.
     """
-    if (dense % 1).any():
-        return None
-    echelon, denominator, rank = fmpz_mat(dense.astype(np.int64).tolist()).rref()
+    pivot_of_row = np.full(len(dense), -1)
     width = dense.shape[1]
-    rows = np.array(list(map(int, echelon.entries()[: rank * width])), object).reshape(rank, width)
-    pivots = (rows != 0).argmax(axis=1)
-    rows[:, pivots] = 0
-    common = np.gcd(np.gcd.reduce(rows, axis=0), int(denominator))
-    integers, multiples = -rows // common, int(denominator) // common
-    if width - 1 in pivots or max(abs(integers).max(), abs(multiples).max()) >= _LARGEST_INTEGER:
+    for start in range(0, width - 1, _COLUMNS_AT_ONCE):
+        checkpoint()
+        if not _eliminate(dense, start, min(start + _COLUMNS_AT_ONCE, width - 1), pivot_of_row):
+            return None
+    row, column = np.nonzero(dense)
+    if (pivot_of_row[row] < 0).any():
         return None
-    divisors = multiples.astype(float)
-    divisors[:-1] = np.copysign(np.exp2(np.frexp(divisors[:-1])[1] - 1), divisors[:-1])
-    return pivots, multiples.astype(float) / divisors, integers.astype(float) / divisors
+    is_other = column != pivot_of_row[row]
+    row, column = row[is_other], column[is_other]
+    numerators, denominators = -dense[row, column], dense[row, pivot_of_row[row]]
+    multiples = np.ones(width, np.int64)
+    for denominator in np.unique(denominators).tolist():
+        own = denominators == denominator
+        np.lcm.at(multiples, column[own], denominator // np.gcd(numerators[own], denominator))
+        if multiples.max() >= _LARGEST_INTEGER:
+            return None
+    integers = numerators * multiples[column] // denominators
+    divisors = np.append(np.exp2(np.frexp(multiples[:-1])[1] - 1), multiples[-1])
+    entries = integers / divisors[column], pivot_of_row[row], column
+    return pivot_of_row[pivot_of_row >= 0], multiples / divisors, entries
+
+
+@compiled
+def _eliminate(matrix: Array, start: int, end: int, pivot_of_row: Array) -> bool:
+    """Gauss-Jordan elimination in integers, for these columns. False if the entries grow large."""
+    for column in range(start, end):
+        hit = np.flatnonzero(matrix[:, column])
+        best, least = -1, 0
+        for i in hit:  # a small pivot in a short row keeps the other rows small and short
+            if pivot_of_row[i] < 0:
+                cost = abs(np.int64(matrix[i, column])) * np.count_nonzero(matrix[i])
+                if best < 0 or cost < least:
+                    best, least = i, cost
+        if best < 0:
+            continue
+        pivot_of_row[best] = column
+        used = np.flatnonzero(matrix[best])
+        for i in hit[hit != best]:
+            common = math.gcd(np.int64(matrix[best, column]), np.int64(matrix[i, column]))
+            own, other = matrix[best, column] // common, matrix[i, column] // common
+            if own < 0:
+                own, other = -own, -other
+            if own == 1:
+                for j in used:
+                    value = matrix[i, j] - other * matrix[best, j]
+                    if abs(value) >= _LARGEST_INTEGER:
+                        return False
+                    matrix[i, j] = value
+                continue
+            row = own * matrix[i].astype(np.int64) - other * matrix[best].astype(np.int64)
+            divisor = 0
+            for value in row:
+                divisor = math.gcd(divisor, value) if value else divisor
+            row //= max(divisor, 1)
+            if np.abs(row).max() >= _LARGEST_INTEGER:
+                return False
+            matrix[i] = row
+    return True

@@ -152,33 +152,38 @@ def balanced_data(formulation: Formulation) -> tuple[Formulation, Array]:
     return data, errors
 
 
-def _replacements(formulation: Formulation, codes: Array, column: Array) -> tuple[Array, Array]:
-    """Each word with each outcome in place of the letter in its column. Also return its source."""
+def other_outcomes(formulation: Formulation, codes: Array, position: int) -> tuple[Array, Array]:
+    """The words with an outcome at this position, with each outcome there. Also their sources."""
     alphabet = formulation.alphabet
     family = alphabet.info[:, kernels.FAMILY]
     members = np.argsort(family, kind="stable")
-    own = family[codes[np.arange(len(codes)), column]]
+    complete = family[[alphabet.number[a] for a in formulation.last_outcomes]]
+    chosen = np.flatnonzero(np.isin(family[codes[:, position]], complete))
+    own = family[codes[chosen, position]]
     source, item = ranges(np.searchsorted(family[members], own), np.bincount(family)[own])
-    replaced = codes[source]
-    replaced[np.arange(len(source)), column[source]] = members[item]
-    return source, replaced
+    replaced = codes[chosen[source]]
+    replaced[:, position] = members[item]
+    return chosen[source], replaced
 
 
-def _outcome_places(formulation: Formulation, codes: Array) -> tuple[Array, Array, Array]:
-    """For each letter of an outcome: its word, its column, and the word with a 0 in its place."""
-    numbers = [formulation.alphabet.number[a] for a in _outcomes(formulation)]
-    row, column = np.nonzero(np.isin(codes, numbers))
-    shorter = codes[row]
-    shorter[np.arange(len(row)), column] = 0
-    return codes[row], column, shorter
+def _without(codes: Array, position: int) -> Array:
+    shorter = codes.copy()
+    shorter[:, position] = 0
+    return shorter
 
 
 def sums_over_outcomes(formulation: Formulation, codes: Array) -> tuple[list[TermArrays], int]:
     """The moment words of Σₐ u·Mₐ·v − u·v, for each way to read a word as u·M_b·v."""
-    own, column, shorter = _outcome_places(formulation, codes)
-    source, replaced = _replacements(formulation, own, column)
-    sums, rest = map(formulation.quotient.moment_words, (replaced, shorter))
-    return [sums._replace(source=source[sums.source]), rest._replace(factor=-rest.factor)], len(own)
+    chunks, count = [], 0
+    for position in range(codes.shape[1]):
+        source, replaced = other_outcomes(formulation, codes, position)
+        used, number = np.unique(source, return_inverse=True)
+        sums = formulation.quotient.moment_words(replaced)
+        rest = formulation.quotient.moment_words(_without(codes[used], position))
+        chunks.append(sums._replace(source=count + number[sums.source]))
+        chunks.append(TermArrays(count + rest.source, -rest.factor, rest.words))
+        count += len(used)
+    return chunks, count
 
 
 def with_all_outcomes(formulation: Formulation, basis: Array) -> Array | None:
@@ -186,18 +191,13 @@ def with_all_outcomes(formulation: Formulation, basis: Array) -> Array | None:
     if not formulation.last_outcomes:
         return basis
     n_stated = len(formulation.alphabet.letters) - len(formulation.last_outcomes)
-    table = WordTable()
+    table, larger = WordTable(), basis
     table.add(basis)
-    own, column, shorter = _outcome_places(formulation, basis)
-    replaced = _replacements(formulation, own, column)[1]
-    for needed in replaced[replaced.max(axis=1) <= n_stated], shorter:
-        if (table.find(formulation.quotient.normal_forms(needed).words) < 0).any():
-            return None
-    larger = basis
     for position in range(basis.shape[1]):
-        own, column, _ = _outcome_places(formulation, larger)
-        chosen = column == position
-        replaced = _replacements(formulation, own[chosen], column[chosen])[1]
-        larger = distinct(np.vstack([larger, replaced]))[0]
+        source, replaced = other_outcomes(formulation, basis, position)
+        for needed in replaced[replaced.max(axis=1) <= n_stated], _without(basis[source], position):
+            if (table.find(formulation.quotient.normal_forms(needed).words) < 0).any():
+                return None
+        larger = distinct(np.vstack([larger, other_outcomes(formulation, larger, position)[1]]))[0]
     more = larger[len(basis) :]
     return np.vstack([basis, more[np.argsort(lengths(more), kind="stable")]])

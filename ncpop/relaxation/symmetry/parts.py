@@ -1,14 +1,16 @@
 """Splitting blocks whose rows a finite group permutes: one block of each orbit, in its parts."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from ncpop.relaxation.matrices import Blocks
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.irreducibles import Decomposition, decompose
+from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, offsets, ranges
 from ncpop.util.limits import checkpoint
 
@@ -125,3 +127,24 @@ def split_blocks(given: Array, actions: Sequence[Array], real: bool, is_copy: Ar
     i, j = map(np.concatenate, zip(*pairs, strict=True))
     stacked = sparse.hstack(vectors, format="csc")
     return Parts(given, np.array(sizes), np.array(origin), stacked, i, j, mixing, splits)
+
+
+def independent_rows(parts: Parts, maps: Sequence[Sparse]) -> Array:
+    """Which rows of the program to keep, if the given rows are dependent.
+
+    The `maps`, one after the other, take a row to its coordinates in independent operators. In
+    each block, Cholesky's method with pivoting then picks the most independent rows first.
+    """
+    start = offsets(parts.sizes).tolist()
+    is_kept = np.zeros(start[-1], bool)
+    for low, high in itertools.pairwise(start):
+        checkpoint()
+        vectors = parts.vectors[:, low:high]
+        for matrix in maps:
+            vectors = matrix @ vectors
+        gram = (vectors.conj().T @ vectors).toarray()
+        if gram.diagonal().real.max() > tolerances.DEPENDENT_ROW:
+            factor = linalg.get_lapack_funcs("pstrf", [gram])
+            _, order, rank, _ = factor(gram, tol=tolerances.DEPENDENT_ROW)
+            is_kept[low + order[:rank] - 1] = True
+    return is_kept

@@ -23,7 +23,7 @@ from ncpop.util.compilation import compiled
 _WORDS_AT_ONCE = 1 << 14
 _MOST_CACHED_BYTES = 1 << 27
 # A word with more candidates than this for each letter has symmetries of its own, as under Sₙ.
-_MANY_CANDIDATES = 2
+_MANY_CANDIDATES = 4
 
 
 class _Candidates(NamedTuple):
@@ -68,12 +68,15 @@ class ByRepresentative(Identification):
             source, node, signed = pending.taken(rows)
             tree.move(signed, node, columns)
             pending = _Candidates(source, tree.children(node, best[source]), signed)
-            if np.bincount(source, minlength=1).max() > _MANY_CANDIDATES * words.shape[1]:
-                pending = self._without_equals(pending)
+            are_many = np.bincount(source)[source] > _MANY_CANDIDATES * words.shape[1]
+            if are_many.any():
+                many = np.flatnonzero(are_many)
+                different = many[self._different(pending.taken(many))]
+                pending = pending.taken(np.append(np.flatnonzero(~are_many), different))
         return _Candidates(*map(np.concatenate, zip(*finished, strict=True)))
 
-    def _without_equals(self, candidates: _Candidates) -> _Candidates:
-        """Drop candidates that their group maps to others, as far as one branch shows that."""
+    def _different(self, candidates: _Candidates) -> Array:
+        """The candidates that their group does not map to others, as far as one branch shows."""
         tree = self._stabilisers
         signed, node = candidates.signed.copy(), candidates.node.copy()
         while True:
@@ -87,7 +90,7 @@ class ByRepresentative(Identification):
         words, is_negated = self._reduced(signed)
         # As words, the keys have no 0 before their end.
         _, place = distinct(np.column_stack([2 * candidates.source + is_negated + 1, words]))
-        return candidates.taken(np.unique(place, return_index=True)[1])
+        return np.unique(place, return_index=True)[1]
 
     def _reduced(self, signed: Array) -> tuple[Array, Array]:
         """Each signed word as a reduced word, and whether it is the negative of that."""

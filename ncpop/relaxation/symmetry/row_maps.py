@@ -5,7 +5,7 @@ an invariant L, because L([Q, u*·v]) = 0.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.matrices import Blocks, Rows
 from ncpop.relaxation.symmetry.action import images
 from ncpop.relaxation.symmetry.charges import Charge, commutator
+from ncpop.relaxation.symmetry.outcomes import other_outcomes
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.limits import checkpoint
@@ -76,6 +77,19 @@ class RowMaps:
         """u → g(u), without the rows of projectors."""
         quotient = self._formulation.quotient
         return self._matrix(images(quotient, g, self.words[self._ordinary], as_moments=False))
+
+    def balancing(self) -> Iterator[Sparse]:
+        """For each position in the words, the map that takes off the mean over the outcomes there.
+
+        The vectors that all of them keep stand for independent operators, and span the rows.
+        """
+        identity = sparse.eye_array(len(self.words), format="csr")
+        for position in range(self.words.shape[1]):
+            source, replaced = other_outcomes(self._formulation, self.words, position)
+            shares = 1 / np.bincount(source)[source]
+            mean = self._matrix(TermArrays(source, shares, replaced))
+            assert mean is not None  # the rows have all outcomes
+            yield identity - mean
 
     def leading(self, exchange: Sparse) -> Array:
         """The signed permutation that takes each slot to the longest word of its image."""
