@@ -25,7 +25,9 @@ from ncpop.algebra.variables import (
     operators,
     pauli,
     projectors,
+    qudits,
     real_variables,
+    spins,
     unitaries,
 )
 from ncpop.api.certificate import Certificate, load_certificate
@@ -70,8 +72,10 @@ __all__ = [
     "pauli",
     "projectors",
     "psd",
+    "qudits",
     "real_variables",
     "sonc",
+    "spins",
     "sweep",
     "tr",
     "unitaries",

@@ -69,7 +69,7 @@ class Polynomial:
 
     @property
     def degree(self) -> int:
-        """The length of the longest word; 0 for a constant.
+        """The length of the longest word; 0 for a constant. For spins, it is the degree in S.
 
         >>> X = nc.hermitian("X", 2)
         >>> (X[0] * X[1] * X[0] + 1).degree

@@ -54,7 +54,8 @@ def _require_room(q: Terms, reached: int, exponent: int) -> None:
 def _has_endless_words(q: Terms) -> bool:
     """Whether the powers of the longest word keep growing, as those of AB for A² = B² = 1 do."""
     longest = max(q, key=len)
-    return words.degree(words.word_product(longest, longest)) >= 2 * len(longest) - 1 > 1
+    square = words.word_product(longest, longest)
+    return max(map(len, square), default=0) >= 2 * len(longest) - 1 > 1
 
 
 def _require_pairs(pairs: float, degree: int, what: str) -> None:

@@ -119,9 +119,11 @@ def _power_latex(a: Letter, power: int) -> str:
         )
         part = {"real": r"\Re", "imag": r"\Im"}.get(a.name[-4:], "")
         return f"{part}{value}" if power == 1 else f"({part}{value})^{{{power}}}"
+    if (own := a.kind.latex(a)) is not None:
+        return own if power == 1 else f"({own})^{{{power}}}"
     stem = a.name.rstrip("0123456789") or a.name
     subscript = ",".join(filter(None, [a.name[len(stem) :], str(a.index)]))
-    stem = _name_latex(stem)
+    stem = name_latex(stem)
     conjugate = a.dagger and a.central
     base = (rf"\bar{{{stem}}}" if conjugate else stem) + f"_{{{subscript}}}"
     marks = []
@@ -132,7 +134,7 @@ def _power_latex(a: Letter, power: int) -> str:
     return f"{base}^{{{' '.join(marks)}}}" if marks else base
 
 
-def _name_latex(name: str) -> str:
+def name_latex(name: str) -> str:
     """A Greek letter for its name. Any other name stays text, whatever its characters."""
     if _GREEK.fullmatch(name):
         return "\\" + name

@@ -1,14 +1,16 @@
 """Constructors for each kind of variable."""
 
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 from ncpop.algebra import kinds
 from ncpop.algebra.exact.kind import Kind
 from ncpop.algebra.exact.letters import letter
 from ncpop.algebra.kinds.pauli import AXES
-from ncpop.algebra.polynomial import Polynomial, from_word
-from ncpop.util.checks import refusal, whole_number
+from ncpop.algebra.kinds.spin import COMPONENTS
+from ncpop.algebra.polynomial import Polynomial, from_terms, from_word
+from ncpop.util.checks import real_number, refusal, whole_number
 from ncpop.util.errors import InputError, InputTypeError
 from ncpop.util.memory import require_memory, without_cycle_collection
 
@@ -146,6 +148,56 @@ def pauli(n: int) -> tuple[Variables, Variables, Variables]:
     """
     x, y, z = (variables_of_kind(kinds.PAULI, axis, n) for axis in AXES)
     return x, y, z
+
+
+def spins(n: int, s: float | Fraction) -> tuple[Variables, Variables, Variables]:
+    """The operators Sx, Sy, Sz of n spins s: [Sx, Sy] = iSz and S² = s(s + 1) on each site.
+
+    s is 1/2, 1, 3/2, ... Sites commute as those of `pauli` do. A product on one site is expanded
+    in multipoles, the traceless symmetrised polynomials in S. For s = 1 these are
+    Qxy = SxSy + SySx, Qxz, Qyz, Qx2y2 = Sx² − Sy² and Qzz = Sz² − 2/3. One of rank k has the
+    degree k, so a level counts the degree in S.
+
+    >>> Sx, Sy, Sz = nc.spins(2, 1)
+    >>> Sx[0] * Sy[0], Sz[0] ** 3
+    (1j*Sz[0]/2 + Qxy[0]/2, Sz[0])
+    >>> round(nc.minimize(Sx[0] * Sx[1] + Sy[0] * Sy[1] + Sz[0] * Sz[1], level=2).bound, 6)
+    -2.0
+    """
+    twice = 2 * real_number(s, "The spin s")
+    if not (twice >= 1 and twice.is_integer()):
+        raise InputError(
+            f"The spin s must be one of 1/2, 1, 3/2, ..., not {s}. For d levels it is (d - 1)/2."
+        )
+    kind = kinds.spin(int(twice) + 1)
+    x, y, z = (variables_of_kind(kind, name, n) for name in COMPONENTS)
+    return x, y, z
+
+
+@without_cycle_collection
+def qudits(name: str, n: int, d: int) -> tuple[tuple[Variables, ...], ...]:
+    """The matrix units of n sites with d levels: `E[site][i][j]` is |i⟩⟨j| on that site.
+
+    So E_ij E_kl = δ_jk E_il, E_ij* = E_ji and Σ E_ii = 1. The last E_ii is 1 minus the others.
+    Sites commute as those of `pauli` do, and so do qudits of different names.
+
+    >>> E = nc.qudits("E", 2, 3)
+    >>> E[0][0][1] * E[0][1][2], E[0][2][2]
+    (E[0][0][2], 1 - E[0][0][0] - E[0][1][1])
+    >>> swap = sum(E[0][i][j] * E[1][j][i] for i in range(3) for j in range(3))
+    >>> swap * swap
+    1
+    """
+    kind = kinds.qudit(whole_number(d, "The number of levels d", 2))
+    variables_of_kind(kind, name, 0)  # checks the name
+    sites, levels = range(whole_number(n, "The number of sites", 0)), range(d)
+    count = len(sites) * len(levels) ** 2
+    require_memory(_BYTES_PER_VARIABLE * count, f"Making {count:,} variables", "Use fewer.")
+
+    def row(site: int, i: int) -> Variables:
+        return _Tuple(from_terms(kind.matrix_unit(name, site, i, j)) for j in levels)
+
+    return tuple(_Tuple(row(site, i) for i in levels) for site in sites)  # type: ignore[misc]
 
 
 def fermions(name: str, n: int) -> Variables:

@@ -61,13 +61,19 @@ class Violation(NamedTuple):
     name: str
 
 
+def _generates(a: Letter) -> bool:
+    return a.kind.degree(a) == 1
+
+
 def _relations(letters: Sequence[Letter], dimension: int) -> Iterator[tuple[str, Terms]]:
     """The built-in relations, as polynomials that are not in normal form."""
     with_adjoints = list(dict.fromkeys(b for a in letters for b in (a, a.adjoint)))
     families: dict[object, list[Letter]] = {}
     for a in with_adjoints:
         families.setdefault(a.family, []).append(a)
-    pairs = [(a, b) for family in families.values() for a in family for b in family]
+    # The letters of degree 1 generate the others, so their relations imply all the rest.
+    pairs = [(a, b) for own in families.values() for a in own if _generates(a) for b in own]
+    with_adjoints = list(filter(_generates, with_adjoints))
     if dimension > 1:  # numbers commute anyway
         commuting = [b for b in with_adjoints if not b.free]
         pairs += [(a, b) for a in with_adjoints for b in commuting if a.family != b.family]
@@ -116,10 +122,12 @@ def _negative_values(
     ]
 
 
-def _residuals(model: Representation, constraints: Sequence[Constraint]) -> Iterator[_Residual]:
+def _residuals(
+    model: Representation, constraints: Sequence[Constraint], relations: bool = True
+) -> Iterator[_Residual]:
     """One for each relation, each equation, and each inequality that is violated."""
     identity = np.eye(model.dimension)
-    for name, terms in _relations(list(model.operators), model.dimension):
+    for name, terms in _relations(list(model.operators) if relations else [], model.dimension):
         yield _Residual(name, [_Sandwich(identity, terms, identity)], 1.0)
     state_factor = _state_factor(model)
     for constraint in constraints:
@@ -142,10 +150,12 @@ def _residuals(model: Representation, constraints: Sequence[Constraint]) -> Iter
             yield _Residual(f"the constraint {constraint!r}", parts, float(scale))
 
 
-def worst_violation(model: Representation, constraints: Sequence[Constraint]) -> Violation:
+def worst_violation(
+    model: Representation, constraints: Sequence[Constraint], relations: bool = True
+) -> Violation:
     """The largest error in a relation or constraint, relative to its coefficients, and where."""
     violations = []
-    for residual in _residuals(model, constraints):
+    for residual in _residuals(model, constraints, relations):
         error = residual.value(model)
         if error.any():
             violations.append(Violation(float(np.linalg.norm(error, 2)), residual.name))
@@ -154,7 +164,10 @@ def worst_violation(model: Representation, constraints: Sequence[Constraint]) ->
 
 def with_exact_spectra(model: Representation) -> Representation:
     """The nearest matrices that each have the spectrum of their kind."""
-    nearest = {a: a.kind.nearest_matrix(m) for a, m in model.operators.items()}
+    nearest = {
+        a: a.kind.nearest_matrix((m + dagger(m)) / 2 if a is a.adjoint else m)
+        for a, m in model.operators.items()
+    }
     return replace(model, operators=nearest)
 
 

@@ -198,7 +198,7 @@ def _irreducible_factor(subsystem: Operators, dimension: int) -> Operators:
 def factored(part: Representation) -> Representation:
     """An irreducible representation as Kronecker products over its parties and sites.
 
-    It is returned as it is where it has no such form. Pauli operators get their usual matrices.
+    It is returned as it is where it has no such form. Sites get their usual matrices.
     """
     subsystems: defaultdict[object, Operators] = defaultdict(dict)
     for a in sorted(part.operators, key=lambda a: a.key):

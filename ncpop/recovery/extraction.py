@@ -120,8 +120,8 @@ class Extraction:
         model = self._checked(candidate)
         if model is None:
             raise ExtractionError(
-                "No model attains the bound: qubits and fermions have only their usual matrices. "
-                f"{self.nearest_miss.message} Try a higher level."
+                "No model attains the bound: qubits, spins, qudits and fermions have only their "
+                f"usual matrices. {self.nearest_miss.message} Try a higher level."
             )
         return [(1.0, model)]
 
@@ -167,7 +167,8 @@ class Extraction:
         """The polished model, if it meets the relations and constraints and attains the bound."""
         target = self.target
         objective = self.formulation.given_objective
-        if not model.dims:  # the usual matrices are exact and factored already
+        is_standard = bool(model.dims)  # the usual matrices are exact and factored already
+        if not is_standard:
             model = factored(polished(model, self.constraints))
         if not model.is_mixed:
             state = model.state
@@ -176,7 +177,7 @@ class Extraction:
             # The global phase is chosen to make the largest amplitude positive.
             amplitude = state[np.argmax(np.abs(state))]
             model = replace(model, state=real_if_possible(state * abs(amplitude) / amplitude))
-        violation = worst_violation(model, self.constraints)
+        violation = worst_violation(model, self.constraints, relations=not is_standard)
         if violation.size > target.tolerance:
             self._record_violation(violation)
             return None

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ncpop.algebra.exact.letters import Letter
-from ncpop.algebra.packed.word_table import lengths
 from ncpop.recovery.representation import Representation, real_if_possible
+from ncpop.recovery.standard import with_multipoles
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.sdp import tolerances
@@ -79,10 +79,11 @@ class CliqueMoments:
         self.letters = [alphabet.letters[a - 1] for a in built.cliques[clique]]
         self._words = reading.clique_words(built, clique)
         self.matrix = reading.hankel(built, values, self._words)
-        self._weights = _row_weights(self.matrix, self._words, units)
+        degrees = alphabet.degrees(self._words)
+        self._weights = _row_weights(self.matrix, self._words, degrees, units)
         self._spectra: list[_Spectrum] = []
-        # The words are sorted by length, so each truncation is a leading submatrix.
-        for size in np.cumsum(np.bincount(lengths(self._words))).tolist():
+        # The words are sorted by degree, so each truncation is a leading submatrix.
+        for size in np.cumsum(np.bincount(degrees)).tolist():
             weights = self._weights[:size]
             truncation = self.matrix[:size, :size] * np.outer(weights, weights)
             if np.isnan(truncation).any():
@@ -111,23 +112,22 @@ class CliqueMoments:
                     yield _represent(eigenvalues[:rank], vectors[:, :rank], shifts)
 
     def _shifted_matrices(self, size: int) -> dict[Letter, Array]:
-        """For each variable a, the matrix [L(u*aw)] over the first words, with their weights."""
+        """For each variable a of degree 1, [L(u*aw)] over the first words, with their weights."""
         words = self._words[:size]
         weights = np.outer(self._weights[:size], self._weights[:size])
         return {
             a: reading.hankel(self._built, self._values, words, {(a,): 1}) * weights
             for a in self.letters
-            if not a.dagger
+            if not a.dagger and a.kind.degree(a) == 1
         }
 
 
-def _row_weights(matrix: Array, words: Array, units: Array | None) -> Array:
+def _row_weights(matrix: Array, words: Array, length: Array, units: Array | None) -> Array:
     """Factors for the rows and columns, so that the moments of large variables hide no rank.
 
     A word w is divided by the units of its letters and by g^|w|, where g ≥ 1 is the least factor
     that leaves no diagonal entry above 1.
     """
-    length = lengths(words)
     word_units = np.ones(len(words)) if units is None else units[words].prod(axis=1)
     diagonal = np.nan_to_num(np.abs(matrix.diagonal())) / word_units**2
     growth = (diagonal[1:] ** (0.5 / length[1:])).max(initial=0)
@@ -161,4 +161,4 @@ def _represent(eigenvalues: Array, vectors: Array, shifts: dict[Letter, Array]) 
         from_rows = dagger(adjoint_from_rows)
         operators[a] = real_if_possible(from_columns + from_rows - from_rows @ projector)
     state = coordinates[:, 0]
-    return Representation(operators, state / np.linalg.norm(state))
+    return Representation(with_multipoles(operators), state / np.linalg.norm(state))

@@ -1,4 +1,4 @@
-"""The usual matrices of qubits and fermions, which are their only irreducible ones."""
+"""The usual matrices of sites and of fermions, which are their only irreducible ones."""
 
 import functools
 import math
@@ -6,8 +6,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ncpop.algebra.exact.coefficients import Coefficient
+from ncpop.algebra.exact.generation import extended
 from ncpop.algebra.exact.letters import Letter
-from ncpop.recovery.representation import Operators, Representation
+from ncpop.recovery.representation import Operators, Representation, real_if_possible
 from ncpop.util.arrays import Array
 
 _PARITY = np.diag([1.0, -1])
@@ -21,6 +23,18 @@ def standard_matrices(letters: Iterable[Letter]) -> Operators:
         if matrix is not None:
             matrices[a] = matrix
     return matrices
+
+
+def with_multipoles(operators: Operators) -> Operators:
+    """These matrices, and those of the multipoles that follow from a spin's Sx, Sy and Sz."""
+    if not operators:
+        return operators
+
+    def combination(parts: Iterable[tuple[Coefficient, Array]]) -> Array:
+        return real_if_possible(np.asarray(sum(complex(c) * m for c, m in parts)))
+
+    one = np.eye(len(next(iter(operators.values()))))
+    return extended(operators, one, np.matmul, combination)
 
 
 def standard(letters: Sequence[Letter], largest: int) -> Representation | None:

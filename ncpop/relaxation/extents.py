@@ -79,7 +79,7 @@ class Extents:
         """The letter's size, or infinity. A value is no larger than the word inside it."""
         if a.inner:
             return math.prod(map(self.size, a.inner))
-        return self.sizes.get(a, math.inf) if a.kind.norm is None else a.kind.norm
+        return self.sizes.get(a, math.inf) if a.kind.norm is None else float(a.kind.norm)
 
     def letter_sizes(self, letters: Sequence[Letter]) -> Array:
         """The sizes by the letters' numbers. Number 0 is the empty word."""

@@ -9,8 +9,8 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from ncpop.algebra import printing
-from ncpop.algebra.exact.letters import Letter, Word
-from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, lengths, stacked, trimmed
+from ncpop.algebra.exact.letters import Letter, Word, word_degree
+from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, stacked, trimmed
 from ncpop.algebra.polynomial import Polynomial, terms_of
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.quotient import Quotient
@@ -38,11 +38,15 @@ _MOST_WORDS_COUNTED = 1e100
 
 @dataclass(frozen=True)
 class Level:
-    """All words up to the length `full`, the products that `patterns` describe, and `words`."""
+    """All words up to the degree `full`, the products that `patterns` describe, and `words`.
+
+    `pattern_degree` is the highest among those products, where that exceeds their length.
+    """
 
     full: int
     patterns: tuple[str, ...] = ()
     words: tuple[Word, ...] = ()
+    pattern_degree: int = 0
 
     @property
     def is_integer(self) -> bool:
@@ -50,7 +54,8 @@ class Level:
 
     @property
     def degree(self) -> int:
-        return max([self.full, *map(len, self.patterns), *map(len, self.words)])
+        of_patterns = max([self.pattern_degree, *map(len, self.patterns)])
+        return max([self.full, of_patterns, *map(word_degree, self.words)])
 
     def __str__(self) -> str:
         if self.words:
@@ -92,7 +97,9 @@ def _parse_string(option: str, letters: list[Letter]) -> Level:
                 f"The names in this problem begin with {', '.join(initials)}."
             )
     full = max((int(part) for part in parts if part.isdigit()), default=0)
-    return Level(full if patterns else whole_number(full, "level", 1), patterns)
+    highest = {a.name[0]: a.degree for a in sorted(letters, key=lambda a: a.degree)}
+    degree = max((sum(map(highest.__getitem__, pattern)) for pattern in patterns), default=0)
+    return Level(full if patterns else whole_number(full, "level", 1), patterns, (), degree)
 
 
 def require_degree(level: Level, formulation: Formulation) -> None:
@@ -196,4 +203,4 @@ def basis(quotient: Quotient, letters: Array, level: Level, check: SizeCheck) ->
     parts.append(given[np.isin(given, [0, *letters]).all(axis=1)])
     words = distinct(stacked(parts))[0]
     check(len(words))
-    return words[np.argsort(lengths(words), kind="stable")]
+    return words[np.argsort(alphabet.degrees(words), kind="stable")]

@@ -9,13 +9,15 @@ from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.alphabet import TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
-from ncpop.algebra.packed.word_table import WordTable, lengths
+from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.quotient import Quotient
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import summed
-from ncpop.util.arrays import Array, batches
+from ncpop.util.arrays import Array, Sparse, batches
 
 _PAIRS_AT_ONCE = 1 << 17
+# A sum of multiples of 2⁻⁵⁰ times the sum of their sizes is exact, if that does not underflow.
+_GRID_BITS, _LEAST_EXPONENT = 50, -1074
 
 
 def commutators(quotient: Quotient, p: Terms, words: Array) -> TermArrays:
@@ -45,12 +47,33 @@ def commutators(quotient: Quotient, p: Terms, words: Array) -> TermArrays:
             values.append(sign * product.factor * terms.factor[term[part]][product.source])
     data = np.concatenate(values)
     places = np.concatenate(sources), np.concatenate(columns)
-    total = summed(
+    add_up = _summed_closely if alphabet.is_rounded or alphabet.growth > 1 else summed
+    total = add_up(
         data, places, (len(words), len(table)), tolerances.COMMUTATOR_CANCELLATION
     ).tocoo()
     return TermArrays(
         total.row.astype(np.int64), total.data.astype(complex), table.words[total.col]
     )
+
+
+def _summed_closely(
+    data: Array, places: tuple[Array, Array], shape: tuple[int, int], noise: float
+) -> Sparse:
+    """`summed`, with about one rounding however many terms a sum has.
+
+    Each term is split into a multiple of a grid, on which its sum is exact, and a tiny rest.
+    """
+    different, place = np.unique(places[0] * shape[1] + places[1], return_inverse=True)
+    magnitudes = np.bincount(place, np.abs(data), len(different))
+    grid = np.ldexp(1.0, np.maximum(np.frexp(magnitudes)[1] - _GRID_BITS, _LEAST_EXPONENT))[place]
+
+    def total(part: Array) -> Array:
+        coarse = np.round(part / grid) * grid
+        sums = sum(np.bincount(place, x, len(different)) for x in (coarse, part - coarse))
+        return np.where(np.abs(sums) > noise * magnitudes, sums, 0)
+
+    sums = total(data.real) + 1j * total(data.imag)
+    return sparse.csr_array((sums[sums != 0], np.divmod(different[sums != 0], shape[1])), shape)
 
 
 def _within(terms: TermArrays, held: Array, count: int) -> Array:
@@ -79,8 +102,9 @@ def excitations(
     table.add(basis)
     fits = _within(terms, table.find(terms.words) >= 0, len(basis))
     if degree is not None:
-        growth = (lengths(terms.words) - lengths(basis)[terms.source]).max(initial=0)
-        is_short = 2 * lengths(basis) + growth <= 2 * degree
+        degrees = quotient.alphabet.degrees
+        growth = (degrees(terms.words) - degrees(basis)[terms.source]).max(initial=0)
+        is_short = 2 * degrees(basis) + growth <= 2 * degree
         has_commutator = np.isin(np.arange(len(basis)), terms.source)
         fits |= is_short & has_commutator
     for charge in keeping:

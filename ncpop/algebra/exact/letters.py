@@ -32,6 +32,7 @@ class Letter:
         inert: It is free, and has no relations at all.
         family: Letters of a family share relations, and stay together in cliques.
         key: The total order of letters. It refines the order of slots.
+        degree: How much it counts towards a level. For a value, as much as the word inside it.
         inner: For a letter that stands for a part of an expectation value ⟨w⟩, the word w.
     """
 
@@ -48,9 +49,10 @@ class Letter:
         self.central, self.ladder, self.odd = kind.central, kind.ladder, kind.odd
         self.free = party is None and kind.takes_party
         self.inert = self.free and not kind.has_relations
+        self.degree = kind.degree(self)
         self.slot = self._slot()
         self.family = (*kind.family(self), kind.name, party)
-        self.key = (self.slot, name, index, kind.name, dagger)
+        self.key = (self.slot, self.degree, name, index, kind.name, dagger)
 
     @property
     def variable(self) -> Letter:
@@ -64,7 +66,7 @@ class Letter:
         if self.party is not None:
             return (1, self.party)
         if self.kind.on_site:
-            return (2, self.index)
+            return (2, self.index, self.kind.name, *self.kind.family(self))
         if self.ladder:
             return (3, self.odd, not self.dagger, self.name, self.index)
         return (4,)
@@ -77,13 +79,21 @@ class Letter:
     def __repr__(self) -> str:
         if self.inner:
             return self.name
-        # A name such as "2*A" is quoted, so that it cannot pass for a part of a formula.
-        name = self.name if self.name.isidentifier() else repr(self.name)
-        return f"{name}[{self.index}]" + (".adjoint()" if self.dagger else "")
+        plain = f"{shown_name(self.name)}[{self.index}]" + (".adjoint()" if self.dagger else "")
+        return self.kind.text(self) or plain
 
 
 Word: TypeAlias = tuple[Letter, ...]
 Terms: TypeAlias = Mapping[Word, Coefficient]
+
+
+def shown_name(name: str) -> str:
+    """A name such as "2*A" is quoted, so that it cannot pass for a part of a formula."""
+    return name if name.isidentifier() else repr(name)
+
+
+def word_degree(word: Word) -> int:
+    return sum([a.degree for a in word])
 
 
 def letter(
@@ -94,7 +104,7 @@ def letter(
         a = _living.get((name, index, kind, party))
         if a is None:
             a = Letter(name, index, kind, party, False)
-            if not kind.self_adjoint:
+            if not kind.is_self_adjoint(a):
                 a.adjoint = Letter(name, index, kind, party, True)
                 a.adjoint.adjoint = a
             _living[name, index, kind, party] = a
@@ -107,7 +117,7 @@ def value_letter(name: str, kind: Kind, word: Word, is_imaginary_part: bool) -> 
         a = _living.get((name, word))
         if a is None:
             a = Letter(name, 0, kind, None, False)
-            a.inner = word
+            a.inner, a.degree = word, word_degree(word)
             a.is_imaginary_part = is_imaginary_part
             _living[name, word] = a
     return a
@@ -130,7 +140,10 @@ def stays(a: Letter, b: Letter) -> bool:
 
 def sorted_letters(letters: Iterable[Letter]) -> list[Letter]:
     """The letters and their companions in order. Different letters must print differently."""
-    closed = {b for a in set(letters) for b in a.kind.companions(a)}
+    closed: set[Letter] = set()
+    for a in set(letters):
+        if a not in closed:
+            closed |= a.kind.companions(a)
     ordered = sorted(closed, key=lambda a: a.key)
     named: dict[tuple[str, int], Letter] = {}
     for a in ordered:

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any, TypeVar
 
 from ncpop.algebra.exact.coefficients import Coefficient, inexact, is_rounded, precise, rational
-from ncpop.algebra.exact.letters import Letter, Word, out_of_order, pair_product, stays
+from ncpop.algebra.exact.letters import Letter, Word, out_of_order, pair_product, stays, word_degree
 from ncpop.algebra.exact.letters import Terms as Terms
 from ncpop.algebra.exact.long_floats import LongFloat, is_large_float
 from ncpop.sdp import tolerances
@@ -153,10 +153,10 @@ def scaled(terms: Terms, factor: Coefficient) -> dict[Word, Coefficient]:
 
 
 def degree(terms: Terms) -> int:
-    """A letter that stands for a value counts as the word inside it."""
-    if not any(a.inner for a in letters_in([terms])):
+    """The length of the longest word, where each letter counts with its own degree."""
+    if all(a.degree == 1 for a in letters_in([terms])):
         return max(map(len, terms), default=0)
-    return max(sum(len(a.inner) or 1 for a in word) for word in terms)
+    return max(map(word_degree, terms))
 
 
 def single_letter(terms: Terms) -> Letter | None:

@@ -1,11 +1,12 @@
 """The Pauli operators of a qubit: X² = Y² = Z² = 1 and XY = iZ, cyclically."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT
+from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, Coefficient
 from ncpop.algebra.exact.kind import Kind
 from ncpop.algebra.exact.letters import Letter, Terms, Word, letter
 from ncpop.algebra.kinds.dichotomic import matrix_sign
@@ -37,6 +38,11 @@ class Pauli(Kind):
 
     def companions(self, a: Letter) -> set[Letter]:
         return {letter(axis, a.index, self) for axis in AXES}
+
+    def as_commutators(self, a: Letter) -> list[tuple[Coefficient, Letter, Letter]]:
+        """Z = [X, Y]/2i, cyclically."""
+        x, y = (letter(AXES[(AXES.index(a.name) + k) % 3], a.index, self) for k in (1, 2))
+        return [(IMAGINARY_UNIT * Fraction(-1, 2), x, y)]
 
     def oriented_word(self, family: Sequence[Letter]) -> Word:
         """XYZ = i and ZYX = −i."""

@@ -6,10 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ncpop.algebra.exact.letters import Letter, Word, pair_product
+from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.packed import kernels
+from ncpop.algebra.packed.products import products_of
 from ncpop.algebra.packed.word_table import trimmed
 from ncpop.util.arrays import Array
+from ncpop.util.memory import SMALLER_LEVEL, require_memory
+
+# A term takes this much beside its letters, with the copies that its users make.
+_BYTES_PER_TERM, _BYTES_PER_LETTER = 80, 12
+# The terms of a word, for which there is room at first if products have so many.
+_FIRST_GUESS = 4
 
 
 class TermArrays(NamedTuple):
@@ -25,7 +32,10 @@ class Alphabet:
 
     Attributes:
         info: A row for each letter, with the columns that `kernels` names. Row 0 is the empty word.
-        weights: The degree of each letter. One for a value has the length of the word inside it.
+        weights: The degree of each letter.
+        is_rounded: Whether the factors of `normal_forms` may be rounded, which each then is once.
+        has_rounded_traces: The same for those of `cyclic_forms`.
+        growth: How much one product of two letters may raise Σ |c|·‖w‖; at least 1.
     """
 
     def __init__(self, letters: Sequence[Letter]) -> None:
@@ -38,37 +48,33 @@ class Alphabet:
             families[a.family].append(a)
         self.families = list(families.values())
         rows = [[0] * kernels.INFO_COLUMNS] * (len(letters) + 1)
-        # The multiplication tables of the families, one after the other. Item 0 is "no relation".
-        pair_letter, pair_factor = [-1], [1 + 0j]
-        for family, members in enumerate(self.families, 1):
+        self._products = products_of(self.families, self.number)
+        self.is_rounded, self.growth = self._products.is_rounded, self._products.growth
+        traces = {a: t for a in letters if (t := a.kind.trace(a)) is not None}
+        for family, members in enumerate(self.families):
             for column, a in enumerate(members):
                 rows[self.number[a]] = [
                     slots[a.slot],
-                    family,
-                    len(pair_letter),
+                    family + 1,
+                    self._products.starts[family] + column * len(members),
                     column,
                     self.number[a.adjoint],
                     a.free,
                     a.central,
                     a.odd,
                     a.ladder,
-                    a.kind.traceless,
+                    a in traces,
                 ]
-                for b in members:
-                    product = pair_product(a, b)
-                    if product is None:
-                        pair_letter.append(-1)
-                        pair_factor.append(1 + 0j)
-                    else:
-                        ((word, factor),) = product.items() or [((), 0)]
-                        pair_letter.append(self.number[word[0]] if word else 0)
-                        pair_factor.append(complex(factor))
         self.info = np.array(rows, np.int32)
         # For each letter, the lower of its number and its adjoint's.
         self.variable = np.minimum(np.arange(len(rows)), self.info[:, kernels.ADJOINT])
-        self._tables = self.info, np.array(pair_letter, np.int32), np.array(pair_factor)
+        # 1/t for each letter with a trace t ≠ 0, and 0 for the others.
+        self._dimensions = np.zeros(len(rows))
+        for a, t in traces.items():
+            self._dimensions[self.number[a]] = 1 / t if t else 0
+        self.has_rounded_traces = bool((np.frexp(self._dimensions)[0] > 0.5).any())
         self._imaginary = np.array([0, *(a.kind.is_imaginary(a) for a in letters)])
-        self.weights = np.array([0, *(len(a.inner) or 1 for a in letters)])
+        self.weights = np.array([0, *(a.degree for a in letters)])
         self.has_imaginary_letters = bool(self._imaginary.any())
 
     def encode(self, words: Sequence[Word]) -> Array:
@@ -97,7 +103,7 @@ class Alphabet:
 
     def may_follow(self, a: Array, b: Array) -> Array:
         """Whether the word ab is in normal form, elementwise. Letter 0 is the empty word."""
-        info, pair_letter, _ = self._tables
+        info, pair_letter = self.info, self._products.table.letter
         swap = info[a, kernels.SLOT] > info[b, kernels.SLOT]
         swap &= (info[a, kernels.FREE] == 0) | (info[b, kernels.CENTRAL] != 0)
         related = info[a, kernels.FAMILY] == info[b, kernels.FAMILY]
@@ -107,19 +113,32 @@ class Alphabet:
     def normal_forms(self, words: Array) -> TermArrays:
         """Apply the built-in relations. Equal words of one source are not collected."""
         words = np.require(words, np.int32, ["C", "W"])
-        room = len(words)  # ladder operators can give more terms, and then a second pass
+        table, _, most_terms, _, is_rounded = self._products
+        # A word can give many terms. If there is too little room for them, a second pass follows.
+        room = len(words) * min(most_terms, _FIRST_GUESS)
         while True:
             out = np.empty((room, words.shape[1]), np.int32)
             source, factor = np.empty(room, np.int64), np.empty(room, np.complex128)
-            count = kernels.normal_forms(words, *self._tables, out, source, factor)
+            count = kernels.normal_forms(
+                words, self.info, *table, most_terms, is_rounded, out, source, factor
+            )
             if count <= room:
                 return TermArrays(source[:count], factor[:count], trimmed(out[:count]))
             room = count
+            size = room * (_BYTES_PER_TERM + _BYTES_PER_LETTER * words.shape[1])
+            require_memory(size, f"Expanding products into {room:,} terms", SMALLER_LEVEL)
 
     def cyclic_forms(self, terms: TermArrays) -> TermArrays:
         """Replace each normal word by the canonical representative of its cyclic class."""
         words = np.array(terms.words, np.int32, order="C")
-        alive = kernels.cyclic_forms(words, *self._tables)
+        if self._dimensions.any():  # tr(aw) = t·tr(w), unless w has a letter of no party
+            dimensions = self._dimensions[words]
+            dimensions[self.info[words, kernels.FREE].any(axis=1)] = 0
+            words[dimensions > 0] = 0
+            words = np.take_along_axis(words, np.argsort(words == 0, axis=1, kind="stable"), 1)
+            terms = terms._replace(factor=terms.factor / np.maximum(dimensions, 1).prod(axis=1))
+        table = self._products.table
+        alive = kernels.cyclic_forms(words, self.info, table.letter, table.factor)
         if alive.all():
             return terms._replace(words=words)
         return TermArrays(terms.source[alive], terms.factor[alive], words[alive])
@@ -133,4 +152,4 @@ class Alphabet:
             return True
         tensor_factors = [a for a in self.letters if not (a.free or a.central)]
         is_one_factor = len({a.slot for a in tensor_factors}) <= 1
-        return is_one_factor and not any(a.kind.traceless for a in tensor_factors)
+        return is_one_factor and not self.info[:, kernels.TRACED].any()

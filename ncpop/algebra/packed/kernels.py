@@ -2,30 +2,49 @@
 
 A word is a row of int32 letters numbered from 1, and zeros are skipped. The loops know no
 algebra: they read each letter's properties from `info`, and the products of letters of one
-family from `pair_letter` (-1 if the pair stays) and `pair_factor`.
+family from the arrays of a `ProductTable`.
 """
 
 import numpy as np
 
 from ncpop.util.arrays import Array
-from ncpop.util.compilation import compiled
+from ncpop.util.compilation import compiled, compiled_strictly
 
 # The columns of `info`. The product ab is item info[a, PAIR_ROW] + info[b, PAIR_COLUMN] of the pair
-# tables. The other columns are the attributes of `Letter` and `Kind` with those names.
-SLOT, FAMILY, PAIR_ROW, PAIR_COLUMN, ADJOINT, FREE, CENTRAL, ODD, LADDER, TRACELESS = range(10)
-INFO_COLUMNS = TRACELESS + 1
+# tables. TRACED says that the kind knows the letter's trace. The other columns are the attributes
+# of `Letter` with those names.
+SLOT, FAMILY, PAIR_ROW, PAIR_COLUMN, ADJOINT, FREE, CENTRAL, ODD, LADDER, TRACED = range(10)
+INFO_COLUMNS = TRACED + 1
 
 # A multiply-xorshift hash, with the multiplier of Knuth's 64-bit linear congruential generator.
 _HASH_MULTIPLIER = 6364136223846793005
 _HASH_SHIFT = 29
+# Multiplying by this splits a float into two halves of 26 bits (Veltkamp).
+_SPLITTER = 2.0**27 + 1
 
 
-@compiled
+@compiled_strictly
+def _long_product(x: float, x_low: float, y: float, y_low: float) -> tuple[float, float]:
+    """(x + x_low)·(y + y_low) as the nearest float and the rest, to about 100 bits (Dekker)."""
+    x1, y1 = _SPLITTER * x, _SPLITTER * y
+    x1, y1 = x1 - (x1 - x), y1 - (y1 - y)
+    x2, y2 = x - x1, y - y1
+    product = x * y
+    rest = (x1 * y1 - product + x1 * y2 + x2 * y1 + x2 * y2) + (x * y_low + x_low * y)
+    nearest = product + rest
+    return nearest, rest - (nearest - product)
+
+
+@compiled_strictly
 def normal_forms(
     words: Array,
     info: Array,
     pair_letter: Array,
     pair_factor: Array,
+    pair_size: Array,
+    pair_following: Array,
+    most_terms: int,
+    is_rounded: bool,
     out: Array,
     source: Array,
     factors: Array,
@@ -34,22 +53,26 @@ def normal_forms(
 
     This is insertion sort: each letter moves left to its slot, and may there merge with its
     neighbour. A creator that passes its annihilator leaves a second, shorter term, which waits on
-    a stack.
+    a stack. So do the further terms of a product.
+
+    If `is_rounded`, a term is factor·(size + low), so that any number of products leave it with
+    just one rounding.
     """
     width = words.shape[1]
-    stack = np.zeros((width + 2, width), np.int32)
-    stack_factor = np.zeros(width + 2, np.complex128)
+    stack = np.zeros((most_terms * width + 2, width), np.int32)
+    stack_factor = np.zeros(len(stack), np.complex128)
+    stack_size = np.zeros((len(stack), 2))
     todo = np.zeros(width, np.int32)
     word = np.zeros(width, np.int32)
     count = 0
     for row in range(words.shape[0]):
         for k in range(width):
             stack[0, k] = words[row, k]
-        stack_factor[0] = 1.0
+        stack_factor[0], stack_size[0, 0], stack_size[0, 1] = 1.0, 1.0, 0.0
         depth = 1
         while depth:
             depth -= 1
-            factor = stack_factor[depth]
+            factor, size, low = stack_factor[depth], stack_size[depth, 0], stack_size[depth, 1]
             for k in range(width):
                 todo[k] = stack[depth, k]
             length = 0
@@ -73,6 +96,7 @@ def normal_forms(
                                 kept = word[j] if j < length and j != at else 0
                                 stack[depth, j] = todo[j] if j > k else kept
                             stack_factor[depth] = factor
+                            stack_size[depth, 0], stack_size[depth, 1] = size, low
                             depth += 1
                             contracted = True
                     if info[a, ODD] and info[b, ODD]:
@@ -88,6 +112,19 @@ def normal_forms(
                     word[at] = b
                     length += 1
                     continue
+                other = pair_following[pair] if most_terms > 1 else 0
+                while other:
+                    for j in range(width):
+                        stack[depth, j] = todo[j] if j > k else word[j] if j < length else 0
+                    stack[depth, at - 1] = pair_letter[other]
+                    stack_factor[depth] = factor * pair_factor[other]
+                    stack_size[depth, 0], stack_size[depth, 1] = _long_product(
+                        size, low, pair_size[other, 0], pair_size[other, 1]
+                    )
+                    depth += 1
+                    other = pair_following[other]
+                if is_rounded:
+                    size, low = _long_product(size, low, pair_size[pair, 0], pair_size[pair, 1])
                 factor *= pair_factor[pair]
                 if factor == 0:
                     break
@@ -101,7 +138,7 @@ def normal_forms(
                     for j in range(width):
                         out[count, j] = word[j] if j < length else 0
                     source[count] = row
-                    factors[count] = factor
+                    factors[count] = factor * size if is_rounded else factor
                 count += 1
     return count
 
@@ -111,7 +148,7 @@ def cyclic_forms(words: Array, info: Array, pair_letter: Array, pair_factor: Arr
     """Replace normal words by canonical ones of equal trace. Return which traces can be nonzero.
 
     Tensor factors rotate one by one. Words that mix free letters with several parties, and
-    fermions and bosons, are left as they are.
+    fermions and bosons, are left as they are. Elsewhere, a TRACED letter has the trace 0.
     """
     width = words.shape[1]
     alive = np.ones(words.shape[0], np.bool_)
@@ -128,7 +165,7 @@ def cyclic_forms(words: Array, info: Array, pair_letter: Array, pair_factor: Arr
             if info[a, FREE]:
                 free = True
             elif not info[a, CENTRAL]:
-                if info[a, LADDER] or info[a, TRACELESS] or (party >= 0 and party != info[a, SLOT]):
+                if info[a, LADDER] or info[a, TRACED] or (party >= 0 and party != info[a, SLOT]):
                     mixed = True
                 party = info[a, SLOT]
         if free and mixed:
@@ -142,7 +179,7 @@ def cyclic_forms(words: Array, info: Array, pair_letter: Array, pair_factor: Arr
                 end += 1
             if free and not info[a, CENTRAL]:
                 end = length
-            if info[a, TRACELESS]:
+            if info[a, TRACED]:
                 alive[row] = False
             # Reduce cyclically: multiply the last letter into the first while they merge.
             low, high = start, end

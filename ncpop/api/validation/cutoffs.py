@@ -12,9 +12,11 @@ import numpy as np
 from ncpop.algebra import kinds
 from ncpop.algebra.constraints import Constraint, Identity, MatrixInequality
 from ncpop.algebra.exact import words
+from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.norms import is_bounded, letter_norms
 from ncpop.algebra.exact.words import Terms
 from ncpop.sdp import tolerances
+from ncpop.util.arrays import Array
 from ncpop.util.errors import InputError
 
 _REMEDY = "Limit a value in the state instead, as in nc.expect(n) <= 4 for n <= 4."
@@ -58,24 +60,24 @@ def _is_canonical_commutation(h: Terms) -> bool:
 
 
 def _is_negative_on_a_coherent_state(g: Terms) -> bool:
-    """Tries some such states, with the qubits maximally mixed and no fermions.
+    """Tries some such states, with the sites maximally mixed and no fermions.
 
     Words are in normal order, so their value in |α⟩ has α for each b and its conjugate for each b*.
-    A word with a Pauli operator or a fermion has the value 0.
+    A letter of a site has its trace for a value, and a fermion has 0.
     """
     letters = words.letters_in([g])
     modes = sorted({a.variable for a in letters if a.kind is kinds.BOSON}, key=lambda a: a.key)
-    if not modes or not all(a.ladder or a.kind.traceless for a in letters):
+    if not modes or not all(a.ladder or a.kind.trace(a) is not None for a in letters):
         return False
     rng = np.random.default_rng(0)
-    value = {}
+    value: dict[Letter, Array | float] = {a: float(a.kind.trace(a) or 0) for a in letters}
     for a in modes:
         alpha = _AMPLITUDES * np.exp(2j * np.pi * rng.random(len(_AMPLITUDES)))
         value[a] = alpha
         value[a.adjoint] = alpha.conj()
     ones = np.ones(len(_AMPLITUDES))
     terms = np.array(
-        [complex(c) * math.prod((value.get(a, 0) for a in w), start=ones) for w, c in g.items()]
+        [complex(c) * math.prod((value[a] for a in w), start=ones) for w, c in g.items()]
     )
     noise = tolerances.INPUT_COHERENT_NEGATIVITY * np.abs(terms).sum(axis=0)
     return bool(np.any(terms.sum(axis=0).real < -noise))

@@ -10,6 +10,7 @@ from ncpop.algebra.exact import words
 from ncpop.algebra.polynomial import terms_of
 from ncpop.recovery.conditions import worst_violation
 from ncpop.recovery.representation import Representation
+from ncpop.recovery.standard import with_multipoles
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, dagger
 from ncpop.util.checks import whole_number
@@ -50,26 +51,37 @@ def checked_representation(
         raise InputError("The state must be a unit vector or a density matrix. Normalise it.")
     if not isinstance(operators, Mapping):
         raise InputTypeError("operators must be a dict from variables to matrices.")
-    matrices = {}
+    matrices, implied = {}, {}
     for variable, value in operators.items():
-        a = words.single_letter(terms_of(variable, "Each key of operators"))
-        if a is None or a.dagger:
+        terms = terms_of(variable, "Each key of operators")
+        a = words.single_letter(terms)
+        # All matrix units of a qudit may be listed, though only some are variables.
+        letters = words.letters_in([terms])
+        is_unit = bool(letters) and all(b.kind.on_site and not b.kind.traceless for b in letters)
+        if (a is None or a.dagger) and not is_unit:
             raise InputError(f"Each key of operators must be a single variable, not {variable}.")
-        matrix = _numbers(value, f"The matrix of {a}")
+        matrix = _numbers(value, f"The matrix of {variable}")
         if matrix.shape != (len(state), len(state)):
             raise InputError(
-                f"The matrix of {a} has shape {matrix.shape}, and the state {state.shape}. "
+                f"The matrix of {variable} has shape {matrix.shape}, and the state {state.shape}. "
                 "Extend a party's matrices to the whole space with np.kron."
             )
+        if a is None or a.dagger:
+            implied[variable] = matrix
+            continue
         if a is a.adjoint and not np.allclose(matrix, dagger(matrix)):
             raise InputError(f"The matrix of {a} must be Hermitian.")
         matrices[a] = matrix
     factors = tuple(whole_number(d, "Each item of dims", 1) for d in dims or ())
     if factors and math.prod(factors) != len(state):
         raise InputError(f"The product of dims={list(factors)} must be {len(state)}.")
-    representation = Representation(matrices, state, factors)
+    representation = Representation(with_multipoles(matrices), state, factors)
     try:
         violation, relation = worst_violation(representation, [])
+        for variable, matrix in implied.items():
+            distance = np.abs(representation.matrix(terms_of(variable)) - matrix).max()
+            if distance > violation:
+                violation, relation = float(distance), f"the relation for {variable}"
     except KeyError as error:
         raise InputError(f"operators also needs a matrix for {error.args[0]}.") from None
     if violation > tolerances.INPUT_RELATION:

@@ -7,7 +7,9 @@ from typing import Any
 
 from ncpop.algebra import printing
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.letters import Letter
+from ncpop.algebra.exact.coefficients import Coefficient
+from ncpop.algebra.exact.generation import extended
+from ncpop.algebra.exact.letters import Letter, Terms, sorted_letters
 from ncpop.algebra.exact.words import single_letter
 from ncpop.algebra.polynomial import terms_of
 from ncpop.recovery.gns import RankRule
@@ -104,7 +106,16 @@ def _substitution(change: Mapping[Any, Any], name: str) -> Substitution:
                 f"Each key of {name} must be a single variable, or agree with those that are. "
                 f"{printing.text(key, 6)} is neither."
             )
-    return tuple(found.items())
+    # The multipoles of a spin follow its components. One that is not listed stays as it is.
+    moved = {b for a in found for b in a.kind.companions(a) if a.kind.is_spin_component(b)}
+    fixed: dict[Letter, Terms] = {b: {(b,): 1} for b in sorted_letters(moved) if b in moved}
+    one: Terms = {(): 1}
+    whole = extended(fixed | found, one, words.product, _combination)
+    return tuple((a, p) for a, p in whole.items() if a in found or a not in fixed)
+
+
+def _combination(parts: Iterable[tuple[Coefficient, Terms]]) -> Terms:
+    return words.total(*(words.scaled(p, c) for c, p in parts))
 
 
 def _cliques(cliques: Any) -> tuple[tuple[Letter, ...], ...]:

@@ -1,28 +1,26 @@
 """The cyclicity of the trace as steps of a proof: tr(uv − vu) = 0."""
 
-from fractions import Fraction
-
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Coefficient
-from ncpop.algebra.exact.letters import Word, pair_product
+from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.proofs.checker.proof import COMMUTATOR
 
 
-def reducing_commutator(word: Word, c: Coefficient) -> Step | None:
-    """A commutator that replaces c·word by a smaller word of equal trace, if there is one.
+def reducing_commutators(word: Word, c: Coefficient) -> list[Step]:
+    """Commutators that replace c·word by a smaller word of equal trace, if there is one.
 
     With free letters, the word is rotated as a whole. Without them its slots commute, and the
     letters of one slot are rotated. The rotation with the least result is taken.
     """
     has_free_letter = any(a.free for a in word)
     if has_free_letter and len({a.slot for a in word if not a.central}) > 2:
-        return None  # some letters commute and others do not, so neither rotation applies
-    best = None
+        return []  # some letters commute and others do not, so neither rotation applies
+    best = []
     least_order = words.word_order(word)
     for start, a in enumerate(word):
-        if a.kind.traceless and not has_free_letter:
-            return _as_commutator(word, c, start)
+        if a.kind.trace(a) is not None and not has_free_letter:
+            return _as_commutators(word, c, start)
         if a.central or a.ladder:
             continue
         if start > 0:
@@ -38,19 +36,16 @@ def reducing_commutator(word: Word, c: Coefficient) -> Step | None:
             order = max(map(words.word_order, words.word_product(v, u)), default=(-1, []))
             if order < least_order:
                 least_order = order
-                best = Step(c, u, COMMUTATOR, v)
+                best = [Step(c, u, COMMUTATOR, v)]
     return best
 
 
-def _as_commutator(word: Word, c: Coefficient, position: int) -> Step:
-    """c·word as one commutator, for a word with a Pauli operator a at the position.
+def _as_commutators(word: Word, c: Coefficient, position: int) -> list[Step]:
+    """For a word with a letter a of a site at the position, those that replace a by its trace t.
 
-    The other two at its site have xy = −yx = θa. If v is the word with y in place of a, then
-    [x, v] = 2θ·word.
+    With a − t = Σ θ·[x, y], let v be the word with y in place of a. The other letters commute with
+    x, so that the steps θ·[x, v] add up to the word with a − t in that place.
     """
-    a = word[position]
-    x, y = sorted(a.kind.companions(a) - {a}, key=lambda b: b.key)
-    product = pair_product(x, y)
-    phase = 1 if product is None else product[(a,)]
-    with_y = (*word[:position], y, *word[position + 1 :])
-    return Step(c * phase.conjugate() * Fraction(1, 2), (x,), COMMUTATOR, with_y)
+    a, before, after = word[position], word[:position], word[position + 1 :]
+    triples = a.kind.as_commutators(a)
+    return [Step(c * theta, (x,), COMMUTATOR, (*before, y, *after)) for theta, x, y in triples]

@@ -24,7 +24,7 @@ from ncpop.proofs.checker.verification import (
     zero_operators,
     zero_term,
 )
-from ncpop.proofs.search.commutators import reducing_commutator
+from ncpop.proofs.search.commutators import reducing_commutators
 from ncpop.proofs.search.gram import keeps_symmetry
 from ncpop.relaxation.guarantee.multipliers import LeastSquares
 from ncpop.relaxation.moments import MomentTable, leading_words
@@ -168,10 +168,9 @@ class Draft:
             before = set(self.remainder)
             steps = {}
             for word in pending:
-                step = reducing_commutator(word, self.remainder[word])
-                if step is not None:
-                    steps[word] = step
-            self.add_zeros(list(steps.values()))
+                if found := reducing_commutators(word, self.remainder[word]):
+                    steps[word] = found
+            self.add_zeros([step for found in steps.values() for step in found])
             # A word that was replaced may have come back, as the image of another.
             pending = [word for word in self.remainder if word not in before or word in steps]
 

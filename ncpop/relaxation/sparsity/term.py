@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.alphabet import TermArrays
-from ncpop.algebra.packed.word_table import EMPTY_WORD, WordTable, distinct, lengths
+from ncpop.algebra.packed.word_table import EMPTY_WORD, WordTable, distinct
 from ncpop.graphs._blocks import chordal_blocks, maximal_sets
 from ncpop.relaxation.equations import Equations
 from ncpop.relaxation.formulation import Formulation
@@ -143,7 +143,8 @@ class TermSparsity:
         label = np.where(rows.is_moment_row, word, len(rows) + np.arange(len(rows))).tolist()
         blocks = self.cliques
         if first_order:
-            short = np.flatnonzero(rows.is_moment_row & (lengths(rows.words) <= 1))
+            degrees = self._formulation.alphabet.degrees(rows.words)
+            short = np.flatnonzero(rows.is_moment_row & (degrees <= 1))
             _, sizes = np.unique(rows.matrix[short], return_counts=True)
             blocks += Blocks(sizes, short).listed()
         kept = maximal_sets([frozenset([label[row] for row in block]) for block in blocks])
@@ -209,8 +210,10 @@ def _variables_survive(formulation: Formulation) -> bool:
         families = {a.family for word in (leading, *rule.replacement) for a in word}
         if len(families) > 1:
             return False
-    # Around a trace, the letters of u and v can meet, and an invertible one can cancel.
-    invertible = any(
-        a.kind.invertible and not a.kind.traceless for a in formulation.alphabet.letters
+    # Around a trace, the letters of u and v can meet, and an invertible one can cancel. A letter
+    # with a trace other than 0 is replaced by that.
+    may_vanish = any(
+        (a.kind.invertible and not a.kind.traceless) or a.kind.trace(a)
+        for a in formulation.alphabet.letters
     )
-    return not (formulation.is_trace and invertible)
+    return not (formulation.is_trace and may_vanish)
