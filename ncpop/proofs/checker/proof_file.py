@@ -176,13 +176,10 @@ def _number(value: Any) -> Coefficient:
 
 
 def _letter(name: Any, index: Any, kind: Any, party: Any, dagger: Any) -> Letter:
-    if _typed(kind, str) not in kinds.BY_NAME:
-        raise ValueError(f"{kind!r:.40} is not a kind of variable")
+    known = kinds.named(_typed(kind, str))
     if party is not None:
         _typed(party, str)
-    a = letter(
-        _typed(name, str), _typed(index, int), kinds.BY_NAME[kind], party, _typed(dagger, bool)
-    )
+    a = letter(_typed(name, str), _typed(index, int), known, party, _typed(dagger, bool))
     if a.dagger != dagger or not a.kind.may_be_stored(a):
         raise ValueError(f"there is no such variable as {a} of kind {kind}")
     return a
