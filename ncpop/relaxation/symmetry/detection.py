@@ -124,7 +124,7 @@ class _ProblemGraph(ColouredGraph):
         for a, negated in itertools.product(letters, (False, True)):
             is_creator = a.ladder and a.dagger
             is_forbidden = negated and not self._may_flip(a)
-            self.add((a.kind.name, a.free, is_creator, is_forbidden))
+            self.add((a.kind.name, a.kind.role(a), a.free, is_creator, is_forbidden))
         for a in letters:
             self.unsigned[a] = self.add("letter", 2 * number[a], 2 * number[a] + 1)
 
@@ -166,7 +166,8 @@ class _ProblemGraph(ColouredGraph):
 
     def _may_flip(self, a: Letter) -> bool:
         """A relation a² = c·b, as for a projector, would change its sign on one side only."""
-        return self.with_signs and not any(a.kind.product(a, a) or ())
+        may_flip = self.with_signs and a.kind.role(a) is None
+        return may_flip and not any(a.kind.product(a, a) or ())
 
     def _path(self, term: int, targets: list[int], closed: bool) -> None:
         """Give a term a chain of places, each of which points to a vertex of a letter."""
