@@ -195,7 +195,7 @@ def _equation_errors(
     # The source −1, a commutator, takes the last item.
     rounded = [any(map(words.has_rounded, polynomials_in(c))) for c in formulation.constraints]
     is_rounded = np.array([*rounded, False])[equations.source] | (rounding_of(forms.values) > 0)
-    return np.where(is_rounded | (inherited > 0), errors, 0)
+    return np.where(is_rounded | (inherited > 0) | formulation.quotient.is_rounded, errors, 0)
 
 
 def _unmixed(formulation: Formulation, layout: Layout, entries: Sparse) -> Sparse:

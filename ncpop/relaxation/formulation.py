@@ -181,7 +181,7 @@ class Formulation:
             all(fits_a_float(c) for p in polynomials for c in p.values())
             for polynomials in (*map(polynomials_in, self.constraints), rules)
         ]
-        return np.array([own and fit[-1] for own in fit])
+        return np.array([own and fit[-1] and not self.quotient.is_rounded for own in fit])
 
     def _require_finite(self, polynomials: Iterable[Terms]) -> None:
         for p in polynomials:

@@ -31,6 +31,10 @@ class Quotient:
         self.alphabet = alphabet
         self.rules = rules
         self.identifications = identifications
+        # Whether the kinds' own products, or their traces, give factors that are rounded.
+        self.is_rounded = alphabet.is_rounded or bool(
+            identifications and alphabet.has_rounded_traces
+        )
         self._reduced: dict[Word, Terms] = {}
         # The first two letters (a, b) of each leading word, as a·base + b. For one letter, b = 0.
         self._base = len(alphabet.letters) + 1
