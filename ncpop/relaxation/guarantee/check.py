@@ -85,8 +85,10 @@ class Check:
             if distance and isinstance(c, OperatorIdentity):
                 by_rule = max(by_rule, 2 * distance / formulation.extents.norm(c.terms))
         self._relative = _COEFFICIENT_ERROR + table.words.shape[1] ** 2 * by_rule
-        # Without rules, the entries of a moment matrix have integers for coefficients.
+        self._relative += 2 * EPSILON * formulation.quotient.is_rounded
+        # Without rules or rounded products, the entries of a moment matrix have exact coefficients.
         is_exact = built.rows.is_moment_row[built.layout.blocks.members[built.layout.i]]
+        is_exact &= not formulation.quotient.is_rounded
         self._entry_relative = np.where(is_exact & (not formulation.rules), 0, self._relative)
 
         self._objective_slack = formulation.errors[0] + distances[0]

@@ -20,7 +20,9 @@ def polynomial_slacks(formulation: Formulation, asymmetry: Array) -> Array:
     for k, c in enumerate(formulation.constraints):
         if isinstance(c, Stationarity):  # H occurs twice in [H, u], whose terms were added up
             rounding = 2 * tolerances.COMMUTATOR_CANCELLATION * formulation.extents.norm(c.terms)
+            rounding *= formulation.alphabet.growth ** max(map(len, c.terms), default=0)
             is_dyadic = not words.has_rounded(words.in_floats(c.terms))
+            is_dyadic &= not formulation.alphabet.is_rounded
             slacks[k] = 2 * (slacks[k] + (0 if is_dyadic else rounding))
     return np.append(slacks, 0)
 
