@@ -10,7 +10,6 @@ from ncpop.algebra.centring import shifting
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Coefficient, inexact
 from ncpop.algebra.exact.letters import Letter, Word
-from ncpop.algebra.packed.word_table import lengths
 from ncpop.algebra.polynomial import Polynomial, from_terms, from_word
 from ncpop.recovery.gns import RankRule
 from ncpop.relaxation import reading
@@ -29,7 +28,7 @@ def truncation(
     """The words up to a degree and their moment matrix; by default, as far as that is known."""
     rows = reading.clique_words(built, clique)
     matrix = reading.hankel(built, values, rows)
-    length = lengths(rows)
+    length = built.stated.alphabet.degrees(rows)
     # An entry enters the truncations with the longer of its two words.
     entry_degree = np.maximum.outer(length, length)
     known = int(entry_degree[np.isnan(matrix)].min(initial=length[-1] + 1)) - 1

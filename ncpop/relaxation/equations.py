@@ -17,7 +17,7 @@ from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.alphabet import TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
-from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, lengths, stacked
+from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, stacked
 from ncpop.relaxation import levels
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.moments import MomentTable
@@ -125,8 +125,8 @@ def linear_equations(
         i, j = np.indices((len(basis), len(basis))).reshape(2, -1)
         products = np.hstack([alphabet.mirrored(basis)[i], basis[j]])
         span = distinct(quotient.normal_forms(products).words)[0]
-        span = span[np.argsort(lengths(span), kind="stable")]
-        return span[lengths(span) <= degree]
+        span = span[np.argsort(alphabet.degrees(span), kind="stable")]
+        return span[alphabet.degrees(span) <= degree]
 
     groups = []
     identities = [k for k, c in enumerate(formulation.constraints) if isinstance(c, Identity)]

@@ -8,7 +8,7 @@ from ncpop.algebra.centring import centring, shifting
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.polynomials import PolynomialList
-from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, lengths
+from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct
 from ncpop.algebra.values import has_values
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.action import substitution
@@ -98,7 +98,8 @@ def word_form(built: MomentProgram, terms: Terms) -> Sparse:
     support = list(reduced)
     codes = formulation.alphabet.encode(support)
     # A sign symmetry gives 0 for odd words of any length, but those beyond the level are refused.
-    is_long = moments.vanishes(codes) & (lengths(codes) > 2 * built.options.level.degree)
+    degrees = formulation.alphabet.degrees(codes)
+    is_long = moments.vanishes(codes) & (degrees > 2 * built.options.level.degree)
     missing = np.flatnonzero(~moments.holds(codes) | is_long)
     if len(missing):
         word = max((support[k] for k in missing), key=len)

@@ -9,7 +9,6 @@ import numpy as np
 
 from ncpop.algebra import printing
 from ncpop.algebra.exact.letters import Letter
-from ncpop.algebra.packed.word_table import lengths
 from ncpop.api.display.text import counted
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
@@ -175,7 +174,7 @@ def _spectra(built: MomentProgram, y: Array, clique: int) -> dict[str, Array]:
     spectra = {}
     if built.terms is None:
         matrix = reading.hankel(built, reading.word_values(built, y), rows)
-        sizes = np.cumsum(np.bincount(lengths(rows)))
+        sizes = np.cumsum(np.bincount(built.stated.alphabet.degrees(rows)))
         for length, size in enumerate(sizes[1:], 1):
             truncation = matrix[:size, :size]
             if not np.isnan(truncation).any():
