@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from ncpop.algebra.constraints import ProjectorPositivity, Stationarity
-from ncpop.algebra.polynomial import Polynomial, from_terms, terms_of
+from ncpop.algebra.exact.letters import sorted_letters
+from ncpop.algebra.polynomial import Polynomial, from_terms, from_word, terms_of
 from ncpop.api.problem import Problem
 from ncpop.api.relaxation import Relaxation
 from ncpop.api.result import Result
+from ncpop.util.arrays import Array
 
 
 class Variable(NamedTuple):
@@ -23,6 +25,13 @@ def describe(variable: Polynomial) -> Variable:
     (word,) = terms_of(variable)
     (a,) = word
     return Variable(str(a.kind), a.name, a.index, a.party)
+
+
+def site_matrices(variable: Polynomial) -> dict[Polynomial, Array]:
+    """For a qubit, spin or qudit: all letters of its site by degree, with their usual matrices."""
+    ((a,),) = terms_of(variable)
+    matrices = {from_word((b,)): b.kind.standard_matrix(b) for b in sorted_letters([a])}
+    return {b: matrix for b, matrix in matrices.items() if matrix is not None}
 
 
 def checked(value: object, what: str) -> Polynomial:

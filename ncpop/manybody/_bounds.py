@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -45,12 +45,14 @@ _CHOOSING_SHARE = 0.1  # of a time limit
 # The modes of a reduced density matrix: at most, and by default if no charge splits it into blocks.
 _MOST_MODES = 10
 _MOST_MODES_WITHOUT_CHARGE = 5
+# A site with d states counts as log₂ d modes. For d > 2 each entry has many more terms.
+_MOST_MODES_OF_LARGE_SITES = 6
 
 
 def local_basis(
     modes: Sequence[Mode], graph: Graph, strings: int, pairs: int
 ) -> list[nc.Polynomial]:
-    """1, words of up to `strings` letters on connected sites, and pairs up to a distance."""
+    """1, words up to the degree `strings` on connected sites, and pairs up to a distance."""
     basis = [ONE]
     for size in range(1, strings + 1):
         for sites in _lattices.connected_sets(graph, size):
@@ -80,9 +82,11 @@ class Bounds:
         self._graph = graph
         self._constraints = constraints
         self._relax_options, self._solve_options = split_options(options)
-        counts = Counter(m.site for m in conditions.modes if m.kind != "boson")
-        self._modes_per_site = max(counts.values(), default=1)
-        most_sites = _MOST_MODES // self._modes_per_site
+        bits: defaultdict[int, float] = defaultdict(float)
+        for m in conditions.modes:
+            bits[m.site] += math.log2(m.dimension) if m.kind != "boson" else 0
+        self._modes_per_site = max([1, *bits.values()])
+        most_sites = int(_MOST_MODES / self._modes_per_site)
         if rdm is not None and min(whole_number(rdm, "rdm", 0), len(graph)) > most_sites:
             raise InputError(f"rdm={rdm} is too large. At most {most_sites} sites fit.")
         self._required_words = [*half_words(conditions.h), *half_words(conditions.objective)]
@@ -107,7 +111,12 @@ class Bounds:
         modes = step.cluster_modes
         if not self._conditions.conserved:
             modes = min(modes, _MOST_MODES_WITHOUT_CHARGE)
-        return min(modes // self._modes_per_site, len(self._graph) - 1)
+        if all(m.dimension == 2 for m in self._conditions.modes):
+            sites = int(modes // self._modes_per_site)
+        else:  # the nearest size, and a bond as soon as that fits the largest one
+            sites = round(min(modes, _MOST_MODES_OF_LARGE_SITES) / self._modes_per_site)
+            sites = max(sites, 2 if self._modes_per_site * 2 <= _MOST_MODES_OF_LARGE_SITES else 1)
+        return min(sites, len(self._graph) - 1)
 
     def _choose_level(self, sense: str) -> None:
         """The last step that is small enough, measured without the slow optimality equations.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import ncpop as nc
 from ncpop.api.applications import commutes_with, describe, ground_state_of
-from ncpop.manybody._modes import Mode, density_matrix
+from ncpop.manybody._modes import Charge, Mode, density_matrix
 from ncpop.sdp import tolerances
 from ncpop.util.checks import real_number, whole_number
 from ncpop.util.errors import InputError
@@ -30,7 +30,7 @@ class _FixedNumber(NamedTuple):
 
 
 def _number_operator(modes: Iterable[Mode]) -> nc.Polynomial:
-    return sum((m.occupation for m in modes), nc.Polynomial())
+    return Charge(list(modes)).operator
 
 
 def _commute(p: nc.Polynomial, charge: nc.Polynomial) -> bool:
@@ -52,8 +52,8 @@ class Conditions:
     that commutes with the charge, so that can be assumed.
 
     Attributes:
-        spins, ladders: The qubits, and the modes of fermions and bosons.
-        conserved: The sets of modes whose total occupation is such a charge.
+        spins, ladders: The qubits and spins, and the modes of fermions and bosons.
+        conserved: Such charges.
     """
 
     def __init__(
@@ -67,8 +67,8 @@ class Conditions:
         self.h = h
         self.modes = modes
         self.objective = objective
-        self.spins = [m for m in modes if m.kind == "pauli"]
-        self.ladders = [m for m in modes if m.kind != "pauli"]
+        self.spins = [m for m in modes if m.kind in ("pauli", "spin")]
+        self.ladders = [m for m in modes if m.is_ladder]
         self._fixed: list[_FixedNumber] = []
         if isinstance(particles, Mapping):
             for name, count in particles.items():
@@ -80,24 +80,31 @@ class Conditions:
             self._fix(self.spins, self._spins_down(magnetization), "magnetization")
 
         names = sorted({m.name for m in self.ladders})
-        species = [{m for m in self.ladders if m.name == name} for name in names]
-        self.conserved = [group for group in species if self._is_conserved(group)]
-        if len(self.conserved) < len(species) and self._is_conserved(self.ladders):
-            self.conserved.append(set(self.ladders))
-        if self.spins and self._is_conserved(self.spins):
-            self.conserved.append(set(self.spins))
+        species = [Charge([m for m in self.ladders if m.name == name]) for name in names]
+        self.conserved = self._conserved_among(species, Charge(self.ladders))
+        if self.spins and self._is_conserved(Charge(self.spins)):
+            self.conserved.append(Charge(self.spins))
+        if qudits := [m for m in modes if m.kind == "qudit"]:
+            levels = range(max(m.dimension for m in qudits))
+            populations = [Charge([m for m in qudits if k < m.dimension], k) for k in levels]
+            self.conserved += self._conserved_among(populations, Charge(qudits))
+
+    def _conserved_among(self, parts: Sequence[Charge], total: Charge) -> list[Charge]:
+        """Those of the parts, and the total unless it follows from them."""
+        found = list(filter(self._is_conserved, parts))
+        return [*found, total] if len(found) < len(parts) and self._is_conserved(total) else found
 
     def _fixed_charges(self) -> list[nc.Polynomial]:
         return [_number_operator(fixed.modes) for fixed in self._fixed]
 
-    def _is_conserved(self, modes: Iterable[Mode]) -> bool:
-        charge = _number_operator(modes)
+    def _is_conserved(self, charge: Charge) -> bool:
+        number = charge.operator
         operators = dict.fromkeys([self.h, self.objective, *self._fixed_charges()])
-        return all(_commute(p, charge) for p in operators)
+        return all(_commute(p, number) for p in operators)
 
     def _spins_down(self, magnetization: Any) -> int:
         magnetization = real_number(magnetization, "magnetization")
-        half = len(self.spins) / 2
+        half = sum(m.dimension - 1 for m in self.spins) / 2
         if not abs(magnetization) <= half or (half - magnetization) % 1:
             raise InputError(
                 f"magnetization is the total Sᶻ, which for {len(self.spins)} spins runs from "
@@ -109,7 +116,7 @@ class Conditions:
         count = whole_number(count, name, 0)
         if not modes:
             raise InputError(f"{name} is given, but the Hamiltonian has nothing of that kind.")
-        if count > len(modes) and all(m.kind != "boson" for m in modes):
+        if count > len(modes) and all(m.kind == "fermion" for m in modes):
             raise InputError(f"{name} is {count}, but only {len(modes)} fermions fit.")
         if not _commute(self.h, _number_operator(modes)):
             raise InputError(f"The Hamiltonian does not conserve {name}, so it has no such sector.")

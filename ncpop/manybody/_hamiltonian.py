@@ -20,12 +20,12 @@ from ncpop.util.errors import InputError
 
 
 class Hamiltonian:
-    """A Hermitian polynomial in Pauli operators, fermions and bosons. An index is a site.
+    """A Hermitian polynomial in qubits, spins, qudits, fermions and bosons. An index is a site.
 
     Args:
         polynomial: The operator.
         lattice: Which sites are neighbours. By default, those that share a term are.
-        variables: Qubits or modes that belong to the system, though the polynomial lacks them.
+        variables: Sites or modes that belong to the system, though the polynomial lacks them.
 
     >>> X, Y, Z = nc.pauli(2)
     >>> round(manybody.Hamiltonian(X[0] * X[1] + Z[0]).ground_state().bound, 6)
@@ -71,7 +71,8 @@ class Hamiltonian:
         """Local words, to use as a `level`.
 
         They are 1, the words of at most `strings` letters on connected sites, and those of two
-        letters on sites at a distance of at most `pairs`.
+        letters on sites at a distance of at most `pairs`. A multipole of a spin counts as many
+        letters as its degree in S.
 
         >>> len(manybody.heisenberg(manybody.chain(10)).basis(strings=4))
         1201
@@ -159,7 +160,8 @@ class Hamiltonian:
     def to_qutip(self, operator: nc.Polynomial | None = None, *, cutoff: int | None = None) -> Any:
         """The Hamiltonian, or another operator on its sites, as a sparse `qutip.Qobj`.
 
-        The tensor factors run site by site: the qubit, then fermions and bosons by name. Fermions
+        The tensor factors run site by site: the qubit, qudits by name, the spin, then fermions and
+        bosons by name. A spin has the basis of `qutip.jmat`. Fermions
         get Jordan-Wigner strings. A boson mode holds at most `cutoff` particles.
 
         >>> round(float(manybody.heisenberg(manybody.chain(4)).to_qutip().eigenenergies()[0]), 9)

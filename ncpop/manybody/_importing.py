@@ -10,9 +10,10 @@ import numpy as np
 from scipy import sparse
 
 import ncpop as nc
+from ncpop.manybody._expansion import expansion, shortest
 from ncpop.manybody._hamiltonian import Hamiltonian
 from ncpop.manybody._lattices import Graph
-from ncpop.manybody._modes import ONE
+from ncpop.manybody._modes import ONE, modes_of
 from ncpop.sdp import tolerances
 from ncpop.util.errors import InputError, InputTypeError
 
@@ -104,38 +105,53 @@ def from_openfermion(operator: Any, lattice: Graph | None = None) -> Hamiltonian
     return Hamiltonian(sum(products, nc.Polynomial()), lattice, c)
 
 
-def from_qutip(operator: Any, lattice: Graph | None = None) -> Hamiltonian:
-    """Expand a `qutip.Qobj` on qubits in Pauli operators. Tensor factor k is site k.
+def from_qutip(
+    operator: Any, lattice: Graph | None = None, *, qudits: str | None = None
+) -> Hamiltonian:
+    """Expand a `qutip.Qobj` in the operators of its sites. Tensor factor k is site k.
+
+    A factor of dimension 2 gets those of `nc.pauli`, and one of dimension 2s + 1 > 2 those of
+    `nc.spins(n, s)`. If `qudits` is a name, each gets those of `nc.qudits` with that name instead.
 
     Each coefficient is the shortest decimal that the rounding of the matrix entries allows, so that
-    those which were equal stay equal.
+    those which were equal stay equal. With spins or qudits it may also be a simple fraction.
 
     >>> import qutip
     >>> manybody.from_qutip(qutip.tensor(qutip.sigmay(), qutip.num(2))).polynomial
     0.5*Y[0] - 0.5*Y[0]*Z[1]
+    >>> manybody.from_qutip(qutip.tensor(qutip.sigmaz(), qutip.jmat(1, "x"))).polynomial
+    Z[0]*Sx[1]
+    >>> manybody.from_qutip(qutip.num(3), qudits="E").polynomial
+    2 - 2*E[0][0][0] - E[0][1][1]
     """
     if type(operator).__name__ == "QobjEvo":
         raise InputTypeError("A QobjEvo depends on time. Give its value at one time, as H(0).")
     if not hasattr(operator, "isoper"):
         raise InputTypeError(f"from_qutip takes a qutip.Qobj, not {type(operator).__name__}.")
-    if not operator.isoper or set(operator.dims[0]) != {2} or operator.dims[0] != operator.dims[1]:
+    dims = operator.dims[0]
+    if not operator.isoper or dims != operator.dims[1] or min(dims) < 2:
         raise InputError(
-            f"The Qobj has dims={operator.dims}, but must be an operator on qubits, with "
-            "dims=[[2, 2, ...], [2, 2, ...]]."
+            f"The Qobj has dims={operator.dims}, but must be an operator on sites with 2 or more "
+            "states each, as with dims=[[2, 3], [2, 3]]."
         )
-    n = len(operator.dims[0])
     # QuTiP's own conversion to a sparse matrix would drop NaN and tiny entries.
     is_sparse = hasattr(operator.data, "as_scipy")
     matrix = sparse.coo_array(operator.data.as_scipy() if is_sparse else operator.full())
     if not np.isfinite(matrix.data).all():
         raise InputError("The Qobj has entries that are not finite. Check the data it came from.")
-    return _from_letters(_pauli_terms(matrix, n), n, lattice)
+    n = len(dims)
+    if qudits is None and set(dims) == {2}:
+        return _from_letters(_pauli_terms(matrix, n), n, lattice)
+    variables = [_variable(site, int(d), qudits) for site, d in enumerate(dims)]
+    return Hamiltonian(expansion(matrix, modes_of(variables)), lattice, variables)
 
 
-def _shortest(x: float, noise: float) -> float:
-    """The decimal with the fewest digits that is within `noise` of x."""
-    candidates = (float(f"{x:.{digits}e}") for digits in range(17))
-    return next(c for c in candidates if abs(c - x) <= noise)
+def _variable(site: int, dimension: int, qudits: str | None) -> nc.Polynomial:
+    """One of those that a tensor factor gets."""
+    if qudits is not None:
+        return nc.qudits(qudits, site + 1, dimension)[site][0][0]
+    axes = nc.pauli(site + 1) if dimension == 2 else nc.spins(site + 1, (dimension - 1) / 2)
+    return axes[2][site]
 
 
 def _pauli_terms(matrix: Any, n: int) -> Iterator[tuple[complex, list[tuple[int, str]]]]:
@@ -157,5 +173,5 @@ def _pauli_terms(matrix: Any, n: int) -> Iterator[tuple[complex, list[tuple[int,
             # Site 0 has the highest bit, and XZ = −iY.
             word = [_LETTER_OF_BITS[(x >> k) & 1, (z >> k) & 1] for k in reversed(range(n))]
             parts = values[z].real, values[z].imag
-            c = complex(*(_shortest(x, noise) if abs(x) > zero else 0 for x in parts))
+            c = complex(*(shortest(x, noise) if abs(x) > zero else 0 for x in parts))
             yield c * (-1j) ** word.count("Y"), list(enumerate(word))

@@ -294,6 +294,9 @@ MANYBODY_LOSS_IN_ERRORS = 10
 # A Pauli coefficient is zero below this share of the largest matrix entry that it is a mean of: the
 # rounding of those entries and of the Walsh-Hadamard transform.
 MANYBODY_PAULI_ZERO = 4 * EPSILON
+# The same for spins and qudits, as a share of the sum of the sizes that make up a coefficient.
+# Their matrices hold square roots, and each site adds a product with a computed inverse.
+MANYBODY_EXPANSION_NOISE = 16 * EPSILON
 
 # ---- Matrices and constraints that users give
 

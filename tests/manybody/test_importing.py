@@ -40,7 +40,7 @@ def test_openfermion():
 @pytest.mark.parametrize(
     ("convert", "value", "fault"),
     [
-        (mb.from_qutip, qutip.num(4), "on qubits"),
+        (mb.from_qutip, qutip.basis(4, 0), "an operator on sites"),
         (mb.from_qutip, np.eye(2), "takes a qutip.Qobj"),
         (mb.from_qutip, qutip.sigmap(), "not Hermitian"),
         (mb.from_pauli_strings, "XX", "must be a list"),
