@@ -45,7 +45,7 @@ class Identity(NamedTuple):
         weights: On the entries of the layout.
         multipliers: Of the rows of `Check.equations`.
         residual, errors: r, and bounds on its rounding errors.
-        slack: What the errors of the constraints' polynomials may cost.
+        slack: What the errors of the constraints' polynomials may cost, and other rounding.
     """
 
     weights: Weights
@@ -170,7 +170,12 @@ class Check:
 
         # From words to unknowns, which is one more sum.
         by_word = Forms(unknowns, sparse.csr_array(unknowns.shape))
-        residual, errors = _combination(by_word, self._relative, residual - values, errors + more)
+        errors = errors + more
+        # A word that is a long sum of unknowns has a far smaller norm than they have together.
+        is_sum = np.diff(unknowns.indptr) > 2
+        word_slack = errors[is_sum] @ self._word_sizes[is_sum]
+        errors[is_sum] = 0
+        residual, errors = _combination(by_word, self._relative, residual - values, errors)
         if further.any():  # their terms have been added and cleaned of noise
             noise = 2 * tolerances.CANCELLATION * abs(implied)
             values, more = _combination(Forms(implied, noise), self._relative, further)
@@ -178,7 +183,7 @@ class Check:
         is_used = stated != 0
         face_slack = float(np.abs(stated[is_used]) @ self._face_slacks[is_used])
         slack = np.abs(stated) @ self._slacks + np.abs(weights.values) @ self._entry_slacks
-        return Identity(weights, z, residual.real, errors, float(slack) + face_slack)
+        return Identity(weights, z, residual.real, errors, float(slack + word_slack) + face_slack)
 
     def identity(self, gram: Array | None, with_margins: bool = False) -> Identity:
         """For the objective, with the multipliers that leave the least residual."""
