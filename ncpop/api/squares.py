@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -19,9 +20,10 @@ from ncpop.algebra.exact.coefficients import inexact
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.polynomial import Polynomial, from_terms, terms_of
-from ncpop.proofs.checker.averaging import merged
+from ncpop.proofs.checker.proof import Squares
 from ncpop.proofs.search.draft import Draft
 from ncpop.proofs.search.gram import gram_blocks
+from ncpop.proofs.search.naming import keeps_symmetry
 from ncpop.proofs.search.rounding import without_faces
 from ncpop.recovery.attempts import Target
 from ncpop.relaxation.reading import users_terms
@@ -49,7 +51,6 @@ class SumOfSquares:
         squares: Tuples (weight, polynomial, constraint), heaviest first. G is 1 where the
             constraint is None. The largest coefficient of each polynomial is 1. For x ≥ a and
             x ≤ b, a constraint may be their product (x − a)(b − x) ≥ 0.
-        vanishing: A polynomial with no expectation, by the equality constraints or the trace.
         remainder: What the solver's errors leave.
         residual: The largest coefficient of the remainder. For variables that lie far from 0, it
             is expanded about their centres.
@@ -87,7 +88,8 @@ class SumOfSquares:
             *origin.constraints,
             *(mapped(c, lambda p: users_terms(built, p)) for c in implied),
         ]
-        for block in gram_blocks(built, gram):
+        named = keeps_symmetry(built)
+        for block in gram_blocks(built, gram, named):
             # The eigenvalues of FF* are the squares of the singular values of F.
             vectors, roots, _ = np.linalg.svd(block.factor, full_matrices=False)
             scale = min(target.scale, np.abs(gram).max())
@@ -114,15 +116,25 @@ class SumOfSquares:
             squares.sort(key=lambda square: -square.weight)
 
         # What the equations, the trace and the symmetries cancel has no expectation.
-        draft = Draft(built, target.sign, kept_squares)
-        before = words.hermitian_part(draft.remainder)
+        draft = Draft(built, target.sign, named)
+        draft.add_squares(kept_squares)
+        before = draft.remainder
         draft.cancel(provably=False)
-        after = words.hermitian_part(draft.remainder)
-        after = words.hermitian_part(merged(after, draft.claim.symmetries))
-        self.vanishing = _floats(words.substituted(words.minus(before, [after]), to_stated))
+        after = words.hermitian_part(
+            draft.expansion.mean.merged(words.hermitian_part(draft.remainder))
+        )
+        # With named symmetries, the draft has merged the words of the squares already.
+        self._rest = functools.partial(_unmerged, target, kept_squares) if named else before
+        self._after, self._to_stated = after, to_stated
         self.remainder = _floats(words.substituted(after, to_stated)) - target.bound
         about_centres = _floats(words.substituted(after, uncentring(built.centred))) - target.bound
         self.residual = float(max(map(abs, terms_of(about_centres).values()), default=0))
+
+    @functools.cached_property
+    def vanishing(self) -> Polynomial:
+        """A polynomial with no expectation, by the equations, the trace or the symmetries."""
+        rest = words.hermitian_part(self._rest() if callable(self._rest) else self._rest)
+        return _floats(words.substituted(words.minus(rest, [self._after]), self._to_stated))
 
     def _lines(self, show: Callable[[float, list[Terms], Any], str], text_format: str) -> list[str]:
         """The summands: `show` writes a square, and `text_format` wraps plain words."""
@@ -134,7 +146,7 @@ class SumOfSquares:
         hidden = len(self.squares) - len(lines)
         if hidden:
             lines.append(text_format.format(f"{hidden} more squares"))
-        if self.vanishing:
+        if callable(self._rest) or self.vanishing:
             lines.append(text_format.format("terms with no expectation"))
         return lines
 
@@ -178,6 +190,13 @@ class SumOfSquares:
             name = printing.latex({(a,): 1})
             body += rf" \\ &\text{{inside the squares, }} {name} \text{{ is }} {printing.latex(p)}"
         return rf"$$\begin{{aligned}} {self._left_side()} &= {body} \end{{aligned}}$$"
+
+
+def _unmerged(target: Target, squares: list[Squares]) -> Terms:
+    """The objective less the squares, with every word of each orbit."""
+    draft = Draft(target.built, target.sign)
+    draft.add_squares(squares)
+    return draft.remainder
 
 
 def _normalised_square(components: list[Terms], constraint: Any) -> Square:

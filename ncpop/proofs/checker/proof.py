@@ -16,6 +16,8 @@ from ncpop.util.errors import CertificateError
 COMMUTATOR = -1
 # For each letter, a sign and the letter that replace it.
 Symmetry: TypeAlias = Mapping[Letter, tuple[int, Letter]]
+# The weights of letters, where those that are not listed have the weight 0.
+Grading: TypeAlias = Mapping[Letter, int]
 
 
 def require(condition: object, fault: str) -> None:
@@ -62,9 +64,12 @@ class Proof:
         centred: Projectors that the reasons write as (1 + D)/2.
         shifts: Variables a that the reasons write as shifts[a] + a.
         symmetries: Substitutions by which the words of the remainder are merged.
+        gradings: Words of a nonzero weight are dropped from the remainder.
+        charges: Pairs (Q, p) of a conserved charge and any polynomial, for the term [Q, p].
+        exchanges: Pairs (g, p), for the term g(p) − p. This g may take a word to a sum.
         lemmas: They are numbered on from the constraints, as sources of steps.
         zeros: Terms whose expectation is zero.
-        remainder: The Hermitian part of sign·objective − squares − zeros.
+        remainder: The Hermitian part of sign·objective less all those terms.
     """
 
     sign: int
@@ -79,3 +84,6 @@ class Proof:
     remainder: Terms = field(default_factory=dict)
     bound: Fraction = Fraction(0)
     shifts: Mapping[Letter, Coefficient] = field(default_factory=dict)
+    gradings: Sequence[Grading] = ()
+    charges: Sequence[tuple[Terms, Terms]] = ()
+    exchanges: Sequence[tuple[Symmetry, Terms]] = ()

@@ -29,7 +29,8 @@ from ncpop.proofs.checker.verification import letters_of
 from ncpop.util.errors import CertificateError
 
 FORMAT = "ncpop certificate"
-# Format 2 adds shifts and matrices of values. A proof with neither is written in format 1.
+# Format 2 adds shifts, matrices of values, and more kinds of symmetry. Its remainder may name an
+# orbit by any of its words. A proof that needs none of this is written in format 1.
 VERSIONS = (1, 2)
 # A file that is no valid JSON counts as a damaged certificate if it names the format this early.
 _HEADER_BYTES = 200
@@ -83,7 +84,9 @@ def to_text(proof: Proof) -> str:
         rows = [[word(row.word), row.component, row.real, row.imag] for row in s.rows]
         return [s.constraint, str(s.weight), rows]
 
-    needs_2 = proof.shifts or any(isinstance(c, ValueMatrix) for c in proof.constraints)
+    symmetries = proof.symmetries, proof.gradings, proof.charges, proof.exchanges
+    has_value_matrix = any(isinstance(c, ValueMatrix) for c in proof.constraints)
+    needs_2 = proof.shifts or has_value_matrix or any(symmetries)
     fields = {
         "format": FORMAT,
         "version": 2 if needs_2 else 1,
@@ -102,6 +105,9 @@ def to_text(proof: Proof) -> str:
     }
     if needs_2:
         fields["shifts"] = [[*word((a,)), number(c)] for a, c in proof.shifts.items()]
+        fields["gradings"] = [[[*word((a,)), n] for a, n in g.items()] for g in proof.gradings]
+        fields["charges"] = [[polynomial(q), polynomial(p)] for q, p in proof.charges]
+        fields["exchanges"] = [[symmetry(g), polynomial(p)] for g, p in proof.exchanges]
     fields["letters"] = [[a.name, a.index, str(a.kind), a.party, a.dagger] for a in numbers]
     lines = (f'"{name}": {json.dumps(v, separators=(",", ":"))}' for name, v in fields.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -198,6 +204,10 @@ class _Reader:
         self.current_field = name
         return self.fields[name]
 
+    def added_field(self, name: str) -> list[Any]:
+        """A list that format 2 added."""
+        return _typed(self.field(name), list) if self.fields["version"] > 1 else []
+
     def proof(self) -> Proof:
         self.letters = _each(_letter, self.field("letters"), 5)
         self.tracial = _typed(self.field("trace"), bool)
@@ -215,10 +225,20 @@ class _Reader:
             zeros=_each(self.step, self.field("zeros"), 4),
             remainder=self.polynomial(self.field("remainder")),
             bound=_fraction(self.field("bound")),
-            shifts=dict(_each(self.shift, self.field("shifts"), 2))
-            if self.fields["version"] > 1
-            else {},
+            shifts=dict(_each(self.shift, self.added_field("shifts"), 2)),
+            gradings=[dict(_each(self.weight, g, 2)) for g in self.added_field("gradings")],
+            charges=_each(self.charge, self.added_field("charges"), 2),
+            exchanges=_each(self.exchange, self.added_field("exchanges"), 2),
         )
+
+    def weight(self, number: Any, weight: Any) -> tuple[Letter, int]:
+        return self.letter(number), _typed(weight, int)
+
+    def charge(self, q: Any, p: Any) -> tuple[Terms, Terms]:
+        return self.polynomial(q), self.polynomial(p)
+
+    def exchange(self, g: Any, p: Any) -> tuple[Symmetry, Terms]:
+        return self.symmetry(g), self.polynomial(p)
 
     def shift(self, number: Any, value: Any) -> tuple[Letter, Coefficient]:
         return self.letter(number), _number(value)

@@ -5,34 +5,31 @@ expectation and the zeros have none, so sign·Re⟨f⟩ ≥ Re⟨r⟩. If (r + r
 at least r₀ − Σ |c_w|·‖w‖.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from fractions import Fraction
-
-from flint import fmpz_mat
 
 from ncpop.algebra.centring import centred, centred_constraint, centring, shifting
 from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
     Identity,
-    MatrixInequality,
     MomentConstraint,
-    ProjectorPositivity,
     Stationarity,
-    ValueMatrix,
-    is_on_values,
     polynomials_in,
 )
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import Coefficient, gaussian
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.norms import letter_norms, norm
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
-from ncpop.proofs.checker.averaging import check_symmetry, merged
+from ncpop.proofs.checker.averaging import Mean
 from ncpop.proofs.checker.names import require_unambiguous
-from ncpop.proofs.checker.proof import COMMUTATOR, Proof, Row, Squares, require
+from ncpop.proofs.checker.proof import COMMUTATOR, Proof, Squares, Symmetry, require
+from ncpop.proofs.checker.squares import expanded
+from ncpop.proofs.checker.sums import Commutator, Sum, integral
+from ncpop.proofs.checker.symmetries import check_symmetries, moved
 from ncpop.util.limits import checkpoint
 
 
@@ -40,10 +37,12 @@ def verify(claim: Proof) -> None:
     """Raise a CertificateError unless the proof's reasons give its bound."""
     require_unambiguous(letters_of(claim))
     proof = with_centred_letters(claim)
-    operators = zero_operators(proof)
-    terms = [expanded(squares, proof.constraints) for squares in proof.squares]
-    terms += [zero_term(step, proof, operators) for step in proof.zeros]
-    require(remainder(proof, terms) == proof.remainder, "its terms do not add up to the objective")
+    expansion = Expansion(proof)
+    terms = [expansion.squares(proof.squares), expansion.zeros(proof.zeros)]
+    terms += [expansion.charge(*pair) for pair in proof.charges]
+    terms += [expansion.exchange(*pair) for pair in proof.exchanges]
+    rest = expansion.mean.merged(proof.remainder)
+    require(expansion.remainder(terms) == rest, "its terms do not add up to the objective")
     require(least_value(proof) >= proof.sign * proof.bound, "its terms give only a looser bound")
 
 
@@ -73,18 +72,6 @@ def with_centred_letters(claim: Proof) -> Proof:
     return replace(claim, objective=objective, constraints=constraints)
 
 
-def remainder(proof: Proof, terms: list[Terms]) -> Terms:
-    """The Hermitian part of sign·objective − Σ terms, merged along the symmetries' orbits."""
-    objective = words.scaled(proof.objective, proof.sign)
-    rest = words.hermitian_part(words.minus(objective, terms))
-    if not proof.symmetries:
-        return rest
-    letters = letters_of(proof) | words.letters_in([rest])
-    for symmetry in proof.symmetries:
-        check_symmetry(symmetry, proof, letters)
-    return merged(rest, proof.symmetries)
-
-
 def least_value(proof: Proof) -> Fraction:
     """A lower bound on the remainder: its constant, less the norm of its other terms."""
     rest = dict(proof.remainder)
@@ -95,87 +82,102 @@ def least_value(proof: Proof) -> Fraction:
     return constant - rest_norm
 
 
-def _gram_matrix(rows: Sequence[Row]) -> Callable[[int, int], Coefficient]:
-    """⟨zᵢ, zⱼ⟩ for the rows' vectors, with zᵢ conjugated, from products of integer matrices."""
-    width = max((len(part) for row in rows for part in (row.real, row.imag)), default=0)
+class Expansion:
+    """The reasons of a proof in centred letters, as polynomials. Each is checked on the way.
 
-    def matrix(parts: Iterable[Sequence[int]]) -> fmpz_mat:
-        return fmpz_mat(len(rows), width, [z for p in parts for z in (*p, *[0] * (width - len(p)))])
+    Attributes:
+        mean: It merges the words that the proof's symmetries give equal expectations.
+    """
 
-    x, y = matrix(row.real for row in rows), matrix(row.imag for row in rows)
-    real, mixed = x * x.transpose() + y * y.transpose(), x * y.transpose()
-    return lambda i, j: gaussian(int(real[i, j]), int(mixed[i, j] - mixed[j, i]))
+    def __init__(self, proof: Proof) -> None:
+        self._proof = proof
+        self._operators = _zero_operators(proof)
+        check_symmetries(proof, letters_of(proof) | _letters_in_reasons(proof))
+        self.mean = Mean(proof.symmetries, proof.gradings)
+
+    def remainder(self, terms: Iterable[Terms]) -> Terms:
+        """The Hermitian part of sign·objective − Σ terms, in the mean."""
+        objective = words.scaled(self._proof.objective, self._proof.sign)
+        whole, unit = integral(words.minus(objective, terms))
+        rest = self.mean.merged(whole)
+        return words.scaled(self.mean.merged(words.total(rest, words.adjoint(rest))), unit / 2)
+
+    def squares(self, blocks: Iterable[Squares]) -> Terms:
+        """A polynomial whose expectation in the mean has a nonnegative real part."""
+        constraints: dict[int | None, Constraint | None] = {None: None}
+        constraints.update(enumerate(self._proof.constraints))
+        by_constraint = defaultdict(list)
+        for block in blocks:
+            require(block.constraint in constraints, "a square names no constraint")
+            by_constraint[block.constraint].append(block)
+        return words.total(
+            *(expanded(own, constraints[k], self.mean) for k, own in by_constraint.items())
+        )
+
+    def zeros(self, steps: Iterable[Step]) -> Terms:
+        """Σ c·u·h·v, which has the expectation zero."""
+        by_source = defaultdict(list)
+        for c, u, source, v in steps:
+            by_source[source].append(((u, v), c))
+        parts = []
+        for source, listed in by_source.items():
+            term, scale = self._zero_term(source)
+            whole, unit = integral(dict(enumerate(c for _, c in listed)))
+            total: Sum[Word] = Sum()
+            for ((u, v), _), c in zip(listed, whole.values(), strict=True):
+                checkpoint()
+                total.add(term(u, v), c.real, c.imag)
+            parts.append(words.scaled(total.terms(), unit * scale))
+        return words.total(*parts)
+
+    def _zero_term(self, source: int) -> tuple[Callable[[Word, Word], Terms], Fraction]:
+        """The polynomial of a step as a function of its words u and v, and the unit of that."""
+        if source == COMMUTATOR:
+            require(self._proof.tracial, "it drops a commutator, but is not about a trace")
+            return _traceless, Fraction(1)
+        if source in self._operators:
+            zero, unit = integral(self._operators[source])
+            return lambda u, v: words.sandwich(u, zero, v), unit
+        require(0 <= source < len(self._proof.constraints), "a zero term names no constraint")
+        constraint = self._proof.constraints[source]
+        is_on_state = isinstance(constraint, Stationarity | Annihilation)
+        is_zero_value = isinstance(constraint, MomentConstraint) and constraint.equality
+        require(is_on_state or is_zero_value, "a term is not zero")
+        h, unit = integral(polynomials_in(constraint)[0])
+        commutator = Commutator(h) if isinstance(constraint, Stationarity) else None
+
+        def term(u: Word, v: Word) -> Terms:
+            require(not v and (is_on_state or not u), "a term is not zero")
+            return commutator(u) if commutator else words.product({u: 1}, h)
+
+        return term, unit
+
+    def charge(self, q: Terms, p: Terms) -> Terms:
+        """[q, p] in the mean, for one of the proof's charges q."""
+        (whole_q, scale), (whole_p, unit) = integral(q), integral(p)
+        return words.scaled(self.mean.merged(Commutator(whole_q).of(whole_p)), unit * scale)
+
+    def exchange(self, g: Symmetry, p: Terms) -> Terms:
+        """g(p) − p in the mean, for one of the proof's exchanges g."""
+        whole, unit = integral(p)
+        return words.scaled(self.mean.merged(words.minus(moved(whole, g), [whole])), unit)
 
 
-def expanded(squares: Squares, constraints: Sequence[Constraint]) -> Terms:
-    """A polynomial whose Hermitian part is that of the sum of squares."""
-    k, weight, rows = squares
-    require(weight >= 0, "a weight is negative")
-    require(k is None or 0 <= k < len(constraints), "a square names no constraint")
-    constraint = None if k is None else constraints[k]
-    if isinstance(constraint, Stationarity):
-        terms = _excitation_terms(constraint, rows)
-    else:
-        terms = _square_terms(_positive_matrix(constraint, rows), rows)
-    return words.scaled(words.collect(terms), weight)
+def _letters_in_reasons(proof: Proof) -> set[Letter]:
+    steps = [*proof.zeros, *(step for lemma in proof.lemmas for step in lemma.steps)]
+    used = [step.left + step.right for step in steps]
+    used += [row.word for block in proof.squares for row in block.rows]
+    used += [word for q, p in proof.charges for word in (*q, *p)]
+    used += [word for _, p in proof.exchanges for word in p]
+    return set().union(*used, *proof.remainder)
 
 
-def _square_terms(
-    matrix: list[list[Terms]], rows: Sequence[Row]
-) -> Iterator[tuple[Word, Coefficient]]:
-    """The terms of Σᵢⱼ ⟨zᵢ, zⱼ⟩·uᵢ*·G[aᵢ][aⱼ]·uⱼ, up to an anti-Hermitian polynomial."""
-    require(all(0 <= row.component < len(matrix) for row in rows), "a row is outside its matrix")
-    inner = _gram_matrix(rows)
-    for i, row in enumerate(rows):
-        checkpoint()
-        left = [words.product(words.adjoint({row.word: 1}), g) for g in matrix[row.component]]
-        for j, other in enumerate(rows[i:], i):  # a term with j > i also stands for its adjoint
-            gram = inner(i, j) * (2 if j > i else 1)
-            yield from words.product(left[other.component], {other.word: gram}).items()
+def _traceless(u: Word, v: Word) -> Terms:
+    require(all(a.kind.has_matrices for a in u + v), "bosons have no trace")
+    return words.minus(words.word_product(u, v), [words.word_product(v, u)])
 
 
-def _excitation_terms(
-    state: Stationarity, rows: Sequence[Row]
-) -> Iterator[tuple[Word, Coefficient]]:
-    """The terms of Σᵢⱼ ⟨zᵢ, zⱼ⟩·uᵢ*·[H, uⱼ], which is nonnegative in a ground state of H."""
-    require(state.lowest, "the state need not be a ground state")
-    adjoints = [words.adjoint({row.word: 1}) for row in rows]
-    inner = _gram_matrix(rows)
-    for j, other in enumerate(rows):
-        checkpoint()
-        require(not any(_commutator(q, other.word) for q in state.keeping), "a charge changes")
-        right = _commutator(state.terms, other.word)
-        for i, left in enumerate(adjoints):
-            yield from words.product(words.scaled(left, inner(i, j)), right).items()
-
-
-def _commutator(h: Terms, u: Word) -> Terms:
-    """[h, u]. A term that acts on other sites alone commutes with u, and is skipped."""
-    if all(a.kind.on_site for a in u):
-        sites = {a.index for a in u}
-        h = {w: c for w, c in h.items() if any(not a.kind.on_site or a.index in sites for a in w)}
-    return words.minus(words.product(h, {u: 1}), [words.product({u: 1}, h)])
-
-
-def _positive_matrix(constraint: Constraint | None, rows: Sequence[Row]) -> list[list[Terms]]:
-    """The matrix G for which the constraint makes ⟨q*Gq⟩ nonnegative, if q has these rows."""
-    if constraint is None:
-        return [[{(): 1}]]
-    if is_on_values(constraint):
-        require(not any(row.word for row in rows), "a value is used as an operator")
-    if isinstance(constraint, MomentConstraint):  # it says nothing of an imaginary part
-        return [[words.hermitian_part(constraint.terms)]]
-    if isinstance(constraint, ProjectorPositivity):
-        p = constraint.terms
-        require(words.product(words.adjoint(p), p) == p, "a projector is none")
-        return [[p]]
-    require(isinstance(constraint, MatrixInequality | ValueMatrix), "a square names no inequality")
-    assert isinstance(constraint, MatrixInequality | ValueMatrix)
-    g = constraint.entries  # rounding in the user's floats may leave it not quite Hermitian
-    return [[words.hermitian_part(g[a][b], g[b][a]) for b in range(len(g))] for a in range(len(g))]
-
-
-def zero_operators(proof: Proof) -> dict[int, Terms]:
+def _zero_operators(proof: Proof) -> dict[int, Terms]:
     """The identities and the lemmas, by their numbers."""
     known = {k: c.terms for k, c in enumerate(proof.constraints) if isinstance(c, Identity)}
     for number, (steps, adjoint) in enumerate(proof.lemmas, len(proof.constraints)):
@@ -184,24 +186,3 @@ def zero_operators(proof: Proof) -> dict[int, Terms]:
         total = words.collect(term for p in products for term in p.items())
         known[number] = words.adjoint(total) if adjoint else total
     return known
-
-
-def zero_term(step: Step, proof: Proof, operators: dict[int, Terms]) -> Terms:
-    """The polynomial c·u·h·v, checked to have the expectation zero."""
-    c, u, source, v = step
-    if source in operators:
-        return words.sandwich(u, operators[source], v, c)
-    if source == COMMUTATOR:
-        require(proof.tracial, "it drops a commutator, but is not about a trace")
-        require(all(a.kind.has_matrices for a in u + v), "bosons have no trace")
-        return words.minus(words.product({u: c}, {v: 1}), [words.product({v: c}, {u: 1})])
-    require(0 <= source < len(proof.constraints), "a zero term names no constraint")
-    h = proof.constraints[source]
-    if isinstance(h, Stationarity) and not v:
-        return words.scaled(_commutator(h.terms, u), c)
-    if isinstance(h, Annihilation) and not v:
-        return words.product({u: c}, h.terms)
-    is_zero_value = isinstance(h, MomentConstraint) and h.equality
-    require(is_zero_value and not u and not v, "a term is not zero")
-    assert isinstance(h, MomentConstraint)
-    return words.scaled(h.terms, c)

@@ -12,27 +12,22 @@ from ncpop.algebra.constraints import Identity, MomentConstraint, mapped, polyno
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Coefficient, rational
 from ncpop.algebra.exact.letters import Word
-from ncpop.algebra.exact.norms import letter_norms
+from ncpop.algebra.exact.norms import is_bounded, letter_norms
 from ncpop.algebra.exact.norms import norm as exact_norm
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
-from ncpop.proofs.checker.proof import Lemma, Proof, Row, Squares, Symmetry
-from ncpop.proofs.checker.verification import (
-    expanded,
-    remainder,
-    with_centred_letters,
-    zero_operators,
-    zero_term,
-)
+from ncpop.proofs.checker.proof import Lemma, Proof, Row, Squares
+from ncpop.proofs.checker.verification import Expansion, with_centred_letters
 from ncpop.proofs.search.commutators import reducing_commutators
-from ncpop.proofs.search.gram import keeps_symmetry
+from ncpop.proofs.search.naming import with_symmetries
 from ncpop.relaxation.guarantee.multipliers import LeastSquares
 from ncpop.relaxation.moments import MomentTable, leading_words
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.relaxation.symmetry.action import signed_letters
+from ncpop.relaxation.symmetry.invariants import Invariants
 from ncpop.relaxation.units import letter_logs
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import clean_product
+from ncpop.util.arrays import Array
 from ncpop.util.limits import checkpoint
 
 # The δ with which a product is written as a difference of squares. The remainder gets a term of
@@ -58,7 +53,8 @@ class Draft:
         remainder: It is exact up to an anti-Hermitian polynomial, and to the symmetries.
     """
 
-    def __init__(self, built: MomentProgram, sign: int, squares: list[Squares]) -> None:
+    def __init__(self, built: MomentProgram, sign: int, named: bool = False) -> None:
+        """Without `named` symmetries, the squares must be those of whole orbits."""
         self.built = built
         formulation, origin = built.formulation, built.stated.origin
         constraints = [mapped(c, words.rationalized) for c in origin.constraints]
@@ -69,7 +65,7 @@ class Draft:
         lemma_numbers = range(len(constraints), len(constraints) + len(derived))
         self._source_of_relation = [*identities, *lemma_numbers]
         lemmas = [Lemma(list(map(self._as_proof_step, r.steps)), r.adjoint) for r in derived]
-        self._group = built.moments.group if keeps_symmetry(built) else None
+        self._group = built.moments.group if named else None
         objective = words.scaled(words.rationalized(origin.objective), sign)
         self.stated = Proof(
             sign,
@@ -77,23 +73,16 @@ class Draft:
             objective,
             constraints,
             built.centred,
-            self._symmetries(),
             shifts=origin.shifts,
         )
+        if self._group is not None:
+            self.stated = with_symmetries(self.stated, self._group)
         self.claim = replace(with_centred_letters(self.stated), lemmas=lemmas)
-        self._operators = zero_operators(self.claim)
+        self.expansion = Expansion(self.claim)
         self._squares: list[Squares] = []
         self._expansions: list[Terms] = []
         self.zeros: list[Step] = []
         self.remainder: Terms = words.scaled(self.claim.objective, sign)
-        self.add_squares(squares)
-
-    def _symmetries(self) -> list[Symmetry]:
-        group = self._group
-        if not group:
-            return []
-        generators = [*group.generators, *group.grading.generators()]
-        return [signed_letters(self.built.formulation.alphabet, g) for g in generators]
 
     def _as_proof_step(self, step: Step) -> Step:
         """A step of the rewriting rules, with an exact coefficient and the proof's numbering."""
@@ -105,11 +94,10 @@ class Draft:
 
     def add_squares(self, squares: list[Squares], subtract: bool = True) -> None:
         squares = [part for block in squares for part in self._on_stated_constraints(block)]
-        expansions = [expanded(block, self.claim.constraints) for block in squares]
         self._squares += squares
-        self._expansions += expansions
+        self._expansions.append(self.expansion.squares(squares))
         if subtract:
-            self.subtract(expansions)
+            self.subtract(self._expansions[-1:])
 
     def _on_stated_constraints(self, squares: Squares) -> list[Squares]:
         """Squares on the product of g = a·x + b and h = c·x + d, as squares on g and on h.
@@ -138,17 +126,21 @@ class Draft:
 
     def add_zeros(self, steps: list[Step]) -> None:
         self.zeros += steps
-        self.subtract([zero_term(step, self.claim, self._operators) for step in steps])
+        self._expansions.append(self.expansion.zeros(steps))
+        self.subtract(self._expansions[-1:])
 
     def cancel(self, provably: bool = True, constant: float | None = None) -> None:
         """Leave only the solver's error. Without `provably`, kernels are used without proof.
 
         Equations that contradict each other can also make the `constant` whatever is asked.
         """
-        if len(self.built.equations) or self.built.formulation.rules:
+        has_invariants = self.stated.charges or self.stated.exchanges
+        if len(self.built.equations) or self.built.formulation.rules or has_invariants:
             self._use_equations(provably, constant)
         self.reduce()
-        if self.claim.tracial or self.built.formulation.rules or self._group is None:
+        # An anti-Hermitian part does no harm, unless it hides a reduction or has no norm.
+        has_norm = all(is_bounded(word, {}) for word in self.remainder)
+        if self.claim.tracial or self.built.formulation.rules or not has_norm:
             self.remainder = words.hermitian_part(self.remainder)
             self.reduce()
 
@@ -175,7 +167,10 @@ class Draft:
             pending = [word for word in self.remainder if word not in before or word in steps]
 
     def _use_equations(self, provably: bool, constant: float | None) -> None:
-        """Subtract the combination of the equations L(u·p·v) = 0 that is nearest the remainder."""
+        """Subtract the combination of the equations that is nearest the remainder.
+
+        They are L(u·p·v) = 0, L(w*) = conj L(w), and those of the named charges and exchanges.
+        """
         equations = self.built.equations
         formulation = self.built.formulation
         decode = formulation.alphabet.decode
@@ -185,10 +180,12 @@ class Draft:
         moments = MomentTable(formulation.quotient, formulation.real, self._group)
         target = moments.forms(moments.polynomial_terms([self.remainder]), 1)
         forms = moments.forms(equations.terms(), len(equations))
+        invariants = Invariants(moments)
         embedding, conjugacy, _ = moments.parametrize()
         target = moments.widened(target)
-        forms = moments.widened(forms)
-        system = sparse.vstack([clean_product(forms, embedding), conjugacy], format="csr")
+        listed = forms, invariants.of_charges, *invariants.of_exchanges
+        parts = [conjugacy, *(clean_product(moments.widened(f), embedding) for f in listed)]
+        system = sparse.vstack(parts, format="csr")
         units = np.exp2(
             letter_logs(formulation)[moments.table.words[leading_words(embedding)]].sum(axis=1)
         )
@@ -196,15 +193,16 @@ class Draft:
         right_side[0] -= constant or 0
         first = 1 if constant is None else 0
         system = (system @ sparse.diags_array(units))[:, first:]
-        multipliers = [complex(z) for z in LeastSquares(system).solve(right_side[first:])]
-        of_equations = multipliers[: len(equations)]
-        of_conjugacy = multipliers[len(equations) :]
+        multipliers = LeastSquares(system).solve(right_side[first:]).astype(complex)
+        ends = np.cumsum([part.shape[0] for part in parts])
+        of_conjugacy, of_equations, of_charges, *of_exchanges = np.split(multipliers, ends[:-1])
+        self._use_invariants(invariants, of_charges, of_exchanges)
 
         # The conditions L(w*) = conj L(w) add up to an anti-Hermitian p* − p, which needs no step.
+        used = np.flatnonzero(of_conjugacy)
         p = {
-            word: rational(c.conjugate())
-            for word, c in zip(decode(moments.table.words), of_conjugacy, strict=True)
-            if c
+            word: rational(complex(of_conjugacy[k]).conjugate())
+            for k, word in zip(used, decode(moments.table.words[used]), strict=True)
         }
         self.subtract([words.adjoint(p), words.scaled(p, -1)])
 
@@ -213,7 +211,7 @@ class Draft:
         sources = equations.source.tolist()
         lefts = decode(equations.left)
         rights = decode(equations.right)
-        for c, u, source, v in zip(of_equations, lefts, sources, rights, strict=True):
+        for c, u, source, v in zip(of_equations.tolist(), lefts, sources, rights, strict=True):
             if not c:
                 continue
             is_value = source >= 0 and isinstance(self.claim.constraints[source], MomentConstraint)
@@ -227,6 +225,22 @@ class Draft:
         self.add_zeros(steps)
         for source, left in left_factors.items():
             self._use_value(source, left, provably)
+
+    def _use_invariants(
+        self, invariants: Invariants, of_charges: Array, of_exchanges: list[Array]
+    ) -> None:
+        """Subtract the terms [Q, p] and g(p) − p that these multipliers stand for."""
+        charges, exchanges = self.stated.charges, self.stated.exchanges
+        if charges:
+            found = invariants.charge_polynomials(of_charges)
+            charges = [(q, p) for (q, _), p in zip(charges, found, strict=True)]
+        found = map(invariants.exchange_polynomial, of_exchanges)
+        exchanges = [(g, p) for (g, _), p in zip(exchanges, found, strict=True)]
+        self.stated = replace(self.stated, charges=charges, exchanges=exchanges)
+        terms = [self.expansion.charge(*pair) for pair in charges]
+        terms += [self.expansion.exchange(*pair) for pair in exchanges]
+        self._expansions += terms
+        self.subtract(terms)
 
     def _use_value(self, source: int, left: Terms, provably: bool) -> None:
         """Subtract left·p, where ⟨p⟩ = 0. If `left` is no constant, then p*p = λp.
@@ -310,7 +324,7 @@ class Draft:
             return c
         effective = c
         for part in (c.real, c - c.real):
-            term = zero_term(step._replace(coefficient=part), self.claim, self._operators)
+            term = self.expansion.zeros([step._replace(coefficient=part)])
             if not words.hermitian_part(term):
                 effective -= part
         return effective
@@ -343,11 +357,10 @@ class Draft:
         def renumbered(steps: Iterable[Step]) -> list[Step]:
             return [s._replace(source=new_number.get(s.source, s.source)) for s in steps]
 
-        zero_terms = [zero_term(step, self.claim, self._operators) for step in zeros]
         return replace(
             self.stated,
             squares=list(self._squares),
             lemmas=[Lemma(renumbered(steps), adjoint) for steps, adjoint in lemmas.values()],
             zeros=renumbered(zeros),
-            remainder=remainder(self.claim, self._expansions + zero_terms),
+            remainder=self.expansion.remainder(self._expansions),
         )

@@ -1,19 +1,24 @@
 """The solver's Gram matrices, over the words that they stand for."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ncpop.algebra.constraints import ProjectorPositivity, Stationarity
-from ncpop.algebra.exact.letters import Word
+from ncpop.algebra.constraints import ProjectorPositivity
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.proof import Row, Squares
+from ncpop.proofs.search.means import averaged
+from ncpop.relaxation.matrices import Blocks
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.relaxation.symmetry import permutations
-from ncpop.relaxation.symmetry.layout import Layout
-from ncpop.util.arrays import Array, offsets, ranges
+from ncpop.relaxation.symmetry.row_maps import rows_of_kind
+from ncpop.relaxation.symmetry.signs import numbered_grades
+from ncpop.util.arrays import Array, dagger, offsets
 
 # A factor's largest entry is rounded to an integer of so many bits, nearly all that a float has.
 _BITS = 50
@@ -42,14 +47,6 @@ def _integer_rows(matrix: Array, shift: int) -> list[list[int]]:
     """The rows of 2^shift·matrix, rounded, and without their trailing zeros."""
     rounded = np.rint(np.ldexp(matrix, shift)).astype(np.int64)
     return [np.trim_zeros(row, "b").tolist() for row in rounded]
-
-
-def keeps_symmetry(built: MomentProgram) -> bool:
-    """Whether proofs name the symmetries. Elsewhere they hold the squares of whole orbits."""
-    is_large = any(
-        isinstance(c, ProjectorPositivity | Stationarity) for c in built.formulation.constraints
-    )
-    return is_large and built.moments.group is not None
 
 
 def _square_root(matrix: Array) -> Array:
@@ -89,53 +86,60 @@ def _factors(built: MomentProgram, gram: Array) -> list[Array]:
     return [np.hstack(parts) for parts in columns]
 
 
-def _averaged(layout: Layout, factors: list[Array]) -> Iterator[Array]:
-    """Factors of the mean of the Gram matrices over the group.
+def _averaged(built: MomentProgram, factors: list[Array]) -> tuple[Blocks, list[Array]]:
+    """As `means.averaged`, but from factors to factors, over the words divided by their phases."""
+    phases = built.layout.phases
 
-    That mean replaces each entry by the signed mean of its orbit.
+    def split(blocks: Blocks) -> list[Array]:
+        return np.split(phases[:, None], offsets(blocks.sizes)[1:-1])
+
+    over_words = [p.conj() * f for p, f in zip(split(built.layout.blocks), factors, strict=True)]
+    blocks, matrices = averaged(built, over_words)
+    means = (p * x * p.conj().T for p, x in zip(split(blocks), matrices, strict=True))
+    is_real = built.formulation.real
+    return blocks, [_square_root(x.real if is_real or not x.imag.any() else x) for x in means]
+
+
+def _without_last_outcomes(block: GramBlock, last_outcomes: Mapping[Letter, Terms]) -> GramBlock:
+    """The same squares, with 1 − ΣM in place of the letter for each last outcome."""
+    number: dict[tuple[Word, int], int] = {}
+    listed = [
+        (float(c), number.setdefault((word, a), len(number)), k)
+        for k, (u, a) in enumerate(zip(block.words, block.components, strict=True))
+        for word, c in words.substituted({u: 1}, last_outcomes).items()
+    ]
+    values, *places = zip(*listed, strict=True)
+    factor = sparse.csr_array((values, places), (len(number), len(block.words))) @ block.factor
+    if factor.shape[1] > len(factor):
+        factor = _square_root(factor @ dagger(factor))
+    return GramBlock(block.constraint, [u for u, _ in number], [a for _, a in number], factor)
+
+
+def gram_blocks(built: MomentProgram, gram: Array, named: bool) -> Iterator[GramBlock]:
+    """The solver's packed Gram matrices as factors over words, without the rows that are zero.
+
+    Unless the symmetries are `named`, they are averaged over the group.
     """
-    sizes = layout.blocks.sizes
-    block_of_slot = layout.blocks.of_slot
-    # The entries (i, j) of all blocks are numbered row by row, as row_offset[i] + j.
-    first_slot = offsets(sizes)[block_of_slot]
-    row_offset = offsets(sizes[block_of_slot])[:-1] - first_slot
-    i, j = ranges(first_slot, sizes[block_of_slot])
-    entry_actions = []
-    for action in layout.actions:
-        # A signed permutation is stored as 2·image, plus 1 for a minus sign.
-        image, is_negated = np.divmod(action, 2)
-        entry_image = row_offset[image[i]] + image[j]
-        entry_actions.append(2 * entry_image + (is_negated[i] ^ is_negated[j]))
-    representative, sign = permutations.orbits(entry_actions, len(i))
-
-    # The group acts on the words themselves, so the phases are put back while averaging.
-    phases = layout.phases[i].conj() * layout.phases[j]
-    entries = np.concatenate([(f @ f.conj().T).ravel() for f in factors]) * phases
-    totals = np.zeros(len(entries), entries.dtype)
-    np.add.at(totals, representative, entries * sign)
-    orbit_sizes = np.bincount(representative)
-    mean = sign * totals[representative] / orbit_sizes[representative] / phases
-    for block, size in zip(np.split(mean, offsets(sizes**2)[1:-1]), sizes, strict=True):
-        matrix = block if block.imag.any() else block.real
-        yield _square_root(matrix.reshape(size, size))
-
-
-def gram_blocks(built: MomentProgram, gram: Array) -> Iterator[GramBlock]:
-    """The solver's packed Gram matrices as factors over words, without the rows that are zero."""
-    layout = built.layout
-    rows = built.rows
-    factors = _factors(built, gram)
-    if layout.actions and not keeps_symmetry(built):
-        factors = list(_averaged(layout, factors))
+    layout, rows, group = built.layout, built.rows, built.moments.group
+    blocks, factors = layout.blocks, _factors(built, gram)
+    if group is not None and not named and (layout.actions or group.charges or group.exchanges):
+        blocks, factors = _averaged(built, factors)
     row_words = built.formulation.alphabet.decode(rows.words)
-    for start, factor in zip(offsets(layout.blocks.sizes)[:-1], factors, strict=True):
+    last_outcomes = built.formulation.last_outcomes
+    # Products of rows of different grades have no expectation in the mean, so they are left out.
+    grades = np.zeros(len(rows), int)
+    if group is not None and named:
+        is_exempt = rows_of_kind(built.formulation, rows, ProjectorPositivity) >= 0
+        grades = numbered_grades(group.grading, rows.words, is_exempt)
+    for start, factor in zip(offsets(blocks.sizes)[:-1], factors, strict=True):
         used = np.flatnonzero(factor.any(axis=1))
-        if not len(used):
-            continue
-        members = layout.blocks.members[start + used]
-        yield GramBlock(
-            constraint=rows.matrices[rows.matrix[members[0]]].constraint,
-            words=[row_words[k] for k in members],
-            components=rows.component[members].tolist(),
-            factor=factor[used] * layout.phases[start + used, None].conj(),
-        )
+        grade = grades[blocks.members[start + used]]
+        for own in (used[grade == k] for k in np.unique(grade)):
+            members, part = blocks.members[start + own], factor[own]
+            block = GramBlock(
+                constraint=rows.matrices[rows.matrix[members[0]]].constraint,
+                words=[row_words[k] for k in members],
+                components=rows.component[members].tolist(),
+                factor=part[:, part.any(axis=0)] * layout.phases[start + own, None].conj(),
+            )
+            yield _without_last_outcomes(block, last_outcomes) if last_outcomes else block

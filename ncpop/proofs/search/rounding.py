@@ -1,5 +1,6 @@
 """From a solver's Gram matrices to a proof."""
 
+import contextlib
 import math
 from dataclasses import replace
 from fractions import Fraction
@@ -13,7 +14,8 @@ from ncpop.algebra.exact.norms import Norms, is_bounded, letter_norms, norm
 from ncpop.proofs.checker.proof import Proof
 from ncpop.proofs.checker.verification import least_value
 from ncpop.proofs.search.draft import Draft
-from ncpop.proofs.search.gram import gram_blocks, keeps_symmetry
+from ncpop.proofs.search.gram import gram_blocks
+from ncpop.proofs.search.naming import gains_by_naming, keeps_symmetry
 from ncpop.proofs.search.projection import project
 from ncpop.recovery.attempts import Target
 from ncpop.relaxation import pipeline
@@ -48,7 +50,16 @@ def without_faces(target: Target) -> Target | None:
 
 
 def _draft(target: Target, gram: Array) -> Draft:
-    return Draft(target.built, target.sign, [b.squares() for b in gram_blocks(target.built, gram)])
+    built, draft = target.built, None
+    if keeps_symmetry(built):
+        draft = Draft(built, target.sign, named=True)
+    elif gains_by_naming(built):
+        with contextlib.suppress(CertificateError):  # the symmetry may hold only up to rounding
+            draft = Draft(built, target.sign, named=True)
+    blocks = gram_blocks(built, gram, named=draft is not None)
+    draft = draft or Draft(built, target.sign)
+    draft.add_squares([block.squares() for block in blocks])
+    return draft
 
 
 def _check_coefficients(k: int, constraint: Constraint) -> None:
@@ -84,7 +95,7 @@ def prove(target: Target) -> Proof:
         # A poor dual point may prove less than none at all.
         proofs.append(_attempt_without_squares(target))
     if not any(proofs):
-        norms = letter_norms(Draft(target.built, target.sign, []).claim.constraints)
+        norms = letter_norms(Draft(target.built, target.sign).claim.constraints)
         loose = [a for a in formulation.alphabet.letters if not is_bounded((a,), norms)]
         cause = f"nothing bounds the norm of {loose[0].variable}" if loose else "a solve failed"
         remedy = "Add a ball or box constraint, such as x*x <= 100, for each such variable."
@@ -105,7 +116,7 @@ def prove_infeasible(target: Target) -> Proof:
     """A proof that −1 ≥ 0, for a relaxation with that objective and a ray X."""
     built, gram = target.built, target.solution.gram
     if gram is None or not built.kept.any():
-        draft = Draft(built, target.sign, [])
+        draft = Draft(built, target.sign, keeps_symmetry(built))
         draft.cancel(constant=1.0)
     else:  # scaled so that −⟨A₀, X⟩ = 2, which leaves half of it to pay for the residual
         draft = _draft(target, 2 * gram / -built.program.pairings(gram)[0])
@@ -117,23 +128,23 @@ def prove_infeasible(target: Target) -> Proof:
 
 
 def _attempt_without_squares(target: Target) -> Proof | None:
-    draft = Draft(target.built, target.sign, [])
+    draft = Draft(target.built, target.sign)
     has_norm = norm(draft.remainder, letter_norms(draft.claim.constraints)) is not None
     return _finished(draft) if has_norm else None
 
 
 def _attempt(target: Target) -> Proof | None:
     assert target.solution.gram is not None
-    draft = _draft(target, target.solution.gram)
+    try:
+        draft = _draft(target, target.solution.gram)
+    except CertificateError:  # the symmetry may hold only up to rounding
+        if not keeps_symmetry(target.built) or (plain := _solved_again(target, faces=True)) is None:
+            raise
+        return _attempt(plain)
     draft.cancel()
     norms = letter_norms(draft.claim.constraints)
-    if norm(draft.remainder, norms) is not None:
-        try:
-            return _finished(draft)
-        except CertificateError:  # the symmetry may hold only up to rounding
-            if not draft.claim.symmetries or (plain := _solved_again(target, faces=True)) is None:
-                raise
-            return _attempt(plain)
+    if all(is_bounded(word, norms) for word in draft.remainder):
+        return _finished(draft)
     return _projected(target, norms)
 
 

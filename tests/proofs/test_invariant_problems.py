@@ -1,0 +1,70 @@
+"""Proofs and identities for relaxations that use phases, charges, exchanges or last outcomes."""
+
+import numpy as np
+import pytest
+
+import ncpop as nc
+from ncpop import bell
+from ncpop import manybody as mb
+from ncpop.algebra.polynomial import from_terms, terms_of
+
+X, Y, Z = nc.pauli(4)
+HEISENBERG = mb.heisenberg(mb.chain(5))
+XXZ = mb.xxz(mb.chain(4, periodic=False), 0.5)
+SHORT = mb.xxz(mb.chain(3, periodic=False), 0.5).polynomial
+HUBBARD = mb.fermi_hubbard(mb.chain(2), 4, mu=2)
+
+
+def largest(p):
+    return max(map(abs, terms_of(p).values()), default=0)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "named"),
+    [
+        (HEISENBERG, {"rdm": 4}, ["charges"]),
+        (XXZ, {"rdm": 3, "magnetization": 0}, ["charges"]),
+        (HUBBARD, {"rdm": 1}, ["gradings", "charges", "exchanges"]),
+        (HUBBARD, {"rdm": 2, "particles": 2}, ["gradings", "charges", "exchanges"]),
+    ],
+    ids=range(4),
+)
+def test_ground_states(model, options, named, tmp_path):
+    result = model.ground_state(model.basis(2, 1), **options)
+    result.certify().save(tmp_path / "proof.json")
+    proof = nc.load_certificate(tmp_path / "proof.json")
+    assert proof.verify() and float(proof.bound) == pytest.approx(result.bound, abs=1e-6)
+    assert all(getattr(proof._proof, name) for name in named)
+    assert result.certificate().residual < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("f", "constraints"),
+    [
+        (mb.heisenberg(mb.chain(3, periodic=False)).polynomial, []),
+        (SHORT, [Z[0] * Z[1] >= -1, nc.expect(Z[0] * Z[1]) >= 0]),
+        (SHORT + X[0] * Y[1] - Y[0] * X[1], []),
+        (HUBBARD.polynomial, []),
+        (-bell.cglmp(3).polynomial, []),
+    ],
+    ids=["Heisenberg", "inequality", "complex", "Hubbard", "outcomes"],
+)
+def test_squares_of_whole_orbits_add_up_with_no_symmetry(f, constraints):
+    result = nc.minimize(f, constraints, level=2)
+    identity = result.certificate()
+    total = identity.bound - f
+    for weight, q, c in identity.squares:
+        total += weight * q.adjoint() * (1 if c is None else from_terms(c.entries[0][0])) * q
+    assert largest(total) < 1e-6 and largest(identity.vanishing) < 1e-12
+    proof = result.certify()
+    assert proof.verify() and float(proof.bound) == pytest.approx(result.bound, abs=1e-6)
+
+
+def test_a_witness_with_charges():
+    """A spin cannot be in a singlet with each of two others."""
+    bonds = [sum(s[0] * s[k] for s in (X, Y, Z)) for k in (1, 2)]
+    result = nc.minimize(0, [nc.expect(bond) == -2.5 for bond in bonds], level=2)
+    terms = result.witness().terms()
+    assert np.allclose([c for c, _ in terms], [4, *[1] * 6], atol=1e-5)
+    proof = result.certify()
+    assert proof.verify() and proof._proof.charges
