@@ -6,6 +6,7 @@ import pytest
 import ncpop as nc
 from ncpop import bell
 from ncpop import manybody as mb
+from ncpop.algebra.constraints import polynomials_in
 from ncpop.algebra.polynomial import from_terms, terms_of
 
 X, Y, Z = nc.pauli(4)
@@ -54,7 +55,8 @@ def test_squares_of_whole_orbits_add_up_with_no_symmetry(f, constraints):
     identity = result.certificate()
     total = identity.bound - f
     for weight, q, c in identity.squares:
-        total += weight * q.adjoint() * (1 if c is None else from_terms(c.entries[0][0])) * q
+        g = 1 if c is None else from_terms(polynomials_in(c)[0])
+        total += weight * q.adjoint() * g * q
     assert largest(total) < 1e-6 and largest(identity.vanishing) < 1e-12
     proof = result.certify()
     assert proof.verify() and float(proof.bound) == pytest.approx(result.bound, abs=1e-6)

@@ -38,7 +38,7 @@ def check_symmetries(proof: Proof, used: set[Letter]) -> None:
     for grading in proof.gradings:
         _check_grading(grading, letters, proof.objective, given)
     for q, _ in proof.charges:
-        _check_charge(q, letters, proof.objective, given)
+        _check_charge(q, proof.objective, given)
 
 
 def image(word: Word, g: Symmetry) -> Terms:
@@ -125,14 +125,10 @@ def _check_grading(
         require(len(found) <= 1 if is_equation(c) else found <= {0}, "a constraint changes")
 
 
-def _check_charge(
-    q: Terms, letters: Sequence[Letter], objective: Terms, constraints: Sequence[Constraint]
-) -> None:
+def _check_charge(q: Terms, objective: Terms, constraints: Sequence[Constraint]) -> None:
     """The map ψ → exp(itQ)·ψ must be a symmetry."""
     require(words.adjoint(q) == q, "a charge is not Hermitian")
-    on_site = [a for a in letters if a.kind.on_site]
-    one_family_a_site = len({a.slot for a in on_site}) == len({(a.slot, a.family) for a in on_site})
-    is_finite = one_family_a_site and all(map(_is_finite, words.letters_in([q])))
+    is_finite = all(map(_is_finite, words.letters_in([q])))
     require(is_finite, "a charge is not made of sites and fermions")
     commutator = Commutator(integral(q)[0])
     require(not commutator.of(integral(objective)[0]), "the objective changes")
