@@ -124,10 +124,7 @@ def assemble(
         search = FaceSearch(layout, pair_entries, elimination)
         errors = _equation_errors(formulation, equations, unreduced.equations, logs, word_logs)
         try:
-            stated = clean_product(unreduced.equations.values, embedding)
-            if rounding_of(embedding).any():  # as in ⟨Mₐ⟩ = 1/3
-                errors = np.maximum(errors, rounding_of(stated))
-            elimination.add(stated, errors)
+            elimination.add(clean_product(unreduced.equations.values, embedding), errors)
             if unreduced.implied.nnz:
                 implied = sparse.csr_array(unreduced.implied @ sparse.diags_array(units))
                 elimination.add(implied, rounding_of(implied))

@@ -129,7 +129,7 @@ class Check:
 
     @functools.cached_property
     def _exact_equations(self) -> ExactEquations:
-        """Those of the stated equations that have no error at all."""
+        """Those of the equations that have no error at all."""
         values, errors = self._unreduced.equations
         count = values.shape[0]
         slacks = self._slacks[:count] + self._face_slacks[:count] + row_sizes(errors)
@@ -138,6 +138,9 @@ class Check:
         if not is_short(self._unreduced.unknowns).all():
             chosen = chosen[:0]
         rows = sparse.csr_array(values[chosen] @ self._unreduced.unknowns)
+        formulation = self._built.formulation
+        if not (formulation.rules or formulation.quotient.is_rounded):
+            rows = sparse.vstack([rows, self._unreduced.implied], format="csr")
         return ExactEquations(rows[np.flatnonzero(is_short(rows))], self.sizes)
 
     @functools.cached_property

@@ -26,24 +26,23 @@ _COLUMNS_AT_ONCE = 256
 
 
 class Solutions(NamedTuple):
-    """(1, y) = matrix·(1, z), for all z that meet the equations which are `unsolved`.
+    """(1, y) = matrix·(1, z), for all z with remaining·(1, z) = 0. Floats hold all numbers exactly.
 
     Attributes:
         free: zₖ is this one of (1, y), divided by a number from 1 to 2.
         component: For each of (1, z), the set of unknowns that the equations tie it to.
-        unsolved: Equations on (1, y).
     """
 
     matrix: Sparse
     free: Array
     component: Array
-    unsolved: Sparse
+    remaining: Sparse
 
 
 def solve_components(equations: Sparse, lengths: Array) -> Solutions:
     """Solve real equations·(1, y) = 0, where they have integer coefficients.
 
-    Unknowns of greater `lengths` are eliminated first. Only the constants are rounded.
+    Unknowns of greater `lengths` are eliminated first.
     """
     from scipy.sparse.csgraph import connected_components
 
@@ -76,21 +75,17 @@ def solve_components(equations: Sparse, lengths: Array) -> Solutions:
         triplets.append((_PRIME - dense[row, column], own[pivot_of_row[row]], own[column]))
     residues, i, j = map(np.concatenate, zip(*triplets, strict=True))
 
-    # 2. As fractions, and with each free unknown in the unit that makes them integers.
+    # 2. As fractions, with each free unknown and the constant in a unit that makes them integers.
     numerators, denominators = _fractions(residues)
     multiples = np.ones(width, np.int64)
     for denominator in np.unique(denominators).tolist():
-        own = j[(denominators == denominator) & (j > 0)]
+        own = j[denominators == denominator]
         multiples[own] = np.minimum(np.lcm(multiples[own], denominator), _LARGEST_INTEGER)
     values = numerators * multiples[j] / denominators
-    is_unsolved[
-        component[i[(np.abs(values) >= _LARGEST_INTEGER) | ((values % 1 != 0) & (j > 0))]]
-    ] = True
-    matrix = sparse.csr_array((values, (i, j)), (width, width)) + sparse.diags_array(
-        1.0 * multiples * ~is_pivot
-    )
-    is_unsolved[of_row[filled_rows(clean_product(rows, matrix[:, [0]]))]] = True
-    is_unsolved[of_row[filled_rows(sparse.csr_array(rows @ matrix[:, 1:] != 0))]] = True
+    is_unsolved[component[i[(np.abs(values) >= _LARGEST_INTEGER) | (values % 1 != 0)]]] = True
+    on_free = sparse.diags_array(1.0 * multiples * ~is_pivot)
+    matrix = sparse.csr_array((values, (i, j)), (width, width)) + on_free
+    is_unsolved[of_row[filled_rows(sparse.csr_array(rows @ matrix != 0))]] = True
 
     # 3. The unknowns of the other sets stay. A power of two brings the units near 1.
     stays = is_unsolved[component]
@@ -98,7 +93,16 @@ def solve_components(equations: Sparse, lengths: Array) -> Solutions:
     units = np.where(stays, 1, np.exp2(1 - np.frexp(multiples)[1]))
     free = np.flatnonzero(stays | ~is_pivot)
     matrix = sparse.csr_array(matrix @ sparse.diags_array(units))[:, free]
-    return Solutions(matrix, free, component[free], rows[np.flatnonzero(is_unsolved[of_row])])
+    unsolved, unit = rows[np.flatnonzero(is_unsolved[of_row])], matrix[0, 0]
+    if unit == 1:
+        return Solutions(matrix, free, component[free], clean_product(unsolved, matrix))
+
+    # 4. No float is 1/3. So such a constant is one more unknown t, with the equation unit·t = 1.
+    one = sparse.eye_array(width, 1, format="csr")
+    matrix = sparse.hstack([one, matrix[:, 1:], matrix[:, [0]] - unit * one], format="csr")
+    defining = sparse.csr_array(([-1, unit], ([0, 0], [0, len(free)])))
+    remaining = sparse.vstack([clean_product(unsolved, matrix), defining], format="csr")
+    return Solutions(matrix, np.append(free, 0), np.append(component[free], 0), remaining)
 
 
 def _dense_parts(

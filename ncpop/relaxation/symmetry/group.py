@@ -27,7 +27,7 @@ from ncpop.util.errors import InputError, warn
 # Centring turns a word of n projectors into 2ⁿ words. The limit is on `size_of` the problem.
 _LARGEST_TO_CENTRE = 200_000
 # The terms of the balanced form, where a word of n letters with d outcomes each has dⁿ.
-_LARGEST_TO_BALANCE = 100_000
+_LARGEST_TO_BALANCE = 50_000
 # The order of a group that the user gives is not computed. It only enters estimates of memory,
 # where a large guess refuses no problem that would fit.
 _ASSUMED_ORDER = 1e6

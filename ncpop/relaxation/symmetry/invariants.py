@@ -107,7 +107,9 @@ class Invariants:
                 rows = real_rows(clean_product(widened(own), matrix))
                 found = solve_components(rows, lengths(self._moments.table.words[leaders]))
                 matrix = clean_product(matrix, found.matrix)
-                equations = clean_product(sparse.vstack([equations, found.unsolved]), found.matrix)
+                equations = sparse.vstack(
+                    [clean_product(equations, found.matrix), found.remaining], "csr"
+                )
                 leaders, components = leaders[found.free], found.component
         if self.of_exchanges:
             more = (clean_product(widened(own), matrix) for own in self.of_exchanges)

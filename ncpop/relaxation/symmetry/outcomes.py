@@ -14,12 +14,14 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
 
 from ncpop.algebra.constraints import ProjectorPositivity, Stationarity, mapped, polynomials_in
 from ncpop.algebra.exact import words
+from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.letters import Letter, Word, letter
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed import kernels
@@ -31,6 +33,8 @@ from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, ranges, snapped
 from ncpop.util.limits import checkpoint
 
+# Different fractions of integers below this are different as floats too.
+_SHORT = 2**24
 # For each letter of a word, the letters that it may be replaced by: all outcomes, or itself.
 _Pattern: TypeAlias = tuple[tuple[Letter, ...], ...]
 
@@ -82,7 +86,7 @@ def balanced_size(formulation: Formulation) -> float:
 
 
 def balanced(formulation: Formulation, p: Terms) -> tuple[Terms, float]:
-    """The balanced form of p in floats, and a bound on the norm of its rounding error.
+    """The balanced form of p, and a bound on the norm of the error from rounding it.
 
     Take the coefficients t of the words u·Mₐ·v, and their mean m over a. Then Σ tₐ·u·Mₐ·v is
     Σ (tₐ − m)·u·Mₐ·v + m·u·v. That is done for each letter, for the longest words first.
@@ -90,44 +94,38 @@ def balanced(formulation: Formulation, p: Terms) -> tuple[Terms, float]:
     outcomes = _outcomes(formulation)
     if outcomes.keys().isdisjoint(words.letters_in([p])):
         return p, 0.0
-    norm = formulation.extents.norm
     tables: defaultdict[int, dict[_Pattern, Array]] = defaultdict(dict)
-    handled = 0.0  # the sizes of all results of an addition
 
-    def add(word: Word, c: complex) -> None:
-        nonlocal handled
+    def add(word: Word, c: Coefficient) -> None:
         pattern = tuple(outcomes.get(a, (a,)) for a in word)
         if pattern not in tables[len(word)]:
-            tables[len(word)][pattern] = np.zeros(tuple(map(len, pattern)), complex)
-        place = tuple(map(tuple.index, pattern, word))
-        tables[len(word)][pattern][place] += c
-        handled += norm({word: abs(c) + abs(tables[len(word)][pattern][place])})
+            tables[len(word)][pattern] = np.zeros(tuple(map(len, pattern)), object)
+        tables[len(word)][pattern][tuple(map(tuple.index, pattern, word))] += c
 
-    for word, c in p.items():
-        add(word, complex(c))
-    listed: list[Word] = []
-    values = []
+    for word, c in words.rationalized(p).items():
+        add(word, c)
+    exact: dict[Word, Coefficient] = {}
     for length in range(max(tables), -1, -1):
         for pattern, table in tables[length].items():
-            checkpoint()
-            size = norm({tuple(own[0] for own in pattern): 1})
             for axis in (k for k, own in enumerate(pattern) if len(own) > 1):
-                mean = table.mean(axis, keepdims=True)
+                checkpoint()
+                mean = table.sum(axis, keepdims=True) * Fraction(1, len(pattern[axis]))
                 table -= mean
-                handled += size * np.abs(table).sum()
                 others = itertools.product(*pattern[:axis], *pattern[axis + 1 :])
-                for rest, m in zip(others, mean.ravel().tolist(), strict=True):
+                for rest, m in zip(others, mean.flat, strict=True):
                     for word, factor in words.word_product((), rest).items():
-                        add(word, m * complex(factor))
-            listed += itertools.product(*pattern)
-            values.append(table.ravel())
+                        add(word, m * factor)
+            exact |= words.collect(zip(itertools.product(*pattern), table.flat, strict=True))
 
-    # Coefficients that differ by rounding alone are made equal.
-    computed = np.concatenate(values)
-    equal = snapped(computed, tolerances.SYMMETRY_INVARIANCE * np.abs(computed).max())
-    change = norm(dict(zip(listed, np.abs(equal - computed).tolist(), strict=True)))
-    terms = {word: c for word, c in zip(listed, equal.tolist(), strict=True) if c}
-    return terms, tolerances.EPSILON * handled + change
+    parts = [Fraction(x) for c in exact.values() for x in (c.real, c.imag)]
+    if all(max(abs(x.numerator), x.denominator) < _SHORT for x in parts):
+        return exact, 0.0
+    # Coefficients that differ by the rounding in the data alone are made equal.
+    floats = np.array([complex(c) for c in exact.values()])
+    equal = snapped(floats, tolerances.SYMMETRY_INVARIANCE * np.abs(floats).max())
+    errors = np.abs(equal - floats) + tolerances.EPSILON * np.abs(floats)
+    terms = words.collect(zip(exact, equal.tolist(), strict=True))
+    return terms, formulation.extents.norm(dict(zip(exact, errors.tolist(), strict=True)))
 
 
 def balanced_data(formulation: Formulation) -> tuple[Formulation, Array]:

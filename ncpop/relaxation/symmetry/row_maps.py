@@ -103,7 +103,7 @@ class RowMaps:
         """The matrix C that replaces each c*·c by c*·c − 1/2. Exchanges permute its columns.
 
         Exchanging all c and c* takes c*·c to 1 − c*·c. With the leading terms put back in place,
-        that is exp(Δ), where Δ replaces one c*·c by −1. And C = exp(Δ/2).
+        that is exp(Δ), where Δ replaces one c*·c by 1. And C = exp(−Δ/2).
         """
         alphabet = self._formulation.alphabet
         numbers = [alphabet.number[a.adjoint if a.odd else a] for a in alphabet.letters]
@@ -113,7 +113,7 @@ class RowMaps:
         top, length, entries = self.leading(exchange), lengths(self.words), exchange.tocoo()
         once = length[entries.row] == length[entries.col] - 2
         back = top[entries.row[once]]  # the exchange is its own inverse
-        data = entries.data[once].real * (1 - 2 * (back & 1)) / 2
+        data = entries.data[once].real * (1 - 2 * (back & 1)) / -2
         half = sparse.csr_array((data, (back >> 1, entries.col[once])), shape=exchange.shape)
         total = power = sparse.eye_array(len(length), format="csr")
         for k in range(1, length.max() // 2 + 1):

@@ -182,9 +182,9 @@ def test_own_generators():
         nc.minimize(P2, [*SQUARE, X >= 0], symmetry=[{X: -X, Y: -Y}])
     with pytest.raises(ValueError, match="break the relation"):
         nc.minimize(SX[0] + SY[0], symmetry=[{SX[0]: SY[0], SY[0]: SX[0]}])
-    m = nc.measurement("M", 3)
     with pytest.warns(nc.NcpopWarning, match="not a signed permutation"):
-        nc.maximize(m[1], symmetry=[{m[0]: m[2], m[2]: m[0]}])
+        rotation = {X: (3 * X + 4 * Y) / 5, Y: (3 * Y - 4 * X) / 5}
+        nc.minimize(X * X + Y * Y, symmetry=[rotation])
 
 
 def test_picos_refuses_to_break_the_symmetry():
