@@ -24,7 +24,13 @@ from ncpop.recovery.conditions import Violation, polished, with_exact_spectra, w
 from ncpop.recovery.decomposition import factored, split
 from ncpop.recovery.gluing import TooLargeToGlue, glued
 from ncpop.recovery.gns import CliqueMoments, RankRule
-from ncpop.recovery.representation import Mixture, Representation, direct_sum, real_if_possible
+from ncpop.recovery.representation import (
+    Mixture,
+    Representation,
+    direct_sum,
+    normalised_trace,
+    real_if_possible,
+)
 from ncpop.recovery.standard import standard
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
@@ -91,6 +97,11 @@ class Extraction:
             standard_model = standard(letters, self.largest)
             if standard_model is not None:
                 return self._from_standard_matrices(standard_model)
+        if self.formulation.is_trace and (whole := standard(letters, self.largest)) is not None:
+            # A full matrix algebra has just one trace.
+            only = self._checked(replace(whole, state=normalised_trace(whole.dimension)))
+            if only is not None:
+                return [(1.0, only)]
         notes: list[str] = []
         for built, values, cliques in attempts(self.target, self.rule, search, notes):
             model: Mixture | CliqueModels | None

@@ -1,5 +1,6 @@
 """The multiplication tables of the families, as arrays for the compiled loops."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -70,6 +71,7 @@ _NO_RULE, _ZERO = _Term(-1), _Term(0, 0)
 _OF_SITES: dict[tuple[Kind, int], _Family] = {}
 
 
+@functools.lru_cache(maxsize=1024, typed=True)
 def _term(place: int, c: Coefficient) -> _Term:
     """Products of powers of two are exact, so those need no size."""
     value = complex(c)
@@ -82,6 +84,8 @@ def _term(place: int, c: Coefficient) -> _Term:
 
 
 def _family(members: Sequence[Letter]) -> _Family:
+    if not members[0].kind.has_relations:
+        return _Family([_NO_RULE] * len(members) ** 2, 1, 1.0)
     place = {a: k for k, a in enumerate(members, 1)}
     norm = float(members[0].kind.norm or 1)
     first: list[_Term] = []
@@ -93,14 +97,16 @@ def _family(members: Sequence[Letter]) -> _Family:
             if not product:
                 first.append(_NO_RULE if product is None else _ZERO)
                 continue
-            checkpoint()
-            term, *others = (_term(place[w[0]] if w else 0, c) for w, c in product.items())
+            term, *others = [_term(place[w[0]] if w else 0, c) for w, c in product.items()]
             for other in others:  # the list is linked from its end
                 further.append(term)
                 term = other._replace(following=len(members) ** 2 + len(further) - 1)
             first.append(term)
-            most_terms = max(most_terms, len(product))
-            growth = max(growth, sum(abs(c) * norm ** (len(w) - 2) for w, c in product.items()))
+            if others or term.factor not in (1, -1) or term.high != 1 or norm != 1:
+                checkpoint()
+                most_terms = max(most_terms, len(product))
+                sizes = (abs(c) * norm ** (len(w) - 2) for w, c in product.items())
+                growth = max(growth, sum(sizes))
     return _Family(first + further, most_terms, growth)
 
 
@@ -122,7 +128,7 @@ def products_of(families: Sequence[Sequence[Letter]], number: Mapping[Letter, in
         most_terms, growth = max(most_terms, family.most_terms), max(growth, family.growth)
 
     # From places within a family to those in the whole alphabet and table.
-    place, factor, high, low, following = map(np.array, zip(*terms, strict=True))
+    place, factor, high, low, following = (np.array([t[k] for t in terms]) for k in range(5))
     letter = np.array(numbers)[np.maximum(place, 0) + np.repeat(first_numbers, counts)]
     table = ProductTable(
         letter=np.where(place > 0, letter, place).astype(np.int32),
