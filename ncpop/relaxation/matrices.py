@@ -24,6 +24,7 @@ from ncpop.algebra.constraints import (
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.alphabet import TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
+from ncpop.algebra.packed.site_products import SiteProduct
 from ncpop.algebra.packed.word_table import EMPTY_WORD, stacked
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.sparsity.correlative import NOWHERE
@@ -126,6 +127,7 @@ class Rows:
         first = np.zeros(len(matrices), np.int64)
         sides = np.ones(len(matrices), np.int64)
         self._hamiltonians: dict[int, Stationarity] = {}
+        self._projectors: dict[int, Terms] = {}  # where products have many terms
         for k, matrix in enumerate(matrices):
             if matrix.constraint is not None:
                 constraint = formulation.constraints[matrix.constraint]
@@ -135,6 +137,10 @@ class Rows:
                 polynomials += entries
                 if isinstance(constraint, Stationarity):
                     self._hamiltonians[k] = constraint
+                elif (
+                    isinstance(constraint, ProjectorPositivity) and formulation.alphabet.is_rounded
+                ):
+                    self._projectors[k] = constraint.terms
         self.polynomials = PolynomialList(formulation.alphabet, polynomials)
         counts: Array = sides * np.array([len(matrix.words) for matrix in matrices], np.int64)
         self.start = offsets(counts)
@@ -185,7 +191,17 @@ class Rows:
 
     def entries(self, i: Array, j: Array) -> Iterator[TermArrays]:
         """The moment words of the entries (i[k], j[k]), in chunks."""
-        chosen = np.flatnonzero(~self._is_commutator_row()[i])
+        is_plain = ~self._is_commutator_row()[i]
+        used = set(self.matrix[i].tolist()) if self._projectors else set()
+        for matrix in sorted(used & self._projectors.keys()):
+            rows, first = self.matrices[matrix].words, self.start[matrix]
+            if product := SiteProduct.of(self.quotient.alphabet, self._projectors[matrix], rows):
+                chosen = np.flatnonzero(self.matrix[i] == matrix)
+                is_plain[chosen] = False
+                for source, factor, codes in product.entries(i[chosen] - first, j[chosen] - first):
+                    k, more, named = self.quotient.moment_words(codes)
+                    yield TermArrays(chosen[source[k]], factor[k] * more, named)
+        chosen = np.flatnonzero(is_plain)
         which = self._row_polynomial[i[chosen]] + self.component[j[chosen]]
         left, right = (self._adjoints, i[chosen]), (self.words, j[chosen])
         for chunk in self.quotient.products(self.polynomials, which, left, right):

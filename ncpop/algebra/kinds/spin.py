@@ -50,6 +50,11 @@ def _name(multipole: Multipole) -> str:
     return _NAMES.get(multipole) or f"T{rank}{'s' if is_sine else 'c'}{order}"
 
 
+@functools.lru_cache(maxsize=4096)
+def _word(kind: Kind, multipole: Multipole, site: int) -> Word:
+    return (letter(_name(multipole), site, kind),) if multipole.rank else ()
+
+
 class Spin(Kind):
     """Get the one instance for a dimension from `spin`."""
 
@@ -71,12 +76,9 @@ class Spin(Kind):
     def degree(self, a: Letter) -> int:
         return _multipole(a.name).rank
 
-    def _word(self, multipole: Multipole, site: int) -> Word:
-        return (letter(_name(multipole), site, self),) if multipole.rank else ()
-
     def product(self, a: Letter, b: Letter) -> Terms | None:
         terms = self._multipoles.product(_multipole(a.name), _multipole(b.name))
-        return {self._word(multipole, a.index): c for multipole, c in terms.items()}
+        return {_word(self, multipole, a.index): c for multipole, c in terms.items()}
 
     def companions(self, a: Letter) -> set[Letter]:
         return {letter(_name(multipole), a.index, self) for multipole in self._multipoles.all()}
