@@ -19,6 +19,7 @@ from ncpop.relaxation.sparsity.basis_reduction import reduced_matrices
 from ncpop.relaxation.sparsity.correlative import variable_cliques
 from ncpop.relaxation.sparsity.term import TermSparsity
 from ncpop.relaxation.symmetry.group import centred_letters, find_group, spans_alike
+from ncpop.relaxation.symmetry.invariants import Invariants
 from ncpop.relaxation.symmetry.layout import LISTED_SAVING, Layout, arrange
 from ncpop.relaxation.symmetry.outcomes import with_all_outcomes
 from ncpop.sdp.cancellation import Forms
@@ -127,6 +128,8 @@ def build(stated: Formulation, options: Options, may_restate: bool = True) -> Mo
     moments = MomentTable(formulation.quotient, formulation.real, group)
     pairs = layout.blocks.members[layout.i], layout.blocks.members[layout.j]
     entries = moments.forms_with_errors(rows.entries(*pairs), len(layout.i))
+    if group and group.charges and any(a.kind.role(a) for a in formulation.alphabet.letters):
+        Invariants(moments)  # adds the rotated words, which no permutation of these letters gives
     if not level.is_integer or isinstance(options.clique_levels, tuple):
         moments.close()
         where = "its clique" if level.is_integer else str(level)
