@@ -118,6 +118,13 @@ class Bounds:
             sites = max(sites, 2 if self._modes_per_site * 2 <= _MOST_MODES_OF_LARGE_SITES else 1)
         return min(sites, len(self._graph) - 1)
 
+    def _steps(self) -> list[_Step]:
+        """Sites with many states gain more from larger clusters than from longer words."""
+        if all(m.dimension == 2 for m in self._conditions.modes):
+            return _STEPS
+        largest = (step._replace(cluster_modes=_MOST_MODES_OF_LARGE_SITES) for step in _STEPS)
+        return [_STEPS[0], *largest]
+
     def _choose_level(self, sense: str) -> None:
         """The last step that is small enough, measured without the slow optimality equations.
 
@@ -126,7 +133,7 @@ class Bounds:
         """
         given_rdm, deadline = self._rdm, time.monotonic() + _CHOOSING_SHARE * seconds_left()
         moments = 0
-        for step in _STEPS:
+        for step in self._steps():
             basis = local_basis(self._conditions.modes, self._graph, step.strings, step.pairs)
             basis = list(dict.fromkeys([*basis, *self._required_words]))
             rdm = self._default_rdm(step) if given_rdm is None else given_rdm
