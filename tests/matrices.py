@@ -2,8 +2,10 @@
 
 import functools
 import math
+from fractions import Fraction
 
 import numpy as np
+import qutip
 from hypothesis import strategies as st
 from scipy.stats import unitary_group
 
@@ -75,6 +77,35 @@ def qubits(count):
     return {axis[k]: on_site(m, k, count) for axis, m in axes for k in range(count)}
 
 
+def spin_system(count, s):
+    """Sx, Sy and Sz alone. `evaluate` needs the multipoles too: see `with_multipoles`."""
+    axes = zip(nc.spins(count, s), qutip.jmat(s), strict=True)
+    return {axis[k]: on_site(m.full(), k, count) for axis, m in axes for k in range(count)}
+
+
+def with_multipoles(system):
+    """For spin 1, from their definitions."""
+    found = dict(system)
+    sites = len(system) // 3
+    for x, y, z in zip(*nc.spins(sites, 1), strict=True):
+        for a, b in (x, y), (x, z), (y, z):
+            found[a * b + b * a] = system[a] @ system[b] + system[b] @ system[a]
+        found[x * x - y * y] = system[x] @ system[x] - system[y] @ system[y]
+        found[z * z - Fraction(2, 3)] = system[z] @ system[z] - np.eye(3**sites) * 2 / 3
+    return found
+
+
+def matrix_units(count, d, name="E"):
+    """Those that are variables."""
+    units, one = nc.qudits(name, count, d), np.eye(d)
+    pairs = [(i, j) for i in range(d - 1) for j in range(i, d)]
+    return {
+        units[k][i][j]: on_site(np.outer(one[i], one[j]), k, count)
+        for k in range(count)
+        for i, j in pairs
+    }
+
+
 def modes(count):
     return dict(zip(nc.fermions("c", count), annihilators(count), strict=True))
 
@@ -87,11 +118,16 @@ def _systems():
     }
     parties = tensor(_one_party("A", "Alice", rng), _one_party("B", "Bob", rng))
     mixed = tensor(_one_party("A", "Alice", rng), qubits(1), modes(2), scalars)
+    spins = with_multipoles(spin_system(2, 1))
+    sites = tensor(with_multipoles(spin_system(1, 1)), matrix_units(1, 3), qubits(1), modes(1))
     return {
         "free": _one_party("F", None, rng),
         "parties": parties,
         "pauli": qubits(3),
         "fermions": modes(3),
+        "spins": spins,
+        "qudits": matrix_units(2, 3),
+        "sites": {**sites, nc.dichotomic("G", 1)[0]: with_spectrum([1, -1] * 18, rng)},
         "scalars": scalars,
         "mixed": {**mixed, nc.dichotomic("G", 1)[0]: with_spectrum([1, -1] * 12, rng)},
     }

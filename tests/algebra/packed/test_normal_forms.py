@@ -31,7 +31,9 @@ def test_products_and_adjoints_agree_with_matrices(name, data):
     p, matrix = as_polynomial(spelling), as_matrix(spelling, matrices)
     assert np.allclose(evaluate(p, matrices), matrix)
     assert np.allclose(evaluate(p.adjoint(), matrices), matrix.conj().T)
-    assert compiled_form(spelling, matrices) == p
+    difference = compiled_form(spelling, matrices) - p
+    is_rounded = name in ("spins", "sites")
+    assert all(abs(c) < 1e-15 * is_rounded for c, _ in difference.terms())
 
 
 @each_system
