@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,11 +24,12 @@ from ncpop.algebra.polynomial import Polynomial, from_terms, terms_of
 from ncpop.proofs.checker.proof import Squares
 from ncpop.proofs.search.draft import Draft
 from ncpop.proofs.search.gram import gram_blocks
-from ncpop.proofs.search.naming import keeps_symmetry
+from ncpop.proofs.search.naming import gains_by_naming, has_large_blocks, keeps_symmetry
 from ncpop.proofs.search.rounding import without_faces
 from ncpop.recovery.attempts import Target
 from ncpop.relaxation.reading import users_terms
 from ncpop.sdp import tolerances
+from ncpop.util.threads import Threads
 
 _MOST_SQUARES_SHOWN = 12
 _MOST_TERMS_SHOWN = 10
@@ -91,7 +93,8 @@ class SumOfSquares:
         named = keeps_symmetry(built)
         for block in gram_blocks(built, gram, named):
             # The eigenvalues of FF* are the squares of the singular values of F.
-            vectors, roots, _ = np.linalg.svd(block.factor, full_matrices=False)
+            with Threads().parallel_blas(False):
+                vectors, roots, _ = np.linalg.svd(block.factor, full_matrices=False)
             scale = min(target.scale, np.abs(gram).max())
             kept = roots**2 > tolerances.SQUARES_NEGLIGIBLE_WEIGHT * scale
             block = block._replace(factor=vectors[:, kept] * roots[kept])
@@ -116,15 +119,20 @@ class SumOfSquares:
             squares.sort(key=lambda square: -square.weight)
 
         # What the equations, the trace and the symmetries cancel has no expectation.
-        draft = Draft(built, target.sign, named)
+        group = built.moments.group
+        if group is not None and not named:
+            # The squares of whole orbits add up anyway. Merging their words only saves time.
+            is_slow = gains_by_naming(built) and has_large_blocks(built)
+            group = replace(group, charges=(), exchanges=()) if is_slow else None
+        draft = Draft(built, target.sign, group, provably=False)
         draft.add_squares(kept_squares)
         before = draft.remainder
-        draft.cancel(provably=False)
+        draft.cancel()
         after = words.hermitian_part(
             draft.expansion.mean.merged(words.hermitian_part(draft.remainder))
         )
-        # With named symmetries, the draft has merged the words of the squares already.
-        self._rest = functools.partial(_unmerged, target, kept_squares) if named else before
+        # With a group, the draft has merged the words of the squares already.
+        self._rest = functools.partial(_unmerged, target, kept_squares) if group else before
         self._after, self._to_stated = after, to_stated
         self.remainder = _floats(words.substituted(after, to_stated)) - target.bound
         about_centres = _floats(words.substituted(after, uncentring(built.centred))) - target.bound

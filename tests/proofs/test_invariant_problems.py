@@ -70,3 +70,22 @@ def test_a_witness_with_charges():
     assert np.allclose([c for c, _ in terms], [4, *[1] * 6], atol=1e-5)
     proof = result.certify()
     assert proof.verify() and proof._proof.charges
+
+
+def test_spins_and_qudits():
+    spin, e = nc.spins(3, 1), nc.qudits("E", 2, 3)
+    chain = sum(s[0] * s[1] + s[1] * s[2] for s in spin)
+    swap = sum(e[0][i][j] * e[1][j][i] for i in range(3) for j in range(3))
+    for result in mb.Hamiltonian(chain).ground_state(2, rdm=2), nc.minimize(swap, level=2):
+        proof = result.certify()
+        assert proof.verify() and float(proof.bound) == pytest.approx(result.bound, abs=1e-6)
+        assert result.certificate().residual < 1e-6
+
+
+def test_a_symmetry_that_holds_only_up_to_rounding():
+    weights = [0.3, 0.1 + 0.2, 0.3, 0.3]
+    ring = sum(w * Z[k] * Z[k - 1] + X[k] for k, w in enumerate(weights))
+    result = mb.Hamiltonian(ring).ground_state(1, rdm=2)
+    proof = result.certify()
+    assert proof.verify() and float(proof.bound) == pytest.approx(result.bound, abs=1e-6)
+    assert result.certificate().residual < 1e-6

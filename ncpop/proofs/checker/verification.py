@@ -37,6 +37,7 @@ def verify(claim: Proof) -> None:
     """Raise a CertificateError unless the proof's reasons give its bound."""
     require_unambiguous(letters_of(claim))
     proof = with_centred_letters(claim)
+    check_symmetries(proof, letters_of(proof) | _letters_in_reasons(proof))
     expansion = Expansion(proof)
     terms = [expansion.squares(proof.squares), expansion.zeros(proof.zeros)]
     terms += [expansion.charge(*pair) for pair in proof.charges]
@@ -83,7 +84,9 @@ def least_value(proof: Proof) -> Fraction:
 
 
 class Expansion:
-    """The reasons of a proof in centred letters, as polynomials. Each is checked on the way.
+    """The reasons of a proof in centred letters, as polynomials.
+
+    Each is checked on the way, but for the symmetries.
 
     Attributes:
         mean: It merges the words that the proof's symmetries give equal expectations.
@@ -92,7 +95,6 @@ class Expansion:
     def __init__(self, proof: Proof) -> None:
         self._proof = proof
         self._operators = _zero_operators(proof)
-        check_symmetries(proof, letters_of(proof) | _letters_in_reasons(proof))
         self.mean = Mean(proof.symmetries, proof.gradings)
 
     def remainder(self, terms: Iterable[Terms]) -> Terms:

@@ -17,12 +17,14 @@ from ncpop.algebra.exact.norms import norm as exact_norm
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.proof import Lemma, Proof, Row, Squares
+from ncpop.proofs.checker.symmetries import check_symmetries
 from ncpop.proofs.checker.verification import Expansion, with_centred_letters
 from ncpop.proofs.search.commutators import reducing_commutators
 from ncpop.proofs.search.naming import with_symmetries
 from ncpop.relaxation.guarantee.multipliers import LeastSquares
 from ncpop.relaxation.moments import MomentTable, leading_words
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.symmetry.group import Group
 from ncpop.relaxation.symmetry.invariants import Invariants
 from ncpop.relaxation.units import letter_logs
 from ncpop.sdp import tolerances
@@ -53,9 +55,14 @@ class Draft:
         remainder: It is exact up to an anti-Hermitian polynomial, and to the symmetries.
     """
 
-    def __init__(self, built: MomentProgram, sign: int, named: bool = False) -> None:
-        """Without `named` symmetries, the squares must be those of whole orbits."""
-        self.built = built
+    def __init__(
+        self, built: MomentProgram, sign: int, group: Group | None = None, provably: bool = True
+    ) -> None:
+        """Without a `group` to name, the squares must be those of whole orbits.
+
+        Without `provably`, symmetries and kernels are used without proof.
+        """
+        self.built, self._group, self._provably = built, group, provably
         formulation, origin = built.formulation, built.stated.origin
         constraints = [mapped(c, words.rationalized) for c in origin.constraints]
         # The completion numbers the identities, and then what it derived from them. A proof
@@ -65,7 +72,6 @@ class Draft:
         lemma_numbers = range(len(constraints), len(constraints) + len(derived))
         self._source_of_relation = [*identities, *lemma_numbers]
         lemmas = [Lemma(list(map(self._as_proof_step, r.steps)), r.adjoint) for r in derived]
-        self._group = built.moments.group if named else None
         objective = words.scaled(words.rationalized(origin.objective), sign)
         self.stated = Proof(
             sign,
@@ -78,6 +84,8 @@ class Draft:
         if self._group is not None:
             self.stated = with_symmetries(self.stated, self._group)
         self.claim = replace(with_centred_letters(self.stated), lemmas=lemmas)
+        if provably:
+            check_symmetries(self.claim, set(formulation.alphabet.letters))
         self.expansion = Expansion(self.claim)
         self._squares: list[Squares] = []
         self._expansions: list[Terms] = []
@@ -129,14 +137,14 @@ class Draft:
         self._expansions.append(self.expansion.zeros(steps))
         self.subtract(self._expansions[-1:])
 
-    def cancel(self, provably: bool = True, constant: float | None = None) -> None:
-        """Leave only the solver's error. Without `provably`, kernels are used without proof.
+    def cancel(self, constant: float | None = None) -> None:
+        """Leave only the solver's error.
 
         Equations that contradict each other can also make the `constant` whatever is asked.
         """
         has_invariants = self.stated.charges or self.stated.exchanges
         if len(self.built.equations) or self.built.formulation.rules or has_invariants:
-            self._use_equations(provably, constant)
+            self._use_equations(constant)
         self.reduce()
         # An anti-Hermitian part does no harm, unless it hides a reduction or has no norm.
         has_norm = all(is_bounded(word, {}) for word in self.remainder)
@@ -166,7 +174,7 @@ class Draft:
             # A word that was replaced may have come back, as the image of another.
             pending = [word for word in self.remainder if word not in before or word in steps]
 
-    def _use_equations(self, provably: bool, constant: float | None) -> None:
+    def _use_equations(self, constant: float | None) -> None:
         """Subtract the combination of the equations that is nearest the remainder.
 
         They are L(u·p·v) = 0, L(w*) = conj L(w), and those of the named charges and exchanges.
@@ -224,7 +232,7 @@ class Draft:
                     steps.append(Step(coefficient, word, source, v))
         self.add_zeros(steps)
         for source, left in left_factors.items():
-            self._use_value(source, left, provably)
+            self._use_value(source, left)
 
     def _use_invariants(
         self, invariants: Invariants, of_charges: Array, of_exchanges: list[Array]
@@ -242,7 +250,7 @@ class Draft:
         self._expansions += terms
         self.subtract(terms)
 
-    def _use_value(self, source: int, left: Terms, provably: bool) -> None:
+    def _use_value(self, source: int, left: Terms) -> None:
         """Subtract left·p, where ⟨p⟩ = 0. If `left` is no constant, then p*p = λp.
 
         With q = left*, Re⟨q*p⟩ = (|p/δ + δq|² − λp/δ² − δ²|q|²)/2, and the last term is tiny.
@@ -253,7 +261,7 @@ class Draft:
         if constraint.equality and not words.degree(left):
             self.add_zeros([Step(left[()], (), source, ())])
             return
-        if not provably:
+        if not self._provably:
             self.subtract([words.product(left, p)])
             return
 

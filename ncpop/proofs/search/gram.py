@@ -128,7 +128,7 @@ def gram_blocks(built: MomentProgram, gram: Array, named: bool) -> Iterator[Gram
     last_outcomes = built.formulation.last_outcomes
     # Products of rows of different grades have no expectation in the mean, so they are left out.
     grades = np.zeros(len(rows), int)
-    if group is not None and named:
+    if group is not None:
         is_exempt = rows_of_kind(built.formulation, rows, ProjectorPositivity) >= 0
         grades = numbered_grades(group.grading, rows.words, is_exempt)
     for start, factor in zip(offsets(blocks.sizes)[:-1], factors, strict=True):

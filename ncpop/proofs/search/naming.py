@@ -20,14 +20,17 @@ def keeps_symmetry(built: MomentProgram) -> bool:
     return is_large and built.moments.group is not None
 
 
+def has_large_blocks(built: MomentProgram) -> bool:
+    return bool(built.layout.blocks.sizes.max(initial=0) > _MOST_ROWS_IN_WHOLE_ORBITS)
+
+
 def gains_by_naming(built: MomentProgram) -> bool:
     """Whether a proof can name the symmetries, and is then shorter."""
     formulation, group, layout = built.formulation, built.moments.group, built.layout
     # The checker's symmetries permute words, and know no rules, rotated words or last outcomes.
     if group is None or formulation.rules or formulation.is_trace or formulation.last_outcomes:
         return False
-    is_large = layout.blocks.sizes.max(initial=0) > _MOST_ROWS_IN_WHOLE_ORBITS
-    return bool(group.charges or group.exchanges or (is_large and layout.actions))
+    return bool(group.charges or group.exchanges or (has_large_blocks(built) and layout.actions))
 
 
 def with_symmetries(proof: Proof, group: Group) -> Proof:

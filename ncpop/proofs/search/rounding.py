@@ -52,10 +52,10 @@ def without_faces(target: Target) -> Target | None:
 def _draft(target: Target, gram: Array) -> Draft:
     built, draft = target.built, None
     if keeps_symmetry(built):
-        draft = Draft(built, target.sign, named=True)
+        draft = Draft(built, target.sign, built.moments.group)
     elif gains_by_naming(built):
         with contextlib.suppress(CertificateError):  # the symmetry may hold only up to rounding
-            draft = Draft(built, target.sign, named=True)
+            draft = Draft(built, target.sign, built.moments.group)
     blocks = gram_blocks(built, gram, named=draft is not None)
     draft = draft or Draft(built, target.sign)
     draft.add_squares([block.squares() for block in blocks])
@@ -116,7 +116,7 @@ def prove_infeasible(target: Target) -> Proof:
     """A proof that −1 ≥ 0, for a relaxation with that objective and a ray X."""
     built, gram = target.built, target.solution.gram
     if gram is None or not built.kept.any():
-        draft = Draft(built, target.sign, keeps_symmetry(built))
+        draft = Draft(built, target.sign, built.moments.group if keeps_symmetry(built) else None)
         draft.cancel(constant=1.0)
     else:  # scaled so that −⟨A₀, X⟩ = 2, which leaves half of it to pay for the residual
         draft = _draft(target, 2 * gram / -built.program.pairings(gram)[0])
