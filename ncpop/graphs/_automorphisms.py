@@ -7,7 +7,6 @@ import importlib.abc
 import importlib.machinery
 import importlib.util
 import sys
-from collections.abc import Hashable, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -16,8 +15,6 @@ import numpy as np
 from ncpop.util.arrays import Array
 
 _CORE = "igraph._igraph"
-# Larger orders are reported as this one, so that they fit a float.
-_LARGEST_ORDER = 10**100
 
 
 class _LoadedCoreFinder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
@@ -52,36 +49,69 @@ def _graph_class() -> Any:
     return importlib.import_module("igraph").Graph
 
 
-def automorphisms(
-    colours: Sequence[int], edges: Sequence[Sequence[int]], kept: int
-) -> tuple[list[Array], float]:
-    """Generators, on the first `kept` vertices, and the group's order. No edge may repeat."""
-    is_directed = True
-    graph = _graph_class()(len(colours), edges, is_directed)
-    generators = [np.array(g[:kept]) for g in graph.automorphism_group(color=colours)]
-    # Each generator at least doubles the group. The exact order may have more digits than Python
-    # converts, but not with fewer generators, since none multiplies it by more than the vertices.
-    if 2 ** len(generators) > _LARGEST_ORDER:
-        return generators, float(_LARGEST_ORDER)
-    order = min(int(graph.count_automorphisms(color=colours)), _LARGEST_ORDER) if generators else 1
-    return generators, float(order)
+def _hashed(x: Array) -> Array:
+    """A multiply-xorshift hash with SplitMix64's constants. Sums of these identify multisets."""
+    x = (x + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9)
+    return np.asarray(x ^ (x >> np.uint64(32)))
 
 
 class ColouredGraph:
-    """A graph under construction, whose colours are any values."""
+    """A graph under construction, in arrays of vertices and of edges."""
 
     def __init__(self) -> None:
-        self.colours: list[int] = []
-        self.edges: list[tuple[int, int]] = []
-        self._colour_numbers: dict[Hashable, int] = {}
+        self.size = 0
+        self._colour_count = 0
+        self._colours: list[Array] = []
+        self._edges: list[Array] = []
 
-    def add(self, colour: Hashable, *targets: int) -> int:
-        """A new vertex with edges to the targets."""
-        vertex = len(self.colours)
-        number = self._colour_numbers.setdefault(colour, len(self._colour_numbers))
-        self.colours.append(number)
-        self.edges += [(vertex, target) for target in targets]
-        return vertex
+    def add(self, colours: Array) -> Array:
+        """New vertices. Their colours are numbered from 0, and differ from those of other calls."""
+        self._colours.append(self._colour_count + colours)
+        self._colour_count += int(colours.max(initial=0)) + 1
+        self.size += len(colours)
+        return np.arange(self.size - len(colours), self.size)
 
-    def automorphisms(self, kept: int) -> tuple[list[Array], float]:
-        return automorphisms(self.colours, sorted(set(self.edges)), kept)
+    def add_alike(self, count: int) -> Array:
+        return self.add(np.zeros(count, np.int64))
+
+    def link(self, tails: Array, heads: Array) -> None:
+        self._edges.append(tails.astype(np.int64) << 32 | heads)
+
+    def _ends(self) -> tuple[Array, Array]:
+        """The tails and heads of the different edges."""
+        if len(self._edges) > 1:
+            edges = np.sort(np.concatenate(self._edges))
+            self._edges = [edges[np.diff(edges, prepend=-1) != 0]]
+        (edges,) = self._edges
+        return edges >> 32, edges & 0xFFFFFFFF
+
+    def _refined(self, labels: Array) -> Array:
+        """A hash of each vertex's colour, and of the labels of its neighbours on either side."""
+        tails, heads = self._ends()
+        as_head = _hashed(labels.astype(np.uint64))
+        as_tail = _hashed(as_head)
+        result = _hashed(~np.concatenate(self._colours).astype(np.uint64))
+        np.add.at(result, tails, as_head[heads])
+        np.add.at(result, heads, as_tail[tails])
+        return result
+
+    def refined_colours(self, rounds: int) -> Array:
+        """Colours that automorphisms keep. Each round tells more vertices apart."""
+        colours = np.concatenate(self._colours)
+        for _ in range(rounds):
+            colours = self._refined(colours)
+        return colours
+
+    def count_twins(self, among: Array) -> int:
+        """The marked vertices that have the colour and the neighbours of an earlier one."""
+        return int(among.sum()) - len(np.unique(self._refined(np.arange(self.size))[among]))
+
+    def automorphisms(self, kept: int) -> list[Array]:
+        """Generators of the group, on the first `kept` vertices."""
+        tails, heads = self._ends()
+        is_directed = True
+        edges = zip(tails.tolist(), heads.tolist(), strict=True)
+        graph = _graph_class()(self.size, edges, is_directed)
+        generators = graph.automorphism_group(color=np.concatenate(self._colours).tolist())
+        return [np.array(g[:kept]) for g in generators]

@@ -1,7 +1,7 @@
 """The one pipeline: problem → cliques → bases → blocks → symmetry blocks → block SDP."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from ncpop.relaxation.preparation import prepared
 from ncpop.relaxation.sparsity.basis_reduction import reduced_matrices
 from ncpop.relaxation.sparsity.correlative import variable_cliques
 from ncpop.relaxation.sparsity.term import TermSparsity
+from ncpop.relaxation.symmetry import limits
 from ncpop.relaxation.symmetry.group import centred_letters, find_group, spans_alike
 from ncpop.relaxation.symmetry.layout import LISTED_SAVING, Layout, arrange
 from ncpop.relaxation.symmetry.outcomes import with_all_outcomes
@@ -45,6 +46,7 @@ class MomentProgram:
         terms: The state of term sparsity, if it is used.
         entries: The entries that the layout needs, over the words of the table.
         assembled: The program, and how its rows and unknowns come from the layout and the words.
+        symmetry_limits: A sentence for each search for symmetry that was skipped or cut short.
     """
 
     stated: Formulation
@@ -58,6 +60,7 @@ class MomentProgram:
     layout: Layout
     entries: Forms
     assembled: Assembled
+    symmetry_limits: tuple[str, ...] = ()
 
     @property
     def program(self) -> BlockSDP:
@@ -96,7 +99,8 @@ def build(stated: Formulation, options: Options, may_restate: bool = True) -> Mo
     level = options.level
     stated = prepared(stated, options).extended(2 * level.degree, options.letters)
     levels.require_degree(level, stated)
-    group = find_group(stated, options, may_restate and not (options.term or options.is_pruned))
+    may_restate = may_restate and not (options.term or options.is_pruned)
+    group, skipped = find_group(stated, options, may_restate)
     formulation, order = (group.formulation, group.order) if group else (stated, 1)
     saving = min(order, LISTED_SAVING) if formulation.rules else order
 
@@ -110,7 +114,8 @@ def build(stated: Formulation, options: Options, may_restate: bool = True) -> Mo
     if formulation is not stated:
         completed = _in_other_letters(stated, formulation, matrices)
         if completed is None:
-            return build(stated, options, may_restate=False)
+            plain = build(stated, options, may_restate=False)
+            return replace(plain, symmetry_limits=(*plain.symmetry_limits, limits.LEVEL))
         matrices = completed
     equations = linear_equations(formulation, level, cliques, bases, degrees, homes, options.faces)
 
@@ -147,6 +152,7 @@ def build(stated: Formulation, options: Options, may_restate: bool = True) -> Mo
         layout=layout,
         entries=entries,
         assembled=assembled,
+        symmetry_limits=(group.limits if group else skipped) + layout.parts.limits,
     )
 
 

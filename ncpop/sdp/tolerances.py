@@ -148,12 +148,15 @@ NEWTON_SIMPLEX_SLACK = 4096 * EPSILON
 
 # ---- Symmetry
 
-# Coefficients that agree to this many significant digits are equal for a symmetry. The three
-# digits that are left allow for coefficients that were computed in different orders.
-SYMMETRY_DIGITS = 13
-# A polynomial is invariant if no coefficient changes by more than this share of the largest.
-# It is the same precision as SYMMETRY_DIGITS.
-SYMMETRY_INVARIANCE = 10.0**-SYMMETRY_DIGITS
+# Coefficients that differ by no more than this share are equal for a symmetry. The three digits
+# that are left allow for coefficients that were computed in different orders.
+SYMMETRY_INVARIANCE = 1e-13
+# The same for projections on the span of equations. They only propose symmetries, which are then
+# tested to the precision above.
+SYMMETRY_SPAN = 1e-9
+# With a singular value between this share of the largest and rounding, equations are too nearly
+# dependent to give their span to that precision.
+SYMMETRY_SPAN_GAP = 1e-4
 
 # ---- Irreducible representations. All matrices and vectors there have a norm of about 1
 

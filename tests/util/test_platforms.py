@@ -6,15 +6,9 @@ import numpy as np
 import pytest
 
 import ncpop as nc
-from ncpop.graphs._automorphisms import automorphisms
 from ncpop.sdp.solvers.interior_point import cholesky
 from ncpop.util import lapack, threads
 from tests.problems import CHSH, TSIRELSON
-
-
-def test_a_group_whose_order_has_more_digits_than_python_converts():
-    generators, order = automorphisms([0] * 1700, [], 1700)  # 1700! has 4,756 digits
-    assert generators and order == 1e100
 
 
 def test_the_width_of_lapacks_integers_is_measured():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -10,7 +10,7 @@ from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.util.arrays import Array, dagger
 
 if TYPE_CHECKING:
-    from ncpop.algebra.exact.letters import Letter, Terms, Word
+    from ncpop.algebra.exact.letters import Letter, Terms
 
 
 class Kind(Protocol):
@@ -82,15 +82,11 @@ class Kind(Protocol):
         return []
 
     def role(self, a: Letter) -> Hashable:
-        """Unless it is None, symmetry detection maps the letter only to +b for b of equal role.
+        """Unless it is None, symmetry detection maps the letter only to ±b for b of equal role.
 
-        That is for families with more relations than their squares and `oriented_word` show.
+        That is for families whose table of products is too large to search.
         """
         return None
-
-    def oriented_word(self, family: Sequence[Letter]) -> Word:
-        """A word in a family's letters that is a number, and changes sign when it is reversed."""
-        return ()
 
     def is_imaginary(self, a: Letter) -> bool:
         """Whether complex conjugation, in the usual basis, negates the letter."""

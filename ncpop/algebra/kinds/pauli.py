@@ -1,6 +1,5 @@
 """The Pauli operators of a qubit: X² = Y² = Z² = 1 and XY = iZ, cyclically."""
 
-from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, Coefficient
 from ncpop.algebra.exact.kind import Kind
-from ncpop.algebra.exact.letters import Letter, Terms, Word, letter
+from ncpop.algebra.exact.letters import Letter, Terms, letter
 from ncpop.algebra.kinds.dichotomic import matrix_sign
 from ncpop.util.arrays import Array
 
@@ -43,10 +42,6 @@ class Pauli(Kind):
         """Z = [X, Y]/2i, cyclically."""
         x, y = (letter(AXES[(AXES.index(a.name) + k) % 3], a.index, self) for k in (1, 2))
         return [(IMAGINARY_UNIT * Fraction(-1, 2), x, y)]
-
-    def oriented_word(self, family: Sequence[Letter]) -> Word:
-        """XYZ = i and ZYX = −i."""
-        return tuple(family)
 
     def is_imaginary(self, a: Letter) -> bool:
         return a.name == "Y"

@@ -7,7 +7,7 @@ polynomial of degree k in S, and is scaled so that its norm is at most s.
 
 import functools
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from fractions import Fraction
 from typing import Any
 
@@ -94,12 +94,8 @@ class Spin(Kind):
         return found
 
     def role(self, a: Letter) -> Hashable:
-        """For s = 1/2, `oriented_word` says all that a symmetry must keep."""
+        """For s = 1/2, the rotations that permute the axes permute all letters."""
         return a.name if self._dimension > 2 else None
-
-    def oriented_word(self, family: Sequence[Letter]) -> Word:
-        """Sx·Sy·Sz = i/8 for s = 1/2."""
-        return tuple(family) if self._dimension == 2 else ()
 
     def is_imaginary(self, a: Letter) -> bool:
         return _multipole(a.name).is_sine

@@ -1,30 +1,26 @@
 """How a signed permutation of the letters acts on words, and on the problem."""
 
+import functools
+import itertools
 from collections import defaultdict
 from collections.abc import Hashable
 
 import numpy as np
 
-from ncpop.algebra.constraints import (
-    Constraint,
-    Identity,
-    ProjectorPositivity,
-    Stationarity,
-    is_equation,
-    is_on_values,
-    polynomials_in,
-)
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
+from ncpop.algebra.packed.word_table import EMPTY_WORD, WordTable
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.quotient import Quotient
+from ncpop.relaxation.symmetry import permutations
+from ncpop.relaxation.symmetry.packing import PackedProblem, keys, matrix_of, packed
+from ncpop.relaxation.symmetry.spans import Span, may_use_span
 from ncpop.sdp import tolerances
-from ncpop.util.arrays import Array
-
-_ROUNDING_FORMAT = f".{tolerances.SYMMETRY_DIGITS}g"
+from ncpop.util.arrays import Array, Sparse
+from ncpop.util.sparse import widened
 
 
 def images(quotient: Quotient, g: Array, codes: Array, as_moments: bool) -> TermArrays:
@@ -55,60 +51,131 @@ def substitution(alphabet: Alphabet, g: Array) -> dict[Letter, Terms]:
     return {a: {(b,): sign} for a, (sign, b) in signed_letters(alphabet, g).items()}
 
 
-def rounded(c: Coefficient) -> tuple[float, float]:
-    """The real and imaginary parts, to the digits in which coefficients count as equal."""
-    value = complex(c)
-    return float(format(value.real, _ROUNDING_FORMAT)), float(format(value.imag, _ROUNDING_FORMAT))
+def as_permutation(alphabet: Alphabet, change: dict[Letter, Terms]) -> Array | None:
+    """The substitution as a signed map of letters, or None if some image is not ± a letter."""
+    number = alphabet.number
+    g = permutations.identity(len(number) + 1)
+    for a, p in change.items():
+        word, c = next(iter(p.items()), ((), 0))
+        if len(p) != 1 or len(word) != 1 or c not in (1, -1):
+            return None
+        sign_bit = 1 if c == -1 else 0
+        g[number[a]] = 2 * number[word[0]] + sign_bit
+    return g
 
 
 class Invariance:
-    """Tests substitutions against one problem."""
+    """Tests substitutions against one problem.
+
+    A symmetry keeps the objective and permutes the constraints. Where it does not, it is enough
+    that it keeps the span of the equations on values, and the rest up to that span.
+
+    Attributes:
+        given: The polynomials of `problem`, as rows over the words of `table`.
+    """
 
     def __init__(self, formulation: Formulation) -> None:
         self.formulation = formulation
-        self._objective = self._key(formulation.objective, {}, as_value=True)
-        self._by_signature: defaultdict[Hashable, list[int]] = defaultdict(list)
-        for k, constraint in enumerate(formulation.constraints):
-            self._by_signature[self._signature(constraint, {})].append(k)
-
-    def _key(
-        self, p: Terms, change: dict[Letter, Terms], as_value: bool = False
-    ) -> frozenset[Hashable]:
-        """The image of p in a form that can be compared: as an operator, or as its value."""
-        p = self.formulation.rules.reduce(words.substituted(p, change))
-        if as_value:
-            p = self.formulation.valued(p)
-        return frozenset((word, rounded(c)) for word, c in p.items())
-
-    def _signature(self, c: Constraint, change: dict[Letter, Terms]) -> Hashable:
-        """A key that is equal for two constraints whose images say the same."""
-        if isinstance(c, ProjectorPositivity):
-            used = words.letters_in(change.get(a, {(a,): 1}) for a in words.letters_in([c.terms]))
-            return frozenset(a.family for a in used)
-        kind = type(c).__name__, is_equation(c)
-        is_value = is_on_values(c)
-        if is_equation(c):  # p = 0 and −p = 0 are the same
-            p = polynomials_in(c)[0]
-            both_signs = p, words.scaled(p, -1)
-            return kind, frozenset(self._key(q, change, is_value) for q in both_signs)
-        polynomials = [c.terms] if isinstance(c, Stationarity) else polynomials_in(c)
-        return kind, tuple(self._key(p, change, is_value) for p in polynomials)
+        self.problem = PackedProblem(formulation, formulation.objective, formulation.constraints)
+        self.table = WordTable()
+        self.table.add(EMPTY_WORD)
+        self.given = self._matrix(self.problem.terms)
+        self._known: dict[bytes, Array] = {}
 
     def fault(self, change: dict[Letter, Terms]) -> str | None:
         """What the substitution does not keep, if anything."""
-        if self._key(self.formulation.objective, change, as_value=True) != self._objective:
-            return "the objective"
-        lost = np.flatnonzero(self.constraint_images(change) < 0)
-        return f"constraint {lost[0]}" if len(lost) else None
+        lost = np.flatnonzero(self._images(change) < 0)
+        if not len(lost):
+            return None
+        return f"constraint {lost[0] - 1}" if lost[0] else "the objective"
 
     def constraint_images(self, change: dict[Letter, Terms]) -> Array:
-        """The number of the constraint that each one becomes, or −1."""
-        constraints = self.formulation.constraints
-        image = np.full(len(constraints), -1)
-        for sources in self._by_signature.values():
-            constraint = constraints[sources[0]]
-            targets = self._by_signature.get(self._signature(constraint, change), [])
+        """The number of the constraint that each one becomes, or −1.
+
+        Equations on values keep their own numbers if only their span is kept.
+        """
+        return np.asarray(np.maximum(self._images(change)[1:] - 1, -1))
+
+    def permuted_constraints(self, g: Array) -> Array | None:
+        """`constraint_images` for a signed permutation, or None if it is no symmetry."""
+        image = self._images_under(g)
+        return None if (image < 0).any() else image[1:] - 1
+
+    @property
+    def may_rest_on_spans(self) -> bool:
+        """Whether a symmetry may do more to some equations than permute them."""
+        return bool(self.problem.is_value_equation.any() or self.problem.is_identity.any())
+
+    @functools.cached_property
+    def span(self) -> Span | None:
+        """That of the equations on values, if a symmetry may rest on it."""
+        is_equation = self.problem.is_value_equation
+        if not (is_equation.any() and may_use_span(self.formulation)):
+            return None
+        adjoints = self._matrix(self.problem.adjoints(self.problem.terms, is_equation))
+        return Span.of(widened(self.given, len(self.table)), adjoints, is_equation)
+
+    def _matrix(self, terms: TermArrays) -> Sparse:
+        reduced = self.problem.reduced(terms)
+        return matrix_of(reduced, self.table, len(self.problem.owner))
+
+    def _images(self, change: dict[Letter, Terms]) -> Array:
+        """The part that each one becomes, or −1."""
+        alphabet = self.formulation.alphabet
+        if (g := as_permutation(alphabet, change)) is not None:
+            return self._images_under(g)
+        moved = packed(alphabet, [words.substituted(p, change) for p in self.problem.polynomials])
+        used = (words.letters_in([change.get(a, {(a,): 1})]) for a in alphabet.letters)
+        letters = [alphabet.number[min(own, key=lambda a: a.key)] if own else 0 for own in used]
+        return self._matched(self._matrix(moved), np.array([0, *letters]), is_permutation=False)
+
+    def _images_under(self, g: Array) -> Array:
+        if (key := g.tobytes()) not in self._known:
+            source, factor, codes = self.problem.terms
+            signed = g.astype(np.int32)[codes]
+            factor = factor * permutations.signs(np.bitwise_xor.reduce(signed, axis=1))
+            moved = self._matrix(TermArrays(source, factor, signed >> 1))
+            self._known[key] = self._matched(moved, g >> 1, is_permutation=True)
+        return self._known[key]
+
+    def _matched(self, moved: Sparse, letters: Array, is_permutation: bool) -> Array:
+        """Pair the moved parts with the given ones. `letters` has the image of each letter."""
+        problem = self.problem
+        given, moved = (widened(m, len(self.table)) for m in (self.given, moved))
+        family = self.formulation.alphabet.info[:, kernels.FAMILY]
+        tags = problem.tags(family), problem.tags(family[letters])
+        strict = self._paired(given, moved, tags, tolerances.SYMMETRY_INVARIANCE)
+        if (strict[problem.is_on_values] >= 0).all() or not is_permutation or self.span is None:
+            return strict
+
+        # Projections are less accurate than the data, so they only propose the pairs.
+        given, moved = (widened(m, len(self.table)) for m in (given, moved))
+        before, after = (self.span.projected(m, problem.is_value) for m in (given, moved))
+        image = self._paired(before, after, tags, tolerances.SYMMETRY_SPAN)
+        equations = problem.owner[problem.is_value_equation]
+        image[equations] = equations
+        rows = np.flatnonzero(problem.is_value & (image[problem.owner] >= 0))
+        target = given[problem.start[image[problem.owner[rows]]] + problem.entry[rows]]
+        sizes = abs(moved[rows]) + abs(target)
+        holds = self.span.holds(moved[rows] - target, sizes)
+        image[problem.owner[rows[~holds]]] = -1
+        return np.where(problem.is_on_values, image, strict)
+
+    def _paired(
+        self, given: Sparse, moved: Sparse, tags: tuple[list[Hashable], ...], tolerance: float
+    ) -> Array:
+        problem = self.problem
+        sources: defaultdict[tuple[Hashable, bytes], list[int]] = defaultdict(list)
+        targets: defaultdict[tuple[Hashable, bytes], list[int]] = defaultdict(list)
+        both = keys([given, moved], problem.start, problem.may_negate, tolerance)
+        for found, own_tags, own_keys in zip((targets, sources), tags, both, strict=True):
+            for k, key in enumerate(zip(own_tags, own_keys, strict=True)):
+                found[key].append(k)
+        image = [-1] * len(problem.roles)
+        for key, copies in sources.items():
+            others = targets.get(key, [])
             # Copies of a constraint must map one to one, except for identities, which have no rows.
-            if len(targets) == len(sources) or (targets and isinstance(constraint, Identity)):
-                image[sources] = np.resize(targets, len(sources))
-        return image
+            if len(others) == len(copies) or (others and problem.is_identity[copies[0]]):
+                for k, other in zip(copies, itertools.cycle(others), strict=False):
+                    image[k] = other
+        return np.array(image)

@@ -14,10 +14,11 @@ from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.options import Options, Substitution
-from ncpop.relaxation.symmetry import outcomes, permutations
-from ncpop.relaxation.symmetry.action import Invariance, substitution
+from ncpop.relaxation.symmetry import limits, outcomes, permutations
+from ncpop.relaxation.symmetry.action import Invariance, as_permutation, substitution
 from ncpop.relaxation.symmetry.charges import MOST_CHARGES, Charge, find_charges
-from ncpop.relaxation.symmetry.detection import WordSets, detect, size_of
+from ncpop.relaxation.symmetry.description import WordSets
+from ncpop.relaxation.symmetry.detection import Detected, detect, size_of
 from ncpop.relaxation.symmetry.particle_hole import exchanges
 from ncpop.relaxation.symmetry.signs import Grading
 from ncpop.sdp import tolerances
@@ -47,6 +48,7 @@ class Group:
         order: About the number of elements.
         charges: They commute exactly with the objective and each constraint.
         exchanges: Particle-hole maps, as signed permutations. They keep the problem exactly.
+        limits: A sentence for each search that was skipped or cut short.
     """
 
     formulation: Formulation
@@ -58,6 +60,7 @@ class Group:
     order: float = 1
     charges: Sequence[Charge] = ()
     exchanges: Sequence[Array] = ()
+    limits: tuple[str, ...] = ()
 
     @classmethod
     def of_grades(cls, formulation: Formulation) -> "Group":
@@ -70,26 +73,36 @@ class Group:
         constraints = list(itertools.compress(self.constraints, chosen))
         return replace(self, generators=generators, constraints=constraints)
 
+    def limited(self, *sentences: str) -> "Group":
+        return replace(self, limits=tuple(dict.fromkeys([*self.limits, *sentences])))
 
-def find_group(stated: Formulation, options: Options, may_restate: bool) -> Group | None:
-    """The symmetries to use, or None if there are none that would help.
+
+def find_group(
+    stated: Formulation, options: Options, may_restate: bool
+) -> tuple[Group | None, tuple[str, ...]]:
+    """The symmetries to use, or None if there are none that would help; and the search's limits.
 
     With `may_restate`, projectors may be centred and last outcomes get letters.
     """
     if options.symmetry is None:
-        return None
+        return None, ()
     if stated.is_nonlinear:  # a permutation would have to move the values' letters too
-        return Group.of_grades(stated)
+        return Group.of_grades(stated).limited(limits.NONLINEAR), (limits.NONLINEAR,)
     given = None if options.symmetry == "auto" else _checked(stated, options.symmetry)
     projectors = _centrable(stated) if may_restate else set()
+    skipped = []
+    if given is None and any(a.kind.projector for a in words.letters_in(stated.identities)):
+        skipped.append(limits.IN_IDENTITIES)
     if projectors and size_of(stated) > _LARGEST_TO_CENTRE:
         projectors = set()
+        skipped.append(limits.OUTCOMES)
     measurements = outcomes.measurements_of(stated) if may_restate else []
     if (
         measurements
         and outcomes.balanced_size(restated(stated, set(), measurements)) > _LARGEST_TO_BALANCE
     ):
         measurements = []
+        skipped.append(limits.OUTCOMES)
 
     # The new letters are of use only if some symmetry moves a last outcome.
     while True:
@@ -98,6 +111,7 @@ def find_group(stated: Formulation, options: Options, may_restate: bool) -> Grou
             working, None if given is None else [_translated(c, working, projectors) for c in given]
         )
         numbers = [stated.alphabet.number[a] for a in projectors]
+        skipped += group.limits
         every = [*group.generators, *group.grading.generators()] if numbers else []
         is_swapped = any((g[numbers] & 1).any() for g in every)
         moved = list(itertools.compress(measurements, _is_relabelled(group)))
@@ -109,9 +123,13 @@ def find_group(stated: Formulation, options: Options, may_restate: bool) -> Grou
     if not (options.term or options.is_pruned):
         charges = find_charges(working)
         group = replace(group, charges=charges[:MOST_CHARGES], exchanges=exact_exchanges(group))
+        skipped += [limits.MANY_CHARGES] * (len(charges) > MOST_CHARGES)
+    skipped += [limits.MANY_PHASES] * group.grading.has_too_many_phases
+    group = group.limited(*skipped)
     # Term sparsity also finds the blocks of the grades by itself.
     is_graded = not (group.grading.is_trivial or options.term)
-    return group if is_graded or group.generators or group.charges or group.exchanges else None
+    helps = is_graded or group.generators or group.charges or group.exchanges
+    return group if helps else None, group.limits
 
 
 def restated(
@@ -153,7 +171,8 @@ def _is_exact(formulation: Formulation, g: Array) -> bool:
 
 def stabiliser(group: Group, sets: WordSets) -> Group:
     """The symmetries that also permute these sets of words."""
-    return _verified(group, *detect(group.data, sets))
+    invariance = Invariance(group.data)
+    return _verified(group, detect(group.data, sets, invariance), invariance)
 
 
 def centred_letters(stated: Formulation, working: Formulation) -> list[Letter]:
@@ -221,49 +240,45 @@ def _translated(
 
 def _group(formulation: Formulation, given: list[dict[Letter, Terms]] | None) -> Group:
     group = Group.of_grades(formulation)
+    invariance = Invariance(group.data)
     if given is None:
-        return _verified(group, *detect(group.data))
-    converted = [_as_permutation(formulation, change) for change in given]
-    return _verified(group, [g for g in converted if g is not None], _ASSUMED_ORDER)
+        return _verified(group, detect(group.data, (), invariance), invariance)
+    converted = [as_permutation(formulation.alphabet, change) for change in given]
+    found = Detected([g for g in converted if g is not None], _ASSUMED_ORDER)
+    return _verified(group, found, invariance)
 
 
-def _verified(group: Group, candidates: list[Array], order: float) -> Group:
+def _verified(group: Group, found: Detected, invariance: Invariance) -> Group:
     """The group with these generators. Drop mere signs, and what would not fit real moments."""
     formulation, grading = group.data, group.grading
+    candidates = found.generators
+    if invariance.may_rest_on_spans and not grading.is_kept_by(candidates):
+        # The grades belong to the equations as stated, and the generators keep only their span.
+        candidates, grading = [*candidates, *grading.generators()], grading.emptied()
     alphabet = formulation.alphabet
     imaginary = alphabet.phases(np.arange(len(alphabet.info))[:, None]) != 1
 
-    def is_useful(g: Array) -> bool:
-        moves_letters = (g >> 1 != np.arange(len(g))).any()
-        if not moves_letters and grading.holds(g & 1):
-            return False
-        # With real moments, g must commute with complex conjugation up to a sign symmetry.
-        return not formulation.real or grading.holds(imaginary ^ imaginary[g >> 1])
+    def is_real(g: Array) -> bool:
+        """With real moments, g must commute with complex conjugation up to a sign symmetry."""
+        flipped = imaginary ^ imaginary[g >> 1]
+        return not (formulation.real and flipped.any()) or grading.holds(flipped)
 
-    useful = [g for g in candidates if is_useful(g)]
-    generators, constraints = [], []
-    if useful:
-        invariance = Invariance(formulation)
-        for g in permutations.few_generators(useful):
-            change = substitution(alphabet, g)
-            if not invariance.fault(change):
-                generators.append(g)
-                constraints.append(invariance.constraint_images(change))
-    order = max(order, 2.0 ** min(grading.count, _MOST_SIGNS_COUNTED))
-    return replace(group, generators=generators, constraints=constraints, order=order)
-
-
-def _as_permutation(formulation: Formulation, change: dict[Letter, Terms]) -> Array | None:
-    """The substitution as a signed map of letters, or None if some image is not ± a letter."""
-    number = formulation.alphabet.number
-    g = permutations.identity(len(number) + 1)
-    for a, p in change.items():
-        word, c = next(iter(p.items()), ((), 0))
-        if len(p) != 1 or len(word) != 1 or c not in (1, -1):
-            return None
-        sign_bit = 1 if c == -1 else 0
-        g[number[a]] = 2 * number[word[0]] + sign_bit
-    return g
+    new = [g for g in candidates if (g >> 1 != np.arange(len(g))).any() or not grading.holds(g & 1)]
+    real = list(filter(is_real, new))
+    few, is_whole = permutations.generating_set(real)
+    pairs = [(g, image) for g in few if (image := invariance.permuted_constraints(g)) is not None]
+    is_cut = {
+        limits.NOT_REAL: len(real) < len(new),
+        limits.MANY_GENERATORS: not is_whole,
+        limits.NEARLY: len(pairs) < len(few),
+    }
+    return replace(
+        group.limited(*found.limits, *itertools.compress(is_cut, is_cut.values())),
+        grading=grading,
+        generators=[g for g, _ in pairs],
+        constraints=[image for _, image in pairs],
+        order=max(found.order, 2.0 ** min(grading.count, _MOST_SIGNS_COUNTED)),
+    )
 
 
 def _checked(stated: Formulation, given: Sequence[Substitution]) -> list[dict[Letter, Terms]]:
@@ -284,7 +299,7 @@ def _checked(stated: Formulation, given: Sequence[Substitution]) -> list[dict[Le
                 f"The problem is not invariant under symmetry[{k}], which changes {fault}. Correct "
                 "it, or use symmetry='auto'."
             )
-        g = _as_permutation(working, _translated(change, working, projectors))
+        g = as_permutation(working.alphabet, _translated(change, working, projectors))
         if g is None or len(np.unique(g >> 1)) < len(g):
             warn(
                 f"symmetry[{k}] is not a signed permutation of the variables and outcomes, so it "

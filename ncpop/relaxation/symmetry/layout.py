@@ -11,7 +11,7 @@ from ncpop.algebra.constraints import ProjectorPositivity, is_equation
 from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Rows
 from ncpop.relaxation.options import Options
-from ncpop.relaxation.symmetry import permutations
+from ncpop.relaxation.symmetry import limits, permutations
 from ncpop.relaxation.symmetry.action import images, single_images
 from ncpop.relaxation.symmetry.frames import Frame
 from ncpop.relaxation.symmetry.group import Group, stabiliser
@@ -164,6 +164,8 @@ def _keeping_blocks(
         return actions
 
     actions = actions_of(group) if group.generators else []
+    if any(action is None for action in actions):
+        group = group.limited(limits.BLOCKS)
     if options.symmetry == "auto" and any(action is None for action in actions):
         # Products of the generators that fail may still keep the blocks, so search again.
         decode = formulation.alphabet.decode

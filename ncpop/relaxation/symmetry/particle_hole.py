@@ -18,9 +18,10 @@ from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.alphabet import Alphabet
 from ncpop.algebra.packed.polynomials import PolynomialList
-from ncpop.algebra.packed.word_table import WordTable
+from ncpop.algebra.packed.word_table import WordTable, stacked
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.symmetry import parities
+from ncpop.relaxation.symmetry.packing import relations
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 
@@ -117,18 +118,22 @@ def _flips(alphabet: Alphabet, parts: list[_Part], letters: set[Letter]) -> Arra
         own = _exact_images(part, set())
         targets[unsigned(part, own)].append(own)
 
-    # An equation for each term: the signs of its letters, and that of its part, restore its own.
-    rows = list(parities.relation_words(alphabet))
-    is_negated, part_sign = [False] * len(rows), [0] * len(rows)
-    width = len(alphabet.info)
-    for k, part in enumerate(parts):
+    # An equation for each term: the signs of its letters restore its own.
+    rows: list[Word] = []
+    is_negated: list[bool] = []
+    for part in parts:
         moved = _exact_images(part, letters)
         if not (equal := targets[unsigned(part, moved)]):
             return None
         for p, target in zip(moved, equal.pop(0), strict=True):
-            rows += p
-            is_negated += [c != target[word] for word, c in p.items()]
-            part_sign += [width + k if part.may_negate else 0] * len(p)
-    equations = np.column_stack([alphabet.variable[alphabet.encode(rows)], part_sign])
-    (flips,) = parities.solve(equations, np.array([is_negated], bool), width + len(parts))
+            # Where the whole may change its sign, only the signs relative to one term count.
+            first = next(iter(p), ()) if part.may_negate else ()
+            first_is_negated = part.may_negate and p.get(first) != target.get(first)
+            rows += [word + first for word in p]
+            is_negated += [(c != target[word]) != first_is_negated for word, c in p.items()]
+    pairs, products = relations(alphabet)
+    even = np.hstack([pairs[products.source], products.words])  # both sides change alike
+    equations = alphabet.variable[stacked([alphabet.encode(rows), even])]
+    sides = np.array([is_negated + [False] * len(even)], bool)
+    (flips,) = parities.solve(equations, sides, len(alphabet.info)).solutions
     return None if flips is None else np.asarray(flips[alphabet.variable])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ncpop.relaxation.matrices import Blocks
-from ncpop.relaxation.symmetry import permutations
+from ncpop.relaxation.symmetry import limits, permutations
 from ncpop.relaxation.symmetry.irreducibles import Decomposition, decompose
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, offsets, ranges
@@ -35,6 +35,7 @@ class Parts(NamedTuple):
         vectors: Each row of the program as a combination of the given rows.
         i, j: The pairs of given rows whose entries are needed.
         mixing: The program's packed entries from those; None if they are the same.
+        limits: A sentence, if a block stays whole although the group acts on it.
     """
 
     given_sizes: Array
@@ -45,6 +46,7 @@ class Parts(NamedTuple):
     j: Array
     mixing: Sparse | None
     splits: list[Split]
+    limits: tuple[str, ...] = ()
 
 
 def stabilisers(blocks: Blocks, actions: Sequence[Array]) -> Iterator[tuple[int, list[Array]]]:
@@ -79,9 +81,9 @@ def stabilisers(blocks: Blocks, actions: Sequence[Array]) -> Iterator[tuple[int,
 
 def _decomposed(
     sizes: Array, actions: Sequence[Array], real: bool, is_copy: Array
-) -> tuple[Array, list[tuple[int, list[Array], Decomposition]]]:
-    """Take one block of each orbit. Return those that stay whole, and the others with parts."""
-    whole, split = [], []
+) -> tuple[Array, list[tuple[int, list[Array], Decomposition]], bool]:
+    """One block of each orbit: those that stay whole, the others with parts, and if any failed."""
+    whole, split, has_failed = [], [], False
     cache: dict[bytes, Decomposition | None] = {}
     for block, generators in stabilisers(Blocks(sizes, np.arange(sizes.sum())), actions):
         # A common sign changes no entry.
@@ -94,7 +96,8 @@ def _decomposed(
             split.append((block, generators, decomposition))
         elif not is_copy[block]:
             whole.append(block)
-    return np.array(whole, np.int64), split
+            has_failed |= bool(generators)
+    return np.array(whole, np.int64), split, has_failed
 
 
 def split_blocks(given: Array, actions: Sequence[Array], real: bool, is_copy: Array) -> Parts:
@@ -102,8 +105,9 @@ def split_blocks(given: Array, actions: Sequence[Array], real: bool, is_copy: Ar
     start = offsets(given)
     whole: Array = np.flatnonzero(~is_copy)
     split: list[tuple[int, list[Array], Decomposition]] = []
+    has_failed = False
     if actions:
-        whole, split = _decomposed(given, actions, real, is_copy)
+        whole, split, has_failed = _decomposed(given, actions, real, is_copy)
 
     _, slots = ranges(start[whole], given[whole])
     pairs = [Blocks(given[whole], slots).pairs()]
@@ -126,7 +130,8 @@ def split_blocks(given: Array, actions: Sequence[Array], real: bool, is_copy: Ar
         mixing = sparse.block_diag(mixings, format="csr")
     i, j = map(np.concatenate, zip(*pairs, strict=True))
     stacked = sparse.hstack(vectors, format="csc")
-    return Parts(given, np.array(sizes), np.array(origin), stacked, i, j, mixing, splits)
+    notes = (limits.LARGE_ORBIT,) * has_failed
+    return Parts(given, np.array(sizes), np.array(origin), stacked, i, j, mixing, splits, notes)
 
 
 def independent_rows(parts: Parts, maps: Sequence[Sparse]) -> Array:

@@ -4,6 +4,8 @@ So a *signed point* is an integer p, with the point p >> 1 and the sign bit p & 
 p ^ 1.
 """
 
+import functools
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -11,8 +13,16 @@ import numpy as np
 from scipy import sparse
 
 from ncpop.util.arrays import Array
+from ncpop.util.limits import checkpoint
 
-_MOST_GENERATORS = 8
+# Each generator costs a pass over all moments. So few are used as they are, and never more than so.
+_FEW_GENERATORS, _MOST_GENERATORS = 8, 32
+# A chain of stabilisers counts as complete after so many random elements in a row that it holds.
+_IDLE_SIFTS = 6
+# It is given up after moving so many points, where a call of NumPy counts as this many.
+_MOST_WORK, _WORK_OF_A_CALL = 20_000_000, 500
+# Below this, a chain is cheap enough to give the order.
+_SMALL_ORDER = 256
 # Product replacement: the least size of its pool, the steps for each item of the pool before the
 # products count as mixed, and how many steps are drawn from the generator in one call.
 _LEAST_POOL = 10
@@ -57,21 +67,134 @@ def random_elements(generators: Sequence[Array], rng: np.random.Generator) -> It
                 yield product
 
 
-def few_generators(generators: Sequence[Array]) -> list[Array]:
-    """The different generators. If they are many, random subproducts that generate a large part."""
-    by_bytes = {g.tobytes(): g for g in generators if (g != identity(len(g))).any()}
-    different = list(by_bytes.values())
-    if len(different) <= _MOST_GENERATORS:
-        return different
+def different(generators: Sequence[Array]) -> list[Array]:
+    """The generators without repeats and without the identity."""
+    return list({g.tobytes(): g for g in generators if (g != identity(len(g))).any()}.values())
+
+
+def _least_order(generators: Sequence[Array]) -> float:
+    """A lower bound on the order, which is near for generators from a search along stabilisers.
+
+    The order is |orbit of x|·|stabiliser of x|, so it grows by at least the factor that any orbit
+    does when a generator is added.
+    """
+    order = 1.0
+    orbit_of: dict[int, list[int]] = {}
+    for g in generators:
+        moved = np.flatnonzero(g >> 1 != np.arange(len(g)))
+        before = {i: len(orbit_of.setdefault(i, [i])) for i in moved.tolist()}
+        for i, j in zip(moved.tolist(), (g[moved] >> 1).tolist(), strict=True):
+            small, large = sorted((orbit_of[i], orbit_of[j]), key=len)
+            if small is not large:
+                large += small
+                orbit_of.update(dict.fromkeys(small, large))
+        order *= max((len(orbit_of[i]) / size for i, size in before.items()), default=1)
+    return order
+
+
+class _Chain:
+    """A chain of stabilisers, as in the random Schreier-Sims method.
+
+    Each level has a base point, generators that fix the earlier base points, and for each signed
+    point of the base point's orbit an element that sends it back there.
+
+    Attributes:
+        work: About the number of points that it has moved so far.
+    """
+
+    def __init__(self) -> None:
+        self._levels: list[tuple[int, list[Array], dict[int, Array]]] = []
+        self.work = 0
+
+    def sift(self, g: Array) -> tuple[Array, int] | None:
+        """None if g is a product of the chain's elements. Else what is left, and at which level."""
+        for depth, (base, _, back) in enumerate(self._levels):
+            if (point := int(g[base])) not in back:
+                return g, depth
+            if point != 2 * base:
+                g = compose(back[point], g)
+                self.work += len(g) + _WORK_OF_A_CALL
+        return (g, len(self._levels)) if (g != identity(len(g))).any() else None
+
+    def add(self, g: Array) -> bool:
+        """Extend the chain by an element of the group. Whether that was new to it."""
+        if (left := self.sift(g)) is None:
+            return False
+        g, depth = left
+        if depth == len(self._levels):
+            base = int(np.flatnonzero(g != identity(len(g)))[0])
+            self._levels.append((base, [], {2 * base: identity(len(g))}))
+        _, generators, back = self._levels[depth]
+        generators.append(g)
+        inverses = [inverse(h) for h in generators]
+        orbit = list(back)
+        for point in orbit:
+            for h, undone in zip(generators, inverses, strict=True):
+                image = int(h[point >> 1]) ^ (point & 1)
+                if image not in back and self.work < _MOST_WORK:
+                    back[image] = compose(back[point], undone)
+                    orbit.append(image)
+                    self.work += len(g) + _WORK_OF_A_CALL
+        return True
+
+    def complete(self, generators: Sequence[Array], rng: np.random.Generator) -> None:
+        """Add random elements of the group, until they are no longer new."""
+        idle, elements = 0, random_elements(generators, rng)
+        while idle < _IDLE_SIFTS and self.work < _MOST_WORK:
+            idle = 0 if self.add(next(elements)) else idle + 1
+
+    @property
+    def order(self) -> float:
+        return math.prod(float(len(back)) for _, _, back in self._levels)
+
+
+def order_without_signs(generators: Sequence[Array]) -> float:
+    """About the number of permutations of the points, and never more."""
+    unsigned = different([g & ~1 for g in generators])
+    order = _least_order(unsigned)
+    if len(unsigned) > 1 and order < _SMALL_ORDER:
+        chain = _Chain()
+        chain.complete(unsigned, np.random.default_rng(0))
+        order = max(order, chain.order)
+    return order
+
+
+def generating_set(generators: Sequence[Array]) -> tuple[list[Array], bool]:
+    """Few elements of the group, and whether they are proved to generate all of it.
+
+    A random subproduct of the generators lies outside any proper subgroup with probability at
+    least 1/2. Such products are added until each generator is a product of them.
+    """
+    given = different(generators)
+    if len(given) <= _FEW_GENERATORS:
+        return given, True
     rng = np.random.default_rng(0)
-    subproducts = []
-    for _ in range(_MOST_GENERATORS):
-        product = identity(len(different[0]))
-        for k in rng.permutation(len(different)):
-            if rng.random() < 0.5:
-                product = compose(product, different[k])
-        subproducts.append(product)
-    return few_generators(subproducts)
+
+    def subproduct() -> Array:
+        chosen = rng.permutation(len(given))[: rng.binomial(len(given), 0.5)]
+        return functools.reduce(compose, (given[k] for k in chosen), identity(len(given[0])))
+
+    chain, missing = _Chain(), given
+    chosen: list[Array] = []
+    while missing and chain.work < _MOST_WORK and len(chosen) < _MOST_GENERATORS:
+        checkpoint()
+        if not chain.add(g := subproduct()):
+            chain.add(g := missing[0])
+        chosen.append(g)
+        chain.complete(chosen, rng)
+        missing = list(itertools.dropwhile(lambda h: chain.sift(h) is None, missing))
+    if not missing:
+        return chosen, True
+    if len(given) <= _MOST_GENERATORS:
+        return given, True
+    return different(
+        [*chosen, *(subproduct() for _ in range(_FEW_GENERATORS - len(chosen)))]
+    ), False
+
+
+def few_generators(generators: Sequence[Array]) -> list[Array]:
+    """`generating_set`, where a part of the group will do."""
+    return generating_set(generators)[0]
 
 
 def merged(count: int, first: Array, second: Array) -> tuple[Array, Array]:

@@ -5,6 +5,7 @@ nonzero grade have the moment 0, so rows of different grades fall into different
 also holds the word's weights under the symmetries of `phases.py`.
 """
 
+import copy
 import itertools
 from collections.abc import Iterator, Sequence
 
@@ -106,6 +107,25 @@ class Grading:
     def holds(self, flipped: Array) -> bool:
         """Whether negating the marked letters is one of these symmetries."""
         return not np.any(self._parities @ flipped.astype(np.int64) % 2)
+
+    def is_kept_by(self, generators: Sequence[Array]) -> bool:
+        """Whether these signed permutations send words of one grade to words of one grade."""
+        flipped = np.unpackbits(self._letter_grades, axis=1)[:, : self.count]
+        for g in generators:
+            if self.count and not self.holds(flipped[g >> 1]):
+                return False
+            both = np.hstack([self.weights, self.weights[g >> 1]])
+            if both.size and np.linalg.matrix_rank(both) > self.weights.shape[1]:
+                return False
+        return True
+
+    def emptied(self) -> "Grading":
+        """The grading without any signs or phases."""
+        empty = copy.copy(self)
+        empty.count, empty.weights = 0, self.weights[:, :0]
+        empty._parities = sparse.eye_array(len(self.weights), dtype=np.int64, format="csr")
+        empty._letter_grades = np.zeros((len(self.weights), 1), np.uint8)
+        return empty
 
     def generators(self) -> list[Array]:
         """A basis of the space, as signed permutations of the letters."""
