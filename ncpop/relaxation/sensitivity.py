@@ -12,6 +12,7 @@ from ncpop.relaxation.guarantee.check import Check, Identity
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.solving import solve_checked
 from ncpop.relaxation.symmetry import permutations
+from ncpop.relaxation.symmetry.averaging import averaging
 from ncpop.sdp.solution import Settings, Solution
 from ncpop.util.arrays import Array
 from ncpop.util.errors import SolverError, warn
@@ -68,7 +69,9 @@ def _slope(built: MomentProgram, solution: Solution, number: int) -> complex:
     """
     assert solution.y is not None
     identity, alphabet = Check(built).identity(solution.gram), built.formulation.alphabet
+    more = 0j
     if is_equation(built.formulation.constraints[number]):
+        more = _for_symmetry(built, _weights(built, identity), 1)[number]
         own = np.flatnonzero(built.equations.source == number)
         factors, left, right = (
             identity.multipliers[own],
@@ -85,25 +88,58 @@ def _slope(built: MomentProgram, solution: Solution, number: int) -> complex:
     moments = built.moments.forms(chunks, len(every), add=False) @ reading.word_values(
         built, solution.y
     )
-    return complex(factors @ np.nan_to_num(moments))
+    return complex(factors @ np.nan_to_num(moments) + more)
 
 
-def value_terms(built: MomentProgram, identity: Identity) -> list[tuple[complex, Terms]]:
-    """Pairs (z, g) for which the user's constraints on values give Re Σ z·⟨g⟩ ≥ 0."""
-    found: list[tuple[complex, Terms]] = []
-    for k, c in enumerate(built.stated.origin.constraints):
+def _weights(built: MomentProgram, identity: Identity) -> list[tuple[int, int, complex]]:
+    """The constraint, the entry and the multiplier of each term that is on values."""
+    found = []
+    sources = built.equations.source
+    count = len(built.formulation.constraints)
+    of_equations = np.zeros(count + 1, complex)  # the last is for the source −1
+    is_stated = ~built.equations.left.any(axis=1) | built.stated.is_nonlinear
+    np.add.at(of_equations, sources[is_stated], identity.multipliers[: len(sources)][is_stated])
+    for k, c in enumerate(built.formulation.constraints):
         if not is_on_values(c):
             continue
-        polynomials = polynomials_in(c)
         if is_equation(c):
-            own = identity.multipliers[np.flatnonzero(built.equations.source == k)]
-            found.append((complex(own.sum()), polynomials[0]))
+            found.append((k, 0, complex(of_equations[k])))
             continue
-        copies, side = _copies(built, k), round(len(polynomials) ** 0.5)
+        copies, side = _copies(built, k), round(len(polynomials_in(c)) ** 0.5)
         pairs, i, j = _pairs_of(built, copies)
         entries = built.rows.component[i] * side + built.rows.component[j]
         weights = identity.weights.values[pairs] / len(copies)
-        found += [
-            (complex(z), polynomials[e]) for z, e in zip(weights, entries.tolist(), strict=True)
-        ]
+        found += [(k, e, complex(z)) for z, e in zip(weights, entries.tolist(), strict=True)]
     return found
+
+
+def _for_symmetry(
+    built: MomentProgram, weights: list[tuple[int, int, complex]], of_objective: float
+) -> Array:
+    """For each constraint, the further multiplier that it needs if moments are not merged.
+
+    The identity holds for the mean of F = f − Σ z·g over the group. Where the group keeps only the
+    span of the equations, F differs from that mean by a combination of them.
+    """
+    group = built.moments.group
+    means = averaging(group.data, group.generators) if group and group.generators else None
+    more = np.zeros(1 + len(built.formulation.constraints), complex)
+    if means is not None:
+        problem = means.problem
+        on_rows = np.zeros(len(problem.owner), complex)
+        on_rows[0] = of_objective
+        for k, entry, z in weights:
+            on_rows[problem.start[k + 1] + entry] -= z
+        np.add.at(more, problem.owner, means.multipliers(on_rows))
+    return more[1:]
+
+
+def value_terms(built: MomentProgram, ray: Identity) -> list[tuple[complex, Terms]]:
+    """Pairs (z, g) for which the user's constraints on values give Re Σ z·⟨g⟩ ≥ 0."""
+    weights, constraints = _weights(built, ray), built.stated.origin.constraints
+    more = _for_symmetry(built, weights, 0)
+    return [
+        (z + complex(more[k]), polynomials_in(constraints[k])[entry])
+        for k, entry, z in weights
+        if k < len(constraints)
+    ]

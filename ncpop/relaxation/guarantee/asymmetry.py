@@ -19,6 +19,7 @@ from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.action import images
+from ncpop.relaxation.symmetry.averaging import averaging
 from ncpop.relaxation.symmetry.group import Group
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, offsets, ranges
@@ -39,7 +40,8 @@ def asymmetry(group: Group, letter_sizes: Array) -> Array | None:
     polynomials = PolynomialList(alphabet, [p for own in listed for p in own])
     source = np.repeat(np.arange(len(owner)), polynomials.count)
     may_negate = np.array([False, *map(is_equation, constraints)])[owner]
-    is_value = np.array([True, *map(is_on_values, constraints)])[owner][source]
+    on_values = np.array([True, *map(is_on_values, constraints)])[owner]
+    is_value = on_values[source]
 
     # A sign symmetry keeps a polynomial if all its words are even; an equation, if all are alike.
     grades = group.grading.grades(polynomials.words)
@@ -77,7 +79,14 @@ def asymmetry(group: Group, letter_sizes: Array) -> Array | None:
         same, negated = (abs(matrix - sign * target) @ sizes for sign in (1, -1))
         distances = np.maximum(distances, np.where(may_negate, np.minimum(same, negated), same))
     term_sizes = np.abs(polynomials.factor) * letter_sizes[polynomials.words].prod(axis=1)
-    if (distances > tolerances.BROKEN_SYMMETRY * np.bincount(source, term_sizes, len(owner))).any():
+    is_broken = distances > tolerances.BROKEN_SYMMETRY * np.bincount(source, term_sizes, len(owner))
+    modulo_equations: Array | None = np.zeros(len(listed))
+    if is_broken[on_values].any() and (means := averaging(formulation, group.generators)):
+        # The group may keep only the span of the equations on values.
+        errors = group.formulation.errors + group.data_errors
+        modulo_equations = means.distances(group.constraints, letter_sizes, errors)
+        is_broken[on_values], distances[on_values] = False, 0
+    if is_broken.any() or modulo_equations is None:
         return None
 
     # Any term of an orbit is reached from any other in fewer steps than there are terms.
@@ -91,7 +100,7 @@ def asymmetry(group: Group, letter_sizes: Array) -> Array | None:
         worst = np.zeros(len(root))
         np.maximum.at(worst, root, by_owner[1:])
         by_owner[1:] = worst[root] * np.bincount(root, terms)[root]
-    return by_owner
+    return np.asarray(by_owner + modulo_equations)
 
 
 def _keeps_relations(alphabet: Alphabet, g: Array) -> bool:
