@@ -86,32 +86,26 @@ class ColouredGraph:
         (edges,) = self._edges
         return edges >> 32, edges & 0xFFFFFFFF
 
-    def _refined(self, labels: Array) -> Array:
-        """A hash of each vertex's colour, and of the labels of its neighbours on either side."""
-        tails, heads = self._ends()
-        as_head = _hashed(labels.astype(np.uint64))
-        as_tail = _hashed(as_head)
-        result = _hashed(~np.concatenate(self._colours).astype(np.uint64))
-        np.add.at(result, tails, as_head[heads])
-        np.add.at(result, heads, as_tail[tails])
-        return result
-
     def refined_colours(self, rounds: int) -> Array:
-        """Colours that automorphisms keep. Each round tells more vertices apart."""
-        colours = np.concatenate(self._colours)
+        """Colours that automorphisms keep: each round adds the multisets of the neighbours' own."""
+        tails, heads = self._ends()
+        colours = np.concatenate(self._colours).astype(np.uint64)
         for _ in range(rounds):
-            colours = self._refined(colours)
+            as_head = _hashed(colours)
+            as_tail = _hashed(as_head)
+            colours = _hashed(as_tail)
+            np.add.at(colours, tails, as_head[heads])
+            np.add.at(colours, heads, as_tail[tails])
         return colours
 
-    def count_twins(self, among: Array) -> int:
-        """The marked vertices that have the colour and the neighbours of an earlier one."""
-        return int(among.sum()) - len(np.unique(self._refined(np.arange(self.size))[among]))
-
     def automorphisms(self, kept: int) -> list[Array]:
-        """Generators of the group, on the first `kept` vertices."""
+        """Generators of the group, on the first `kept` vertices.
+
+        The search fixes the earliest colours first, and gives the least stabiliser first.
+        """
         tails, heads = self._ends()
         is_directed = True
         edges = zip(tails.tolist(), heads.tolist(), strict=True)
         graph = _graph_class()(self.size, edges, is_directed)
-        generators = graph.automorphism_group(color=np.concatenate(self._colours).tolist())
+        generators = graph.automorphism_group(sh="f", color=np.concatenate(self._colours).tolist())
         return [np.array(g[:kept]) for g in generators]

@@ -69,18 +69,22 @@ class Invariance:
 
     A symmetry keeps the objective and permutes the constraints. Where it does not, it is enough
     that it keeps the span of the equations on values, and the rest up to that span.
-
-    Attributes:
-        given: The polynomials of `problem`, as rows over the words of `table`.
     """
 
     def __init__(self, formulation: Formulation) -> None:
         self.formulation = formulation
-        self.problem = PackedProblem(formulation, formulation.objective, formulation.constraints)
         self.table = WordTable()
-        self.table.add(EMPTY_WORD)
-        self.given = self._matrix(self.problem.terms)
         self._known: dict[bytes, Array] = {}
+
+    @functools.cached_property
+    def problem(self) -> PackedProblem:
+        formulation = self.formulation
+        return PackedProblem(formulation, formulation.objective, formulation.constraints)
+
+    @functools.cached_property
+    def given(self) -> Sparse:
+        """The polynomials of `problem`, as rows over the words of `table`."""
+        return self._matrix(self.problem.terms)
 
     def fault(self, change: dict[Letter, Terms]) -> str | None:
         """What the substitution does not keep, if anything."""
@@ -113,9 +117,12 @@ class Invariance:
         if not (is_equation.any() and may_use_span(self.formulation)):
             return None
         adjoints = self._matrix(self.problem.adjoints(self.problem.terms, is_equation))
-        return Span.of(widened(self.given, len(self.table)), adjoints, is_equation)
+        given, adjoints = (widened(m, len(self.table)) for m in (self.given, adjoints))
+        return Span.of(given, adjoints, is_equation)
 
     def _matrix(self, terms: TermArrays) -> Sparse:
+        if not len(self.table):
+            self.table.add(EMPTY_WORD)
         reduced = self.problem.reduced(terms)
         return matrix_of(reduced, self.table, len(self.problem.owner))
 
@@ -141,7 +148,7 @@ class Invariance:
     def _matched(self, moved: Sparse, letters: Array, is_permutation: bool) -> Array:
         """Pair the moved parts with the given ones. `letters` has the image of each letter."""
         problem = self.problem
-        given, moved = (widened(m, len(self.table)) for m in (self.given, moved))
+        given = self.given
         family = self.formulation.alphabet.info[:, kernels.FAMILY]
         tags = problem.tags(family), problem.tags(family[letters])
         strict = self._paired(given, moved, tags, tolerances.SYMMETRY_INVARIANCE)

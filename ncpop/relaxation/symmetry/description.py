@@ -22,10 +22,11 @@ from ncpop.relaxation.symmetry.packing import (
     relations,
     selected,
 )
-from ncpop.relaxation.symmetry.spans import Span, may_use_span
+from ncpop.relaxation.symmetry.spans import Span, are_separate, may_use_span
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import summed
 from ncpop.util.arrays import Array, Sparse
+from ncpop.util.sparse import row_sizes
 
 # Sets of words that a symmetry must permute, each with the number of its constraint, or None.
 WordSets = Sequence[tuple[int | None, Sequence[Word]]]
@@ -81,15 +82,18 @@ class Description:
             is_value = chosen is not is_identity
             if not np.diff(rows.indptr)[chosen].any():
                 continue
-            if is_value and not may_use_span(formulation):
-                self.lacks_spans = True
-                continue
             with_rules = ~is_identity & (not as_given)
             adjoints = self._rows(
                 problem.reduced(problem.adjoints(problem.terms, chosen), with_rules)
             )
             rows.resize(adjoints.shape)
-            if (span := Span.of(rows, adjoints, chosen)) is None:
+            others = problem.is_value if is_value else chosen
+            is_usable = not is_value or may_use_span(formulation)
+            if are_separate(rows, adjoints, chosen, others):  # then only their scales are arbitrary
+                scales = np.where(chosen & is_usable, row_sizes(rows), 1)
+                rows.data = rows.data / np.repeat(scales, np.diff(rows.indptr))
+                continue
+            if not is_usable or (span := Span.of(rows, adjoints, chosen)) is None:
                 self.lacks_spans = True
                 continue
             self.has_spans = True

@@ -70,9 +70,7 @@ def detect(
             invariance = invariance or Invariance(formulation)
             kept = [g for g in own.generators if invariance.permuted_constraints(g) is not None]
             if len(kept) < len(own.generators):
-                found.append(
-                    Detected(kept, permutations.order_without_signs(kept), (limits.NEARLY,))
-                )
+                found.append(Detected(kept, permutations.least_order(kept), (limits.NEARLY,)))
                 own = _search(Description(formulation, sets, as_given, with_spans=False))
         found.append(own)
     generators = {g.tobytes(): g for own in found for g in own.generators}
@@ -114,6 +112,6 @@ def _search(description: Description) -> Detected:
         if graph.add_signs(most_edges) or twins * graph.size < _MOST_TWIN_WORK:
             lifted = graph.lifted(with_kernel)
     generators = permutations.different(lifted.generators)
-    order = permutations.order_without_signs(generators) * 2.0 ** min(lifted.free_signs, 300)
+    order = permutations.least_order(generators) * 2.0 ** min(lifted.free_signs, 300)
     notes = () if lifted.is_whole else (limits.SIGNS,)
     return Detected(generators, min(order, _LARGEST_ORDER), notes)

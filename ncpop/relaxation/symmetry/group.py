@@ -252,7 +252,7 @@ def _verified(group: Group, found: Detected, invariance: Invariance) -> Group:
     """The group with these generators. Drop mere signs, and what would not fit real moments."""
     formulation, grading = group.data, group.grading
     candidates = found.generators
-    if invariance.may_rest_on_spans and not grading.is_kept_by(candidates):
+    if candidates and invariance.may_rest_on_spans and not grading.is_kept_by(candidates):
         # The grades belong to the equations as stated, and the generators keep only their span.
         candidates, grading = [*candidates, *grading.generators()], grading.emptied()
     alphabet = formulation.alphabet

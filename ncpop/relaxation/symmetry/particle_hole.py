@@ -1,26 +1,36 @@
 """Particle-hole symmetries: cᵢ → ±cᵢ* for all fermion modes, or for those of one name.
 
 The image of a word is not normally ordered, so it is a sum of words, and no automorphism of the
-problem's graph stands for it. But the signs only negate words. So the plain exchange cᵢ → cᵢ* must
-keep each coefficient up to its sign, and a linear system over GF(2) then gives the signs.
+problem's graph stands for it. But signs only negate words. So the plain exchange cᵢ → cᵢ*, perhaps
+with a permutation of the modes, must keep each coefficient up to its sign, and a linear system over
+GF(2) then gives the signs.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 
-from ncpop.algebra.constraints import ProjectorPositivity, Stationarity, is_equation, polynomials_in
+from ncpop.algebra.constraints import (
+    ProjectorPositivity,
+    Stationarity,
+    is_equation,
+    mapped,
+    polynomials_in,
+)
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import is_exact, rational
-from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.exact.letters import Letter, Word, letter
 from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.kinds import REAL
 from ncpop.algebra.packed.alphabet import Alphabet
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import WordTable, stacked
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.symmetry import parities
+from ncpop.relaxation.symmetry.detection import detect
 from ncpop.relaxation.symmetry.packing import relations
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
@@ -47,13 +57,17 @@ def exchanges(formulation: Formulation) -> list[Array]:
     objective = PolynomialList(alphabet, [formulation.given_objective])
 
     def exchange(letters: set[Letter]) -> Array | None:
-        image = np.array(
+        plain = np.array(
             [0, *(alphabet.number[a.adjoint if a in letters else a] for a in alphabet.letters)]
         )
-        if not _keeps_magnitudes(alphabet, objective, image):
+        before, after = _magnitudes(alphabet, objective, plain)
+        floor = tolerances.BROKEN_SYMMETRY * before.sum()
+        if (np.abs(np.sort(before) - np.sort(after)) > floor).any():
             return None
-        flips = _flips(alphabet, _parts(formulation), letters)
-        return None if flips is None else 2 * image + flips
+        g = None if (np.abs(before - after) > floor).any() else _with_signs(formulation, plain)
+        if g is None and (moved := _permutation(formulation, plain)) is not None:
+            g = _with_signs(formulation, moved[plain])
+        return g
 
     found = [g for g in map(exchange, by_name.values()) if g is not None]
     # If each name has its own exchange, their product is that of all.
@@ -63,16 +77,54 @@ def exchanges(formulation: Formulation) -> list[Array]:
     return found
 
 
-def _keeps_magnitudes(alphabet: Alphabet, p: PolynomialList, image: Array) -> bool:
-    """A quick test in floats: whether the map of letters keeps each |coefficient| of p."""
+def _magnitudes(alphabet: Alphabet, p: PolynomialList, image: Array) -> tuple[Array, Array]:
+    """For a quick test in floats: each word's |coefficient| in p, and in its image."""
     terms = alphabet.normal_forms(image[p.words])
     table = WordTable()
     own, moved = table.add(p.words), table.add(terms.words)
-    total = np.zeros(len(table), complex)
-    np.add.at(total, moved, terms.factor * p.factor[terms.source])
-    change = np.abs(total)
-    change[own] -= np.abs(p.factor)
-    return bool((np.abs(change) <= tolerances.BROKEN_SYMMETRY * np.abs(p.factor).sum()).all())
+    after = np.zeros(len(table), complex)
+    np.add.at(after, moved, terms.factor * p.factor[terms.source])
+    return np.bincount(own, np.abs(p.factor), len(table)), np.abs(after)
+
+
+def _permutation(formulation: Formulation, plain: Array) -> Array | None:
+    """A permutation of the letters that undoes what the plain exchange P does to the problem.
+
+    It is a symmetry of the polynomials (p + Pp) + t·(p − Pp) that negates the new number t.
+    """
+    if formulation.identities:
+        return None
+    alphabet, t = formulation.alphabet, letter("particle-hole", 0, REAL)
+    image = _letter_map(alphabet, plain)
+
+    def doubled(p: Terms, has_constant: bool = True) -> Terms:
+        part = _Part(None, [p], has_constant=has_constant)
+        (own,), (moved,) = _exact_images(part, {}), _exact_images(part, image)
+        odd = words.product({(t,): 1}, words.minus(own, [moved]))
+        return words.in_floats(words.total(own, moved, odd))
+
+    constraints = [
+        mapped(c, functools.partial(doubled, has_constant=not isinstance(c, Stationarity)))
+        for c in formulation.given_constraints
+        if not isinstance(c, ProjectorPositivity)
+    ]
+    objective = doubled(formulation.given_objective)
+    larger = Formulation(objective, constraints, more_letters=[*alphabet.letters, t])
+    number = np.array([0, *(larger.alphabet.number[a] for a in alphabet.letters)])
+    for g in detect(larger).generators:
+        if g[larger.alphabet.number[t]] == 2 * larger.alphabet.number[t] + 1:
+            back = np.zeros(len(g), np.int64)
+            back[number] = np.arange(len(number))
+            moved = back[g[number] >> 1]
+            # Other letters stay, since their products would need signs of their own.
+            is_mode = np.array([False, *(a.ladder for a in alphabet.letters)])
+            return np.asarray(np.where(is_mode, moved, np.arange(len(moved))))
+    return None
+
+
+def _letter_map(alphabet: Alphabet, image: Array) -> dict[Letter, Letter]:
+    letters = alphabet.letters
+    return {a: letters[b - 1] for a, b in zip(letters, image[1:].tolist(), strict=True)}
 
 
 def _parts(formulation: Formulation) -> list[_Part]:
@@ -87,13 +139,11 @@ def _parts(formulation: Formulation) -> list[_Part]:
     return parts
 
 
-def _exact_images(part: _Part, letters: set[Letter]) -> list[Terms]:
-    """The polynomials with these letters replaced by their adjoints, in exact arithmetic."""
+def _exact_images(part: _Part, change: dict[Letter, Letter]) -> list[Terms]:
+    """The polynomials with their letters replaced, in exact arithmetic."""
 
     def image(word: Word) -> Terms:
-        if letters.isdisjoint(word):
-            return {word: 1}
-        return words.word_product((), tuple([a.adjoint if a in letters else a for a in word]))
+        return words.word_product((), tuple([change[a] for a in word])) if change else {word: 1}
 
     return [
         words.collect(
@@ -106,8 +156,10 @@ def _exact_images(part: _Part, letters: set[Letter]) -> list[Terms]:
     ]
 
 
-def _flips(alphabet: Alphabet, parts: list[_Part], letters: set[Letter]) -> Array | None:
-    """For each letter, whether to negate it so that the exchange of `letters` keeps the parts."""
+def _with_signs(formulation: Formulation, image: Array) -> Array | None:
+    """The map of letters with signs that make it keep the problem exactly, if there are such."""
+    alphabet, parts = formulation.alphabet, _parts(formulation)
+    change = _letter_map(alphabet, image)
 
     def unsigned(part: _Part, polynomials: list[Terms]) -> Hashable:
         listed = (frozenset((w, frozenset((c, -c))) for w, c in p.items()) for p in polynomials)
@@ -115,14 +167,14 @@ def _flips(alphabet: Alphabet, parts: list[_Part], letters: set[Letter]) -> Arra
 
     targets: defaultdict[Hashable, list[list[Terms]]] = defaultdict(list)
     for part in parts:
-        own = _exact_images(part, set())
+        own = _exact_images(part, {})
         targets[unsigned(part, own)].append(own)
 
     # An equation for each term: the signs of its letters restore its own.
     rows: list[Word] = []
     is_negated: list[bool] = []
     for part in parts:
-        moved = _exact_images(part, letters)
+        moved = _exact_images(part, change)
         if not (equal := targets[unsigned(part, moved)]):
             return None
         for p, target in zip(moved, equal.pop(0), strict=True):
@@ -136,4 +188,4 @@ def _flips(alphabet: Alphabet, parts: list[_Part], letters: set[Letter]) -> Arra
     equations = alphabet.variable[stacked([alphabet.encode(rows), even])]
     sides = np.array([is_negated + [False] * len(even)], bool)
     (flips,) = parities.solve(equations, sides, len(alphabet.info)).solutions
-    return None if flips is None else np.asarray(flips[alphabet.variable])
+    return None if flips is None else np.asarray(2 * image + flips[alphabet.variable[image]])

@@ -21,8 +21,6 @@ _FEW_GENERATORS, _MOST_GENERATORS = 8, 32
 _IDLE_SIFTS = 6
 # It is given up after moving so many points, where a call of NumPy counts as this many.
 _MOST_WORK, _WORK_OF_A_CALL = 20_000_000, 500
-# Below this, a chain is cheap enough to give the order.
-_SMALL_ORDER = 256
 # Product replacement: the least size of its pool, the steps for each item of the pool before the
 # products count as mixed, and how many steps are drawn from the generator in one call.
 _LEAST_POOL = 10
@@ -72,8 +70,8 @@ def different(generators: Sequence[Array]) -> list[Array]:
     return list({g.tobytes(): g for g in generators if (g != identity(len(g))).any()}.values())
 
 
-def _least_order(generators: Sequence[Array]) -> float:
-    """A lower bound on the order, which is near for generators from a search along stabilisers.
+def least_order(generators: Sequence[Array]) -> float:
+    """A lower bound on the order without signs. It is sharp for generators along a chain.
 
     The order is |orbit of x|·|stabiliser of x|, so it grows by at least the factor that any orbit
     does when a generator is added.
@@ -137,27 +135,6 @@ class _Chain:
                     self.work += len(g) + _WORK_OF_A_CALL
         return True
 
-    def complete(self, generators: Sequence[Array], rng: np.random.Generator) -> None:
-        """Add random elements of the group, until they are no longer new."""
-        idle, elements = 0, random_elements(generators, rng)
-        while idle < _IDLE_SIFTS and self.work < _MOST_WORK:
-            idle = 0 if self.add(next(elements)) else idle + 1
-
-    @property
-    def order(self) -> float:
-        return math.prod(float(len(back)) for _, _, back in self._levels)
-
-
-def order_without_signs(generators: Sequence[Array]) -> float:
-    """About the number of permutations of the points, and never more."""
-    unsigned = different([g & ~1 for g in generators])
-    order = _least_order(unsigned)
-    if len(unsigned) > 1 and order < _SMALL_ORDER:
-        chain = _Chain()
-        chain.complete(unsigned, np.random.default_rng(0))
-        order = max(order, chain.order)
-    return order
-
 
 def generating_set(generators: Sequence[Array]) -> tuple[list[Array], bool]:
     """Few elements of the group, and whether they are proved to generate all of it.
@@ -181,7 +158,9 @@ def generating_set(generators: Sequence[Array]) -> tuple[list[Array], bool]:
         if not chain.add(g := subproduct()):
             chain.add(g := missing[0])
         chosen.append(g)
-        chain.complete(chosen, rng)
+        idle, elements = 0, random_elements(chosen, rng)
+        while idle < _IDLE_SIFTS and chain.work < _MOST_WORK:
+            idle = 0 if chain.add(next(elements)) else idle + 1
         missing = list(itertools.dropwhile(lambda h: chain.sift(h) is None, missing))
     if not missing:
         return chosen, True

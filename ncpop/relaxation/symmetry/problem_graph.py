@@ -5,6 +5,7 @@ That graph knows only |coefficient|, and the signs of a symmetry solve a linear 
 Where that has no solution, further vertices restrict the automorphisms to those that have one.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -110,6 +111,10 @@ class ProblemGraph(ColouredGraph):
         rotates = (words > 0) & (info[words, kernels.CENTRAL] == 0) & in_trace[:, None]
         rotates &= info[words, kernels.LADDER] == 0
         has_free_letters = info[words, kernels.FREE].any(axis=1)
+        # Words that mix free letters with several parties are not rotated by their normal form.
+        slots = np.where(rotates & (info[words, kernels.FREE] == 0), info[words, kernels.SLOT], 0)
+        has_several = ((slots > 0) & (slots < slots.max(axis=1, keepdims=True))).any(axis=1)
+        rotates[has_free_letters & has_several] = False
         word, i = np.nonzero(rotates)
         factor = np.where(has_free_letters[word], 0, info[words[word, i], kernels.SLOT])
         key = word * len(info) + factor
@@ -164,9 +169,11 @@ class ProblemGraph(ColouredGraph):
 
     def twin_count(self) -> int:
         """How many items differ from an earlier one only in signs. Each would be a generator."""
-        is_item = np.zeros(self.size, bool)
-        is_item[self._item] = True
-        return self.count_twins(is_item)
+        order = np.lexsort((self._term, self._item))
+        items, start = np.unique(self._item[order], return_index=True)
+        terms, roles = self._term[order].tolist(), self.description.roles[self.terms.item[order]]
+        spans = itertools.pairwise([*start.tolist(), len(terms)])
+        return len(items) - len({(roles[low], *terms[low:high]) for low, high in spans})
 
     def add_signs(self, most_edges: float) -> bool:
         """Show the signs of the shortest words, as far as the edges allow. Whether that is all.

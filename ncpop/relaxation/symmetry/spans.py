@@ -5,6 +5,8 @@ other columns, p − (pK)·E is the same for all p that differ by a combination 
 signed permutation of words is orthogonal, so it keeps the span exactly if it keeps K·E.
 """
 
+import itertools
+
 import numpy as np
 from scipy import sparse
 
@@ -29,6 +31,18 @@ def may_use_span(formulation: Formulation) -> bool:
     """
     replacements = (rule.replacement for rule in formulation.rules.by_word.values())
     return all(list(p.values()) in ([], [1], [-1]) for p in replacements)
+
+
+def are_separate(rows: Sparse, adjoints: Sparse, chosen: Array, others: Array) -> bool:
+    """Whether the chosen rows are real, ± their adjoints, and share no word with `others`."""
+    count, width = rows.shape
+    row = np.repeat(np.arange(count), np.diff(rows.indptr))
+    own = rows.indices[chosen[row] & (rows.indices > 0)]
+    if (np.bincount(rows.indices[others[row]], minlength=width)[own] > 1).any():
+        return False
+    both = keys([rows, adjoints], np.arange(count + 1), np.ones(count, bool), 0)
+    is_real = not rows.data[chosen[row]].imag.any()
+    return is_real and all(a == b for a, b in itertools.compress(zip(*both, strict=True), chosen))
 
 
 class Span:
