@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from ncpop.algebra.constraints import (
     Annihilation,
@@ -31,11 +33,11 @@ from ncpop.recovery.representation import (
     normalised_trace,
     real_if_possible,
 )
-from ncpop.recovery.standard import standard
+from ncpop.recovery.standard import least_dimension, standard
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.sdp import tolerances
-from ncpop.util.arrays import Array
+from ncpop.util.arrays import Array, dagger
 from ncpop.util.errors import ExtractionError
 
 
@@ -93,15 +95,20 @@ class Extraction:
                 "No matrices satisfy [b, b*] = 1, so bosons have no finite model. Read values "
                 "with result.expect."
             )
+        if (
+            len(self.target.built.cliques) == 1
+            and (least := least_dimension(letters)) > self.largest
+        ):
+            raise ExtractionError(
+                f"Any model of these variables has at least the dimension {Decimal(least):.6g}, "
+                f"and max_dimension is {self.largest}. Raise it, or read values with result.expect."
+            )
         if self.wants_irreducible and not self.constrains_state:
             standard_model = standard(letters, self.largest)
             if standard_model is not None:
                 return self._from_standard_matrices(standard_model)
-        if self.formulation.is_trace and (whole := standard(letters, self.largest)) is not None:
-            # A full matrix algebra has just one trace.
-            only = self._checked(replace(whole, state=normalised_trace(whole.dimension)))
-            if only is not None:
-                return [(1.0, only)]
+        if (known := self._with_known_state(standard(letters, self.largest))) is not None:
+            return [(1.0, known)]
         notes: list[str] = []
         for built, values, cliques in attempts(self.target, self.rule, search, notes):
             model: Mixture | CliqueModels | None
@@ -135,6 +142,21 @@ class Extraction:
                 f"usual matrices. {self.nearest_miss.message} Try a higher level."
             )
         return [(1.0, model)]
+
+    def _with_known_state(self, model: Representation | None) -> Representation | None:
+        """The usual matrices with their one trace, or with the lowest state of a sector."""
+        if model is None:
+            return None
+        if self.formulation.is_trace:
+            return self._checked(replace(model, state=normalised_trace(model.dimension)))
+        zeros = [model.matrix(c.terms) for c in self.constraints if isinstance(c, Annihilation)]
+        if not (zeros and self.wants_irreducible):
+            return None
+        sector = linalg.null_space(np.vstack(zeros), tolerances.MODEL_RELATION)
+        if not sector.size:
+            return None
+        inside = dagger(sector) @ model.matrix(self.formulation.given_objective) @ sector
+        return self._checked(replace(model, state=sector @ np.linalg.eigh(inside)[1][:, 0]))
 
     def _from_one_clique(self, clique: CliqueMoments) -> Mixture | None:
         for mixture in self._mixtures(clique):

@@ -37,6 +37,11 @@ def with_multipoles(operators: Operators) -> Operators:
     return extended(operators, one, np.matmul, combination)
 
 
+def least_dimension(letters: Sequence[Letter]) -> int:
+    """That of any model is a multiple of this: the product of those of the sites and modes."""
+    return math.prod({a.family: len(m) for a, m in standard_matrices(letters).items()}.values())
+
+
 def standard(letters: Sequence[Letter], largest: int) -> Representation | None:
     """The tensor product of the kinds' own matrices, with any state.
 

@@ -174,6 +174,8 @@ def test_the_aklt_ring():
     result = ring.ground_state(ring.basis(1), rdm=2)
     assert result.guaranteed
     assert -8 - 1e-6 < result.bound <= -8
+    with pytest.raises(nc.NcpopError, match="dimension 531441"):
+        result.extract()
 
 
 def test_a_ring_of_qutrits_at_the_default_level():
@@ -191,6 +193,7 @@ def test_sectors_of_mixed_spins(magnetization):
     chain = mb.from_qutip(h)
     result = chain.ground_state(chain.basis(2, 2), rdm=3, magnetization=magnetization)
     assert lowest - 1e-5 < result.bound <= lowest + 1e-12
+    assert result.extract().value == pytest.approx(lowest)
     with pytest.raises(nc.NcpopError, match=r"from -2\.5 to 2\.5"):
         chain.ground_state(magnetization=1)
 
