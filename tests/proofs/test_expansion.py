@@ -43,7 +43,7 @@ def random_words(variables, rng, count=14):
 
 
 def random_squares(variables, rng):
-    parts = rng.integers(-9, 9, (99, 2, 2)).tolist()
+    parts = (rng.integers(-9, 9, (99, 2, 2)) * (rng.random((99, 2, 1)) < 0.7)).tolist()
     rows = [Row(w, 0, *z) for w, z in zip(random_words(variables, rng), parts, strict=False)]
     return Squares(0, Fraction(1, int(rng.integers(1, 9))), rows)
 
@@ -98,6 +98,10 @@ def test_commutators_skip_only_what_commutes():
     h = dict.fromkeys(random_words(variables, rng, 40), 1)
     for u in random_words(variables, rng, 60):
         assert Commutator(h)(u) == bracket(h, {u: 1})
+    for sites in X, nc.spins(3, 1)[0], [e[0][1] for e in nc.qudits("E", 2, 3)]:
+        h = {(a,): k for k, a in enumerate(letters_of(sites), 1)}
+        for u in random_words(sites, rng):
+            assert Commutator(h)(u) == bracket(h, {u: 1})
 
 
 def symmetry(variables, images):

@@ -114,19 +114,25 @@ def _gram_matrix(rows: Sequence[Row]) -> Array:
     n = len(rows)
     width = max((len(part) for row in rows for part in (row.real, row.imag)), default=0)
 
-    def matrix(parts: Iterable[Sequence[int]]) -> fmpz_mat:
-        return fmpz_mat(n, width, [z for p in parts for z in (*p, *[0] * (width - len(p)))])
+    def matrix(parts: Sequence[Sequence[int]]) -> tuple[list[int], fmpz_mat]:
+        """The parts that are not zero, with their numbers. Most rows are real or imaginary."""
+        used = [k for k, part in enumerate(parts) if any(part)]
+        padded = [z for k in used for z in (*parts[k], *[0] * (width - len(parts[k])))]
+        return used, fmpz_mat(len(used), width, padded)
 
-    x, y = matrix(row.real for row in rows), matrix(row.imag for row in rows)
-    parts = [x * x.transpose()]
-    if any(any(row.imag) for row in rows):
-        mixed = x * y.transpose()
-        parts = [parts[0] + y * y.transpose(), mixed - mixed.transpose()]
-    gram = np.zeros((2, n * n), object)
-    for k, part in enumerate(parts):
+    def product(a: fmpz_mat, b: fmpz_mat) -> Array:
         checkpoint()
-        gram[k] = np.fromiter(map(int, part.entries()), object, n * n)
-    return gram.reshape(2, n, n)
+        entries = np.fromiter(map(int, (a * b.transpose()).entries()), object)
+        return entries.reshape(a.nrows(), b.nrows())
+
+    (i, x), (j, y) = matrix([row.real for row in rows]), matrix([row.imag for row in rows])
+    real, imag = gram = np.zeros((2, n, n), object)
+    real[np.ix_(i, i)] = product(x, x)
+    if j:
+        real[np.ix_(j, j)] += product(y, y)
+        imag[np.ix_(i, j)] = mixed = product(x, y)
+        imag[np.ix_(j, i)] -= mixed.T
+    return gram
 
 
 def _sandwiches(entries: Iterable[_Entry], matrix: list[list[Terms]]) -> tuple[Terms, Fraction]:

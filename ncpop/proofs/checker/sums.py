@@ -66,8 +66,22 @@ class Commutator:
         for word in h:
             for a in word:
                 self._at[place(a)].append(word)
+        self._acts_on_single_sites = all(len(w) == 1 and w[0].kind.on_site for w in h)
+        self._of_letter: dict[Letter, Terms] = {}
 
     def __call__(self, u: Word) -> Terms:
+        # Leibniz's rule keeps the normal form, since a word has one letter at each of its sites.
+        if self._acts_on_single_sites and all(a.kind.on_site for a in u):
+            total: Sum[Word] = Sum()
+            for k, a in enumerate(u):
+                if a not in self._of_letter:
+                    self._of_letter[a] = self._by_products((a,))
+                for w, c in self._of_letter[a].items():
+                    total.add_term(u[:k] + w + u[k + 1 :], c, 1, 0)
+            return total.terms()
+        return self._by_products(u)
+
+    def _by_products(self, u: Word) -> Terms:
         near = [*self._everywhere, *(w for a in u for w in self._at[place(a)])]
         total: Sum[Word] = Sum()
         for w in self._h if any(a.free for a in u) else dict.fromkeys(near):
