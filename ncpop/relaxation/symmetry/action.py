@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.packing import PackedProblem, keys, matrix_of, packed
 from ncpop.relaxation.symmetry.spans import Span, may_use_span
 from ncpop.sdp import tolerances
-from ncpop.util.arrays import Array, Sparse
+from ncpop.util.arrays import Array, Sparse, offsets
 from ncpop.util.sparse import widened
 
 
@@ -147,42 +147,54 @@ class Invariance:
 
     def _matched(self, moved: Sparse, letters: Array, is_permutation: bool) -> Array:
         """Pair the moved parts with the given ones. `letters` has the image of each letter."""
-        problem = self.problem
-        given = self.given
+        problem, given = self.problem, self.given
         family = self.formulation.alphabet.info[:, kernels.FAMILY]
         tags = problem.tags(family), problem.tags(family[letters])
-        strict = self._paired(given, moved, tags, tolerances.SYMMETRY_INVARIANCE)
-        if (strict[problem.is_on_values] >= 0).all() or not is_permutation or self.span is None:
-            return strict
+        both = keys(
+            [given, moved], problem.start, problem.may_negate, tolerances.SYMMETRY_INVARIANCE
+        )
+        before, after = (list(zip(*pair, strict=True)) for pair in zip(tags, both, strict=True))
+        image = _paired(before, after, problem.is_identity)
+        if is_permutation and (image[problem.is_on_values] < 0).any() and self.span is not None:
+            image[problem.is_on_values] = self._modulo(self.span, moved)[problem.is_on_values]
+        return image
+
+    def _modulo(self, span: Span, moved: Sparse) -> Array:
+        """The images of the parts on values up to the span. Its equations keep their numbers."""
+        problem = self.problem
+        given, moved = (widened(m, len(self.table)) for m in (self.given, moved))
+        image = np.arange(len(problem.roles))
 
         # Projections are less accurate than the data, so they only propose the pairs.
-        given, moved = (widened(m, len(self.table)) for m in (given, moved))
-        before, after = (self.span.projected(m, problem.is_value) for m in (given, moved))
-        image = self._paired(before, after, tags, tolerances.SYMMETRY_SPAN)
-        equations = problem.owner[problem.is_value_equation]
-        image[equations] = equations
-        rows = np.flatnonzero(problem.is_value & (image[problem.owner] >= 0))
-        target = given[problem.start[image[problem.owner[rows]]] + problem.entry[rows]]
-        sizes = abs(moved[rows]) + abs(target)
-        holds = self.span.holds(moved[rows] - target, sizes)
-        image[problem.owner[rows[~holds]]] = -1
-        return np.where(problem.is_on_values, image, strict)
+        others = np.flatnonzero(problem.is_on_values & ~problem.may_negate)
+        rows = np.flatnonzero(problem.is_value & ~problem.is_value_equation)
+        projections = [span.projected(m[rows], np.ones(len(rows), bool)) for m in (given, moved)]
+        start, never = offsets(np.diff(problem.start)[others]), np.zeros(len(others), bool)
+        both = keys(projections, start, never, tolerances.SYMMETRY_SPAN)
+        before, after = (list(zip(problem.roles[others], own, strict=True)) for own in both)
+        image[others] = np.append(others, -1)[_paired(before, after, never)]
 
-    def _paired(
-        self, given: Sparse, moved: Sparse, tags: tuple[list[Hashable], ...], tolerance: float
-    ) -> Array:
-        problem = self.problem
-        sources: defaultdict[tuple[Hashable, bytes], list[int]] = defaultdict(list)
-        targets: defaultdict[tuple[Hashable, bytes], list[int]] = defaultdict(list)
-        both = keys([given, moved], problem.start, problem.may_negate, tolerance)
-        for found, own_tags, own_keys in zip((targets, sources), tags, both, strict=True):
-            for k, key in enumerate(zip(own_tags, own_keys, strict=True)):
-                found[key].append(k)
-        image = [-1] * len(problem.roles)
-        for key, copies in sources.items():
-            others = targets.get(key, [])
-            # Copies of a constraint must map one to one, except for identities, which have no rows.
-            if len(others) == len(copies) or (others and problem.is_identity[copies[0]]):
-                for k, other in zip(copies, itertools.cycle(others), strict=False):
-                    image[k] = other
-        return np.array(image)
+        rows = rows[image[problem.owner[rows]] >= 0]
+        target = given[problem.start[image[problem.owner[rows]]] + problem.entry[rows]]
+        holds = span.holds(moved[rows] - target, abs(moved[rows]) + abs(target))
+        image[problem.owner[rows[~holds]]] = -1
+        rows = np.unique(span.source)
+        image[problem.owner[rows[~span.holds(moved[rows], abs(moved[rows]))]]] = -1
+        return image
+
+
+def _paired(before: Sequence[Hashable], after: Sequence[Hashable], is_identity: Array) -> Array:
+    """For each key of `after` the place of an equal one in `before`, or −1."""
+    sources: defaultdict[Hashable, list[int]] = defaultdict(list)
+    targets: defaultdict[Hashable, list[int]] = defaultdict(list)
+    for found, own in (targets, before), (sources, after):
+        for k, key in enumerate(own):
+            found[key].append(k)
+    image = [-1] * len(after)
+    for key, copies in sources.items():
+        others = targets.get(key, [])
+        # Copies of a constraint must map one to one, except for identities, which have no rows.
+        if len(others) == len(copies) or (others and is_identity[copies[0]]):
+            for k, other in zip(copies, itertools.cycle(others), strict=False):
+                image[k] = other
+    return np.array(image)

@@ -68,7 +68,11 @@ def detect(
         if description.has_spans and own.generators:
             # Spans are compared less strictly than the data, and may hide a small difference.
             invariance = invariance or Invariance(formulation)
-            kept = [g for g in own.generators if invariance.permuted_constraints(g) is not None]
+            kept = [
+                g
+                for g in own.generators
+                if permutations.is_sign_change(g) or invariance.permuted_constraints(g) is not None
+            ]
             if len(kept) < len(own.generators):
                 found.append(Detected(kept, permutations.least_order(kept), (limits.NEARLY,)))
                 own = _search(Description(formulation, sets, as_given, with_spans=False))

@@ -263,7 +263,7 @@ def _verified(group: Group, found: Detected, invariance: Invariance) -> Group:
         flipped = imaginary ^ imaginary[g >> 1]
         return not (formulation.real and flipped.any()) or grading.holds(flipped)
 
-    new = [g for g in candidates if (g >> 1 != np.arange(len(g))).any() or not grading.holds(g & 1)]
+    new = [g for g in candidates if not (permutations.is_sign_change(g) and grading.holds(g & 1))]
     real = list(filter(is_real, new))
     few, is_whole = permutations.generating_set(real)
     pairs = [(g, image) for g in few if (image := invariance.permuted_constraints(g)) is not None]

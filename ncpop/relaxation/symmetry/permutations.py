@@ -36,6 +36,10 @@ def signs(g: Array) -> Array:
     return np.asarray(1.0 - 2 * (g & 1))
 
 
+def is_sign_change(g: Array) -> bool:
+    return bool((g >> 1 == np.arange(len(g))).all())
+
+
 def compose(g: Array, h: Array) -> Array:
     """First h, then g."""
     return np.asarray(g[h >> 1] ^ (h & 1))
