@@ -13,7 +13,7 @@ import numpy as np
 from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.word_table import distinct, lengths, stacked
 from ncpop.graphs._automorphisms import ColouredGraph
-from ncpop.relaxation.symmetry import parities
+from ncpop.relaxation.symmetry import parities, permutations
 from ncpop.relaxation.symmetry.description import Description
 from ncpop.relaxation.symmetry.packing import numbered
 from ncpop.util.arrays import Array, ranges
@@ -26,7 +26,7 @@ class Lifted(NamedTuple):
     Attributes:
         generators: Signed permutations of the letters.
         is_whole: Whether each generator of the automorphisms has signs.
-        free_signs: The dimension of the sign changes that keep each item.
+        free_signs: The dimension of the sign changes, which keep or permute the items.
     """
 
     generators: list[Array]
@@ -163,9 +163,12 @@ class ProblemGraph(ColouredGraph):
         pairs = zip(automorphisms, solved.solutions, strict=True)
         generators = [2 * h[:width] + flips[variable] for h, flips in pairs if flips is not None]
         is_whole = len(generators) == len(automorphisms)
+        swapping_items = sum(map(permutations.is_sign_change, permutations.different(generators)))
         generators += [2 * np.arange(width) + flips[variable] for flips in solved.kernel]
         is_variable = variable == np.arange(width)
-        return Lifted(generators, is_whole, int(is_variable.sum()) - 1 - solved.rank)
+        return Lifted(
+            generators, is_whole, int(is_variable.sum()) - 1 - solved.rank + swapping_items
+        )
 
     def twin_count(self) -> int:
         """How many items differ from an earlier one only in signs. Each would be a generator."""
