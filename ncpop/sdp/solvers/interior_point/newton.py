@@ -8,6 +8,7 @@ vector of ⟨Aⱼ, R·dx·R*⟩. Given a matrix T and a vector b, the system is
 Eliminating dx leaves M·dy = 𝒜ᵀ(T) − b, where M = 𝒜ᵀ𝒜 is the Schur complement.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -19,8 +20,9 @@ from ncpop.sdp.solvers.interior_point.schur import Schur
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.limits import checkpoint
 
-_MOST_REFINEMENTS, _MOST_SINGLE_REFINEMENTS = 12, 40
-_REFINEMENTS_BEFORE_QR = 3  # if QR is affordable, it is cheaper than further refinement
+_MOST_REFINEMENTS, _MOST_SINGLE_REFINEMENTS = 11, 39
+# If QR is affordable, refinement goes on while it is cheaper, for the solves that one step needs.
+_FEWEST_BEFORE_QR, _MOST_BEFORE_QR, _SOLVES_PER_STEP = 3, 60, 4
 _POOR = 10  # factors that miss the goal by this ratio are replaced by those of QR
 _AMPLE = 1e-3  # factors whose first solve is this far within the goal need no refinement
 
@@ -72,6 +74,12 @@ class NewtonSystem:
         dx = target - self._forward(dy)
         return self._refined(dy, dx, pairings) if self._needs_refinement else (dy, dx)
 
+    @property
+    def _most_refinements(self) -> float:
+        if self.schur.can_use_qr:
+            return min(self.schur.solves_per_qr / _SOLVES_PER_STEP, _MOST_BEFORE_QR)
+        return _MOST_SINGLE_REFINEMENTS if self.schur.is_single else _MOST_REFINEMENTS
+
     def _refined(self, dy: Array, dx: Array, pairings: Array) -> tuple[Array, Array]:
         """Conjugate gradients on M, preconditioned by its factors.
 
@@ -80,12 +88,14 @@ class NewtonSystem:
         """
         least_error, best = math.inf, (dy, dx)
         direction, previous_product = np.zeros(len(dy)), 1.0
-        for count in range(_MOST_SINGLE_REFINEMENTS if self.schur.is_single else _MOST_REFINEMENTS):
+        for count in itertools.count():
             residual = self._backward(dx) - pairings
             error = float(np.linalg.norm(residual))
             if error < least_error:
                 least_error, best = error, (dy, dx)
-            if error <= self._goal or (count == _REFINEMENTS_BEFORE_QR and self.schur.can_use_qr):
+            if error <= self._goal or (
+                count >= _FEWEST_BEFORE_QR and count >= self._most_refinements
+            ):
                 break
             checkpoint()
             correction = self.schur.solve(residual)

@@ -39,6 +39,7 @@ class OrthogonalFactor:
             for f, own in enumerate(np.split(by_front, offsets(np.bincount(home))[1:-1])):
                 for some in batches(heights[own] * sides[f], _ENTRIES_AT_ONCE):
                     self.chunks[f].append((part, cells[own[some]], int(heights[own[some]].sum())))
+        self.flops = flops
         self.is_affordable = flops <= _MOST_FLOPS and fits_in_memory(16 * largest)
 
     def factor(self, scaling: Array, values: Array) -> None:

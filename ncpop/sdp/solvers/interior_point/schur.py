@@ -25,6 +25,9 @@ SINGLE_SIZE = 6000  # from this side on, the factorization is most of a step
 _PARALLEL_ENTRIES = 2e5  # with fewer entries, starting threads costs more than forming them
 _PARALLEL_SIDE = 600  # the same for BLAS threads on a front
 _GATHERS_AT_ONCE = 5e8  # a fraction of a second, after which the call can be stopped
+# A solve reads each entry of the factor from memory, in the time of so many flops of QR. What it
+# does besides is like so many more entries.
+_QR_FLOPS_PER_ENTRY, _SOLVE_OVERHEAD = 60, 1e5
 _COLUMNS_PER_TURN = 32  # threads take columns in turn, since early ones are longer
 
 
@@ -109,6 +112,11 @@ class Schur:
     def can_use_qr(self) -> bool:
         """Whether setting `is_orthogonal` would give more accurate factors at a bearable cost."""
         return not (self.is_single or self.is_orthogonal) and self._orthogonal.is_affordable
+
+    @property
+    def solves_per_qr(self) -> float:
+        """About how many solves with the factor take as long as one QR factorization."""
+        return self._orthogonal.flops / (_QR_FLOPS_PER_ENTRY * (self._room + _SOLVE_OVERHEAD))
 
     def use_double_precision(self) -> bool:
         """Return whether that is a change, and there is room for it."""
