@@ -14,9 +14,9 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.moments import MomentTable, leading_words
 from ncpop.relaxation.options import Options
 from ncpop.relaxation.ranges import moment_ranges
+from ncpop.relaxation.symmetry.continuous.reduced_moments import in_reduced_moments
 from ncpop.relaxation.symmetry.invariants import Invariants
 from ncpop.relaxation.symmetry.layout import Layout
-from ncpop.relaxation.symmetry.reduced_moments import in_reduced_moments
 from ncpop.relaxation.units import letter_logs
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import Forms, clean_product

@@ -12,9 +12,9 @@ from ncpop.algebra.packed.word_table import EMPTY_WORD, WordTable
 from ncpop.relaxation.identifications import Classes, Identification
 from ncpop.relaxation.quotient import Quotient
 from ncpop.relaxation.symmetry import permutations
+from ncpop.relaxation.symmetry.finite.orbits import ByOrbit
+from ncpop.relaxation.symmetry.finite.representatives import ByRepresentative
 from ncpop.relaxation.symmetry.group import Group
-from ncpop.relaxation.symmetry.orbits import ByOrbit
-from ncpop.relaxation.symmetry.representatives import ByRepresentative
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import Forms, clean_product, summed, summed_with_errors, without_noise
 from ncpop.util.arrays import Array, Sparse, offsets

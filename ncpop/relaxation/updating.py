@@ -18,9 +18,9 @@ from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.preparation import prepared
 from ncpop.relaxation.ranges import moment_ranges
 from ncpop.relaxation.symmetry.action import Invariance, substitution
-from ncpop.relaxation.symmetry.charges import commute_exactly
+from ncpop.relaxation.symmetry.continuous.charges import commute_exactly
+from ncpop.relaxation.symmetry.continuous.phases import phase_conditions
 from ncpop.relaxation.symmetry.group import Group, exact_exchanges, restated
-from ncpop.relaxation.symmetry.phases import phase_conditions
 from ncpop.relaxation.units import letter_logs
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import Forms, clean_objective

@@ -16,7 +16,7 @@ from ncpop.proofs.checker.proof import Row, Squares
 from ncpop.proofs.search.means import averaged
 from ncpop.relaxation.matrices import Blocks
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.relaxation.symmetry.row_maps import rows_of_kind
+from ncpop.relaxation.symmetry.continuous.row_maps import rows_of_kind
 from ncpop.relaxation.symmetry.signs import numbered_grades
 from ncpop.util.arrays import Array, dagger, offsets
 

@@ -12,7 +12,7 @@ from scipy import sparse
 from ncpop.relaxation.matrices import Blocks
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry import permutations
-from ncpop.relaxation.symmetry.row_maps import RowMaps
+from ncpop.relaxation.symmetry.continuous.row_maps import RowMaps
 from ncpop.relaxation.symmetry.signs import numbered_grades
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, dagger, offsets, ranges

@@ -11,7 +11,7 @@ import numpy as np
 
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry import permutations
-from ncpop.relaxation.symmetry.parts import Parts, Split
+from ncpop.relaxation.symmetry.finite.parts import Parts, Split
 from ncpop.sdp.program import BlockSDP, unpack
 from ncpop.sdp.tolerances import EPSILON, ROUNDING
 from ncpop.util.arrays import Array, dagger, offsets, upper_triangles

@@ -16,8 +16,8 @@ from ncpop.algebra.packed.word_table import EMPTY_WORD, WordTable
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.quotient import Quotient
 from ncpop.relaxation.symmetry import permutations
-from ncpop.relaxation.symmetry.packing import PackedProblem, keys, matrix_of, packed
-from ncpop.relaxation.symmetry.spans import Span, may_use_span
+from ncpop.relaxation.symmetry.search.packing import PackedProblem, keys, matrix_of, packed
+from ncpop.relaxation.symmetry.search.spans import Span, may_use_span
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, offsets
 from ncpop.util.sparse import widened

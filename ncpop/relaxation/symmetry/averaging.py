@@ -13,7 +13,7 @@ from scipy import sparse
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.action import Invariance, images, single_images
-from ncpop.relaxation.symmetry.spans import Span
+from ncpop.relaxation.symmetry.search.spans import Span
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.sparse import widened

@@ -16,10 +16,10 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.options import Options, Substitution
 from ncpop.relaxation.symmetry import limits, outcomes, permutations
 from ncpop.relaxation.symmetry.action import Invariance, as_permutation, substitution
-from ncpop.relaxation.symmetry.charges import MOST_CHARGES, Charge, find_charges
-from ncpop.relaxation.symmetry.description import WordSets
-from ncpop.relaxation.symmetry.detection import Detected, detect, size_of
-from ncpop.relaxation.symmetry.particle_hole import exchanges
+from ncpop.relaxation.symmetry.continuous.charges import MOST_CHARGES, Charge, find_charges
+from ncpop.relaxation.symmetry.search.description import WordSets
+from ncpop.relaxation.symmetry.search.detection import Detected, detect, size_of
+from ncpop.relaxation.symmetry.search.particle_hole import exchanges
 from ncpop.relaxation.symmetry.signs import Grading
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array

@@ -20,8 +20,8 @@ from ncpop.algebra.packed.alphabet import TermArrays
 from ncpop.algebra.packed.word_table import lengths
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.symmetry.action import images
-from ncpop.relaxation.symmetry.charges import commutator
 from ncpop.relaxation.symmetry.components import solve_components
+from ncpop.relaxation.symmetry.continuous.charges import commutator
 from ncpop.relaxation.symmetry.group import Group
 from ncpop.relaxation.symmetry.outcomes import sums_over_outcomes
 from ncpop.sdp.cancellation import clean_product

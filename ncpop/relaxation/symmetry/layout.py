@@ -13,11 +13,11 @@ from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Rows
 from ncpop.relaxation.options import Options
 from ncpop.relaxation.symmetry import limits, permutations
 from ncpop.relaxation.symmetry.action import images, single_images
-from ncpop.relaxation.symmetry.frames import Frame
+from ncpop.relaxation.symmetry.continuous.frames import Frame
+from ncpop.relaxation.symmetry.continuous.rotations import frame_of, keeping_blocks, rephased
+from ncpop.relaxation.symmetry.continuous.row_maps import RowMaps, rows_of_kind
+from ncpop.relaxation.symmetry.finite.parts import Parts, independent_rows, split_blocks
 from ncpop.relaxation.symmetry.group import Group, stabiliser
-from ncpop.relaxation.symmetry.parts import Parts, independent_rows, split_blocks
-from ncpop.relaxation.symmetry.rotations import frame_of, keeping_blocks, rephased
-from ncpop.relaxation.symmetry.row_maps import RowMaps, rows_of_kind
 from ncpop.relaxation.symmetry.signs import numbered_grades
 from ncpop.util.arrays import Array, Sparse, offsets, ranges
 from ncpop.util.memory import SMALLER_LEVEL, require_memory

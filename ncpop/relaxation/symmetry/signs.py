@@ -15,7 +15,7 @@ from scipy import sparse
 from ncpop.algebra.constraints import ProjectorPositivity, is_equation, polynomials_in
 from ncpop.algebra.exact.letters import Word
 from ncpop.relaxation.formulation import Formulation
-from ncpop.relaxation.symmetry.phases import MOST_PHASES, phase_weights
+from ncpop.relaxation.symmetry.continuous.phases import MOST_PHASES, phase_weights
 from ncpop.util.arrays import Array, Sparse
 
 _PROPAGATION_ROUNDS = 3

@@ -12,10 +12,12 @@ import ncpop as nc
 from ncpop.algebra.polynomial import from_terms, terms_of
 from ncpop.api.applications import commutes_with, ground_state_of
 from ncpop.relaxation.formulation import Formulation
-from ncpop.relaxation.symmetry import detection, irreducibles, limits, permutations
+from ncpop.relaxation.symmetry import limits, permutations
 from ncpop.relaxation.symmetry.action import Invariance, signed_letters
-from ncpop.relaxation.symmetry.detection import detect
-from ncpop.relaxation.symmetry.particle_hole import exchanges
+from ncpop.relaxation.symmetry.finite import irreducibles
+from ncpop.relaxation.symmetry.search import detection
+from ncpop.relaxation.symmetry.search.detection import detect
+from ncpop.relaxation.symmetry.search.particle_hole import exchanges
 from ncpop.relaxation.symmetry.signs import Grading
 from tests.matrices import annihilators, evaluate
 from tests.problems import CHSH

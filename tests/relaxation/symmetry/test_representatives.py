@@ -9,7 +9,7 @@ import pytest
 import ncpop as nc
 from ncpop import bell, manybody
 from ncpop.relaxation.moments import MomentTable
-from ncpop.relaxation.symmetry.orbits import ByOrbit
+from ncpop.relaxation.symmetry.finite.orbits import ByOrbit
 
 X = nc.dichotomic("X", 5)
 

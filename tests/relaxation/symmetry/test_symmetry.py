@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import ncpop as nc
 from ncpop import bell, testfunctions
-from ncpop.relaxation.symmetry.detection import detect
-from ncpop.relaxation.symmetry.irreducibles import decompose
+from ncpop.relaxation.symmetry.finite.irreducibles import decompose
+from ncpop.relaxation.symmetry.search.detection import detect
 from ncpop.sdp.program import unpack
 from tests.matrices import random_hermitian, seeds
 from tests.problems import CHSH, P2, SQUARE, TSIRELSON, A, B, X, Y, Z

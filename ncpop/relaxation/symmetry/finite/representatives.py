@@ -16,7 +16,7 @@ from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
 from ncpop.algebra.packed.word_table import distinct
 from ncpop.relaxation.identifications import Identification
 from ncpop.relaxation.quotient import Quotient
-from ncpop.relaxation.symmetry.stabilisers import WHOLE_GROUP, Stabilisers
+from ncpop.relaxation.symmetry.finite.stabilisers import WHOLE_GROUP, Stabilisers
 from ncpop.util.arrays import Array, batches
 from ncpop.util.compilation import compiled
 

@@ -13,9 +13,10 @@ import numpy as np
 from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.word_table import distinct, lengths, stacked
 from ncpop.graphs._automorphisms import ColouredGraph
-from ncpop.relaxation.symmetry import parities, permutations
-from ncpop.relaxation.symmetry.description import Description
-from ncpop.relaxation.symmetry.packing import numbered
+from ncpop.relaxation.symmetry import permutations
+from ncpop.relaxation.symmetry.search import parities
+from ncpop.relaxation.symmetry.search.description import Description
+from ncpop.relaxation.symmetry.search.packing import numbered
 from ncpop.util.arrays import Array, ranges
 from ncpop.util.limits import checkpoint
 

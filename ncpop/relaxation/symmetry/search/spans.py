@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from ncpop.relaxation.formulation import Formulation
-from ncpop.relaxation.symmetry.packing import keys
+from ncpop.relaxation.symmetry.search.packing import keys
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import clean_product
 from ncpop.util.arrays import Array, Sparse, dagger, offsets

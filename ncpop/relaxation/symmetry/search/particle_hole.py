@@ -29,9 +29,9 @@ from ncpop.algebra.packed.alphabet import Alphabet
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import WordTable, stacked
 from ncpop.relaxation.formulation import Formulation
-from ncpop.relaxation.symmetry import parities
-from ncpop.relaxation.symmetry.detection import detect
-from ncpop.relaxation.symmetry.packing import relations
+from ncpop.relaxation.symmetry.search import parities
+from ncpop.relaxation.symmetry.search.detection import detect
+from ncpop.relaxation.symmetry.search.packing import relations
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 

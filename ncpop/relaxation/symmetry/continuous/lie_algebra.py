@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ncpop.relaxation.symmetry import permutations
-from ncpop.relaxation.symmetry.charges import Charge
+from ncpop.relaxation.symmetry.continuous.charges import Charge
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse
 

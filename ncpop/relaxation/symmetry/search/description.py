@@ -13,8 +13,8 @@ from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.alphabet import TermArrays
 from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.formulation import Formulation
-from ncpop.relaxation.symmetry.commutation import Commutation
-from ncpop.relaxation.symmetry.packing import (
+from ncpop.relaxation.symmetry.search.commutation import Commutation
+from ncpop.relaxation.symmetry.search.packing import (
     PackedProblem,
     classes,
     joined,
@@ -22,7 +22,7 @@ from ncpop.relaxation.symmetry.packing import (
     relations,
     selected,
 )
-from ncpop.relaxation.symmetry.spans import Span, are_separate, may_use_span
+from ncpop.relaxation.symmetry.search.spans import Span, are_separate, may_use_span
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import summed
 from ncpop.util.arrays import Array, Sparse

@@ -20,7 +20,7 @@ from ncpop.algebra.packed.word_table import WordTable, lengths
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.matrices import Blocks, Rows
 from ncpop.relaxation.symmetry.action import images
-from ncpop.relaxation.symmetry.charges import Charge, commutator
+from ncpop.relaxation.symmetry.continuous.charges import Charge, commutator
 from ncpop.relaxation.symmetry.outcomes import other_outcomes
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse

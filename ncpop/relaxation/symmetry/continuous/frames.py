@@ -19,7 +19,7 @@ from scipy import sparse
 
 from ncpop.relaxation.matrices import Blocks
 from ncpop.relaxation.symmetry import permutations
-from ncpop.relaxation.symmetry.parts import stabilisers
+from ncpop.relaxation.symmetry.finite.parts import stabilisers
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, dagger, offsets, snapped
 from ncpop.util.limits import checkpoint

@@ -9,16 +9,16 @@ from scipy import sparse
 from ncpop.algebra.constraints import MatrixInequality
 from ncpop.relaxation.matrices import Blocks, Rows
 from ncpop.relaxation.symmetry import permutations
-from ncpop.relaxation.symmetry.frames import Frame, highest_weight_frame
-from ncpop.relaxation.symmetry.group import Group
-from ncpop.relaxation.symmetry.lie_algebra import (
+from ncpop.relaxation.symmetry.continuous.frames import Frame, highest_weight_frame
+from ncpop.relaxation.symmetry.continuous.lie_algebra import (
     LieAlgebra,
     Roots,
     combination,
     keeping_span,
     signed_matrix,
 )
-from ncpop.relaxation.symmetry.row_maps import RowMaps
+from ncpop.relaxation.symmetry.continuous.row_maps import RowMaps
+from ncpop.relaxation.symmetry.group import Group
 from ncpop.relaxation.symmetry.signs import Grading, numbered_grades
 from ncpop.util.arrays import Array, Sparse
 

@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 
 from ncpop.relaxation.matrices import Blocks
 from ncpop.relaxation.symmetry import limits, permutations
-from ncpop.relaxation.symmetry.irreducibles import Decomposition, decompose
+from ncpop.relaxation.symmetry.finite.irreducibles import Decomposition, decompose
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, offsets, ranges
 from ncpop.util.limits import checkpoint

@@ -11,8 +11,8 @@ from ncpop.algebra.exact.words import Terms
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.symmetry import limits, permutations
 from ncpop.relaxation.symmetry.action import Invariance
-from ncpop.relaxation.symmetry.description import Description, WordSets
-from ncpop.relaxation.symmetry.problem_graph import Lifted, ProblemGraph
+from ncpop.relaxation.symmetry.search.description import Description, WordSets
+from ncpop.relaxation.symmetry.search.problem_graph import Lifted, ProblemGraph
 from ncpop.util.arrays import Array
 
 # The letters in all terms together.

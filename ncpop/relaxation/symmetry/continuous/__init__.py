@@ -1,0 +1,1 @@
+"""Phases and rotations: finding them, and the rows and unknowns that they give."""

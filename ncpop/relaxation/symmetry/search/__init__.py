@@ -1,0 +1,1 @@
+"""Finding the permutations and particle-hole maps that keep a problem."""
