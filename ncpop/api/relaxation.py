@@ -21,6 +21,7 @@ from ncpop.relaxation.options import Options
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.reading import clique_words
 from ncpop.relaxation.solving import solve_checked
+from ncpop.relaxation.symmetry.limits import CUT_SHORT
 from ncpop.relaxation.updating import updated
 from ncpop.sdp import sdpa_file
 from ncpop.sdp.export import exported
@@ -283,7 +284,8 @@ class Relaxation:
 
     def __repr__(self) -> str:
         sizes, counted = self.block_sizes, display.counted
+        notes = "".join(f"\n  {note}" for note in self._built.symmetry_limits if note in CUT_SHORT)
         return (
             f"<Relaxation at {self._built.options.level}: {counted(self.n_moments, 'moment')}, "
-            f"{counted(len(sizes), 'block')}, largest {max(sizes, default=0)}>"
+            f"{counted(len(sizes), 'block')}, largest {max(sizes, default=0)}{notes}>"
         )

@@ -12,7 +12,7 @@ from ncpop.api.options import split_options
 from ncpop.manybody import _lattices
 from ncpop.manybody._conditions import Conditions, Optimality
 from ncpop.manybody._lattices import Graph
-from ncpop.manybody._modes import ONE, Mode, half_words, monomials
+from ncpop.manybody._modes import ONE, Mode, half_words, modes_by_site, monomials
 from ncpop.sdp import tolerances
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError, StoppedError, TooLargeError
@@ -53,12 +53,17 @@ def local_basis(
     modes: Sequence[Mode], graph: Graph, strings: int, pairs: int
 ) -> list[nc.Polynomial]:
     """1, words up to the degree `strings` on connected sites, and pairs up to a distance."""
+    on_site = modes_by_site(modes)
+
+    def words_on(sites: Sequence[int], degree: int) -> Iterable[nc.Polynomial]:
+        return monomials([m for site in sorted(sites) for m in on_site[site]], sites, degree)
+
     basis = [ONE]
     for size in range(1, strings + 1):
         for sites in _lattices.connected_sets(graph, size):
-            basis += monomials(modes, sites, degree=strings)
+            basis += words_on(sites, strings)
     for pair in _lattices.pairs_within(graph, pairs):
-        basis += monomials(modes, pair, degree=2)
+        basis += words_on(pair, 2)
     return list(dict.fromkeys(basis))
 
 

@@ -1,5 +1,7 @@
 """What is known of a ground state: its sector, the charges it commutes with, and optimality."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
@@ -10,6 +12,7 @@ from ncpop.manybody._modes import Charge, Mode, density_matrix
 from ncpop.sdp import tolerances
 from ncpop.util.checks import real_number, whole_number
 from ncpop.util.errors import InputError
+from ncpop.util.limits import checkpoint
 
 Particles = int | Mapping[str, int] | None
 
@@ -34,8 +37,20 @@ def _number_operator(modes: Iterable[Mode]) -> nc.Polynomial:
 
 
 def _commute(p: nc.Polynomial, charge: nc.Polynomial) -> bool:
+    """The charge is a sum over sites, and only those of a term can fail to commute with it."""
+    on_site: defaultdict[int, nc.Polynomial] = defaultdict(nc.Polynomial)
+    for c, word in charge.terms():
+        if word:
+            on_site[describe(word[0]).site] += math.prod(word, start=c)
+    on_sites: defaultdict[frozenset[int], nc.Polynomial] = defaultdict(nc.Polynomial)
+    for c, word in p.terms():
+        on_sites[frozenset(describe(a).site for a in word)] += math.prod(word, start=c)
+    commutator = nc.Polynomial()
+    for sites, part in on_sites.items():
+        checkpoint()
+        local = sum((on_site[site] for site in sites), nc.Polynomial())
+        commutator += part * local - local * part
     size = max((abs(c) for c, word in p.terms() if word), default=0)
-    commutator = p * charge - charge * p
     return all(abs(c) <= tolerances.MANYBODY_COMMUTATOR * size for c, _ in commutator.terms())
 
 

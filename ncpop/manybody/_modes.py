@@ -127,6 +127,13 @@ def modes_of(variables: Iterable[nc.Polynomial]) -> list[Mode]:
     return [modes[key] for key in sorted(modes)]
 
 
+def modes_by_site(modes: Iterable[Mode]) -> defaultdict[int, list[Mode]]:
+    found = defaultdict(list)
+    for mode in modes:
+        found[mode.site].append(mode)
+    return found
+
+
 def monomials(modes: Sequence[Mode], sites: Sequence[int], degree: int) -> Iterator[nc.Polynomial]:
     """The words up to a degree that act on each of the sites and on no other."""
     # Reversed, a mode's creator comes before its annihilator, so the words are in normal order.

@@ -22,6 +22,10 @@ MANY_GENERATORS = (
     "Give a few with symmetry=[...]."
 )
 MANY_CHARGES = "Only some of the conserved charges are used, since there are very many."
+ROTATIONS = (
+    "Rotations are not used, since the permutations do not map them to each other. "
+    "If coefficients differ by rounding alone, make them equal."
+)
 MANY_PHASES = "Phase symmetries are not used, since there are very many."
 BLOCKS = "Only the symmetries that keep the blocks are used. A symmetric level would keep more."
 LEVEL = (
@@ -31,4 +35,18 @@ LEVEL = (
 LARGE_ORBIT = (
     "A block was left whole, since an orbit of its rows could not be split. "
     "Give the generators of a smaller group with symmetry=[...]."
+)
+
+# These are due to the size of the problem, which the user cannot see, so a `repr` has them too.
+CUT_SHORT = frozenset(
+    {
+        TOO_LARGE,
+        MOSTLY_FIXED,
+        SIGNS,
+        OUTCOMES,
+        MANY_GENERATORS,
+        MANY_CHARGES,
+        MANY_PHASES,
+        LARGE_ORBIT,
+    }
 )

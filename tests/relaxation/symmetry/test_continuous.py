@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 from fractions import Fraction
 
 import networkx as nx
@@ -16,7 +15,6 @@ from ncpop import manybody
 from tests.matrices import seeds
 
 SPARSITIES = st.sampled_from([None, None, None, "correlative", "term", "both"])
-N = int(os.environ.get("N", 1))
 
 
 def group_of(relaxation):
@@ -27,7 +25,8 @@ def bonds(n, rng):
     """A ring or a chain with equal or random couplings, and at times one further bond."""
     pairs = [(k, (k + 1) % n) for k in range(n - rng.integers(2))]
     pairs += [(0, 2)] * int(rng.integers(4) == 0)
-    return [(a, b, w) for (a, b), w in zip(pairs, rng.choice([[1] * 9, rng.normal(size=9)]))]  # noqa: B905
+    weights = rng.choice([np.ones(len(pairs)), rng.normal(size=len(pairs))])
+    return [(a, b, w) for (a, b), w in zip(pairs, weights, strict=True)]
 
 
 def spin_model(kind, rng):
@@ -73,7 +72,7 @@ def assert_equal_bounds(problem, level, sparsity):
     return result
 
 
-@settings(max_examples=25 * N)
+@settings(max_examples=25)
 @given(
     st.sampled_from(["heisenberg", "xxz", "field", "twisted", "chiral", "spin 1"]),
     SPARSITIES,
@@ -86,7 +85,7 @@ def test_spin_rotations_change_no_bound(kind, sparsity, rng):
         assert len(group_of(result.relaxation).charges) == (3 if is_isotropic else 1)
 
 
-@settings(max_examples=15 * N)
+@settings(max_examples=15)
 @given(st.sampled_from(["hubbard", "half filled", "flux", "t-V"]), SPARSITIES, seeds)
 def test_symmetries_of_fermions_change_no_bound(kind, sparsity, rng):
     result = assert_equal_bounds(nc.Problem(minimize=fermion_model(kind, rng)), 2, sparsity)
@@ -94,7 +93,7 @@ def test_symmetries_of_fermions_change_no_bound(kind, sparsity, rng):
         assert len(group_of(result.relaxation).charges) >= 2
 
 
-@settings(max_examples=15 * N)
+@settings(max_examples=15)
 @given(st.sampled_from([nc.unitaries, nc.operators, nc.complex_variables]), SPARSITIES, seeds)
 def test_phases_change_no_bound(kind, sparsity, rng):
     a, b, c = v = kind("v", 3)

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 from fractions import Fraction
 
 import numpy as np
@@ -14,8 +13,6 @@ import ncpop as nc
 from ncpop import bell
 from tests.matrices import seeds
 
-N = int(os.environ.get("N", 1))
-
 
 def chsh_mod(d):
     """Win if a + b = xy modulo d."""
@@ -23,7 +20,7 @@ def chsh_mod(d):
     return bell.Inequality.from_probabilities(((a + b - x * y) % d == 0) * Fraction(1, d * d))
 
 
-@settings(max_examples=20 * N)
+@settings(max_examples=20)
 @given(
     st.sampled_from([1, "1+AB"]),
     st.sampled_from([None, None, "correlative", "term"]),

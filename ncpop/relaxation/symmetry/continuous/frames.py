@@ -152,11 +152,9 @@ def highest_weight_frame(
     # 2. The vectors of one cell in each orbit, and all their images.
     orbits = _Orbits(actions)
     by_shape: dict[bytes, list[Array]] = {}
-    for k, generators in stabilisers(cells, on_cells):
+    for k, generators in stabilisers(cells, on_cells, used[order[start[:-1]]]):
         span = slice(start[k], start[k + 1])
         slots = order[span]
-        if not used[slots[0]]:
-            continue
         local = np.vstack([m[span, span].toarray() for m in matrices])
         own = np.unique(sectors[slots], return_inverse=True)[1]
         shape = b"".join(part.tobytes() for part in (np.array(len(own)), local, own, *generators))

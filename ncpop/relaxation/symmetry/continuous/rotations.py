@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ncpop.algebra.constraints import MatrixInequality
 from ncpop.relaxation.matrices import Blocks, Rows
-from ncpop.relaxation.symmetry import permutations
+from ncpop.relaxation.symmetry import limits, permutations
 from ncpop.relaxation.symmetry.continuous.frames import Frame, highest_weight_frame
 from ncpop.relaxation.symmetry.continuous.lie_algebra import (
     LieAlgebra,
@@ -41,12 +41,14 @@ def keeping_blocks(group: Group, rows: Rows, blocks: Blocks) -> tuple[Group, Rot
     maps = RowMaps(group.formulation, rows, blocks)
     charges = [(q, m) for q in group.charges if (m := maps.of_charge(q)) is not None]
     exchanges = [(g, m) for g in group.exchanges if (m := maps.of_exchange(g)) is not None]
+    if len(charges) < len(group.charges) or len(exchanges) < len(group.exchanges):
+        group = group.limited(limits.BLOCKS)
     group = replace(group, charges=[q for q, _ in charges], exchanges=[g for g, _ in exchanges])
     if charges:
         # The rounding in the data may hide charges that the generators would map these to.
         algebra = LieAlgebra(group.grading.weights, group.charges)
         if any(algebra.conjugation(g) is None for g in group.generators):
-            group, charges = replace(group, charges=[]), []
+            group, charges = replace(group, charges=[]).limited(limits.ROTATIONS), []
     if not (charges or exchanges):
         return group, None
     return group, Rotations(maps, [m for _, m in charges], [m for _, m in exchanges])

@@ -49,15 +49,17 @@ class Parts(NamedTuple):
     limits: tuple[str, ...] = ()
 
 
-def stabilisers(blocks: Blocks, actions: Sequence[Array]) -> Iterator[tuple[int, list[Array]]]:
-    """One block of each orbit, with generators of the elements that keep it.
+def stabilisers(
+    blocks: Blocks, actions: Sequence[Array], used: Array
+) -> Iterator[tuple[int, list[Array]]]:
+    """One `used` block of each orbit, with generators of the elements that keep it.
 
     A breadth-first search finds, for each block b of the orbit, an element t_b that maps the first
     block to b. By Schreier's lemma, the elements t_gb⁻¹·g·t_b generate the stabiliser.
     """
     start = offsets(blocks.sizes).tolist()
     block_of = blocks.of_slot
-    seen: set[int] = set()
+    seen = set(np.flatnonzero(~used).tolist())
     for first, size in enumerate(blocks.sizes.tolist()):
         if first in seen:
             continue
@@ -85,7 +87,7 @@ def _decomposed(
     """One block of each orbit: those that stay whole, the others with parts, and if any failed."""
     whole, split, has_failed = [], [], False
     cache: dict[bytes, Decomposition | None] = {}
-    for block, generators in stabilisers(Blocks(sizes, np.arange(sizes.sum())), actions):
+    for block, generators in stabilisers(Blocks(sizes, np.arange(sizes.sum())), actions, ~is_copy):
         # A common sign changes no entry.
         generators = permutations.few_generators([g ^ (g[0] & 1) for g in generators])
         key = np.array([sizes[block], *np.ravel(generators)]).tobytes()
@@ -94,7 +96,7 @@ def _decomposed(
         decomposition = cache[key]
         if decomposition is not None:
             split.append((block, generators, decomposition))
-        elif not is_copy[block]:
+        else:
             whole.append(block)
             has_failed |= bool(generators)
     return np.array(whole, np.int64), split, has_failed
