@@ -1,5 +1,7 @@
 """Seeded problems of any size, for the solvers' tests and benchmarks."""
 
+from fractions import Fraction
+
 import networkx as nx
 import numpy as np
 
@@ -21,3 +23,9 @@ def binary_quadratic(n, seed=0):
 
 def random_heisenberg(sites, seed=1):
     return {"minimize": manybody.heisenberg(nx.gnp_random_graph(sites, 0.3, seed=seed)).polynomial}
+
+
+def chsh_mod(d):
+    """Win if a + b = xy modulo d."""
+    a, b, x, y = np.indices((d,) * 4)
+    return bell.Inequality.from_probabilities(((a + b - x * y) % d == 0) * Fraction(1, d * d))

@@ -1,5 +1,6 @@
 """The errors and warnings that the library raises on purpose."""
 
+import contextlib
 import os
 import warnings
 
@@ -84,7 +85,8 @@ def warn(message: str) -> None:
     import inspect
 
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
+    inner = package, inspect.getfile(contextlib)  # a context manager may decorate a function
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(inner):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, NcpopWarning, stacklevel=level)

@@ -5,6 +5,7 @@ import inspect
 import re
 import subprocess
 import sys
+from functools import cached_property
 from pathlib import Path
 
 import pytest
@@ -42,7 +43,9 @@ def test_each_name_has_a_docstring_and_each_callable_an_example(module):
         for name, member in vars(item).items() if inspect.isclass(item) else ():
             if not name.startswith("_") and member is not None:
                 assert member.__doc__, name
-                assert isinstance(member, property) or ">>>" in member.__doc__, name
+                assert isinstance(member, property | cached_property) or ">>>" in member.__doc__, (
+                    name
+                )
 
 
 def test_a_plain_import_reaches_the_applications_and_loads_no_slow_package():

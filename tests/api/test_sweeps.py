@@ -28,11 +28,11 @@ def test_new_values_share_the_structure(relation):
     for w in 2.7, 2.1, 2.2:
         again = first.updated(constraints=constraints(w))
         result = again.solve()
-        assert again._built.moments is first._built.moments
+        assert again._built.moments.table is first._built.moments.table
         assert (result.bound, float(result.certify().bound)) == approx([(2 - w * w / 4) ** 0.5] * 2)
     assert first.updated(constraints=constraints(3)).solve().status == "infeasible"
     assert first.updated(minimize=2 * A[0] + 1).solve().bound == approx(1 - 2 * first.solve().bound)
-    assert first.updated(minimize=2 * A[0] + 1)._built.moments is first._built.moments
+    assert first.updated(minimize=2 * A[0] + 1)._built.moments.table is first._built.moments.table
 
 
 @settings(max_examples=60)

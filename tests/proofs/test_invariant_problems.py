@@ -89,3 +89,18 @@ def test_a_symmetry_that_holds_only_up_to_rounding():
     proof = result.certify()
     assert proof.verify() and float(proof.bound) == pytest.approx(result.bound, abs=1e-6)
     assert result.certificate().residual < 1e-6
+
+
+def test_complex_numbers_beside_operators(tmp_path):
+    (z,), ((x,), _, (s,)) = nc.complex_variables("z", 1), nc.pauli(1)
+    f = x * (z + z.adjoint()) + s * z * z.adjoint()
+    nc.minimize(f, [z * z.adjoint() <= 1], level=2).certify().save(tmp_path / "proof.json")
+    proof = nc.load_certificate(tmp_path / "proof.json")
+    assert proof.verify() and float(proof.bound) == pytest.approx(-(5**0.5), abs=1e-6)
+
+
+def test_a_ground_state_on_a_face():
+    e = nc.qudits("E", 2, 3)
+    pair = e[0][1][2] * e[1][1][2]
+    result = mb.Hamiltonian(pair + pair.adjoint()).ground_state(2)
+    assert float(result.certify().bound) == pytest.approx(-1, abs=1e-5)

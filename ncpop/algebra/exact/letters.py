@@ -151,9 +151,11 @@ def sorted_letters(letters: Iterable[Letter]) -> list[Letter]:
             continue
         other = named.setdefault((a.name, a.index), a)
         if other is not a:
+            is_unnamed = a.kind.is_spin_component(a) and other.kind.is_spin_component(other)
+            remedy = "Put them on different sites" if is_unnamed else "Give them different names"
             raise InputError(
                 f"Two different variables print as {a}: one is {_describe(other)}, the other "
-                f"{_describe(a)}. Give them different names."
+                f"{_describe(a)}. {remedy}."
             )
     return ordered
 

@@ -49,7 +49,9 @@ class Sum(Generic[_Key]):
 
 def place(a: Letter) -> tuple[Any, ...]:
     """Its party, site or mode. If none is free, letters of two places commute or anticommute."""
-    return (3, a.name, a.index, a.kind.name) if a.ladder else a.slot
+    if a.ladder:
+        return 3, a.name, a.index, a.kind.name
+    return a.variable.slot  # a complex number and its conjugate have one place
 
 
 def is_odd(word: Word) -> bool:

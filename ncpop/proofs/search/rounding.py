@@ -29,11 +29,12 @@ _SETTINGS = Settings(tolerance=tolerances.FURTHER_SOLVE, progress=False)
 _DIGITS = 14  # the significant digits of a proved bound
 
 
-def _solved_again(target: Target, faces: bool) -> Target | None:
-    """The relaxation solved without symmetry, and perhaps without what only positivity implies."""
+def _solved_again(target: Target, faces: bool, has_symmetry: bool = False) -> Target | None:
+    """The relaxation solved without what only positivity implies, or without symmetry, or both."""
     own = target.built
+    symmetry = own.options.symmetry if has_symmetry else None
     try:
-        built = pipeline.build(own.stated, replace(own.options, faces=faces, symmetry=None))
+        built = pipeline.build(own.stated, replace(own.options, faces=faces, symmetry=symmetry))
     except TooLargeError:
         return None
     if built.program.entries.shape == own.program.entries.shape and not faces:
@@ -45,7 +46,9 @@ def _solved_again(target: Target, faces: bool) -> Target | None:
 def without_faces(target: Target) -> Target | None:
     """A further solve, where equations that positivity implies may have spoiled the identity."""
     built = target.built
-    may_help = (len(built.equations) or built.formulation.rules) and not keeps_symmetry(built)
+    if keeps_symmetry(built):  # without it, the program may be far too large
+        return _solved_again(target, False, has_symmetry=True) if built.assembled.faces else None
+    may_help = len(built.equations) or built.formulation.rules
     return _solved_again(target, faces=False) if may_help else None
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ncpop.algebra.centring import centred, centred_constraint, centring, uncentring
-from ncpop.algebra.constraints import ProjectorPositivity, polynomials_in
+from ncpop.algebra.constraints import ProjectorPositivity, is_on_values, polynomials_in
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
@@ -16,10 +16,10 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.options import Options, Substitution
 from ncpop.relaxation.symmetry import limits, outcomes, permutations
 from ncpop.relaxation.symmetry.action import Invariance, as_permutation, substitution
-from ncpop.relaxation.symmetry.continuous.charges import MOST_CHARGES, Charge, find_charges
+from ncpop.relaxation.symmetry.continuous.charges import Charge, find_charges
 from ncpop.relaxation.symmetry.search.description import WordSets
 from ncpop.relaxation.symmetry.search.detection import Detected, detect, size_of
-from ncpop.relaxation.symmetry.search.particle_hole import exchanges
+from ncpop.relaxation.symmetry.search.particle_hole import exchanges, nearly_exchanges
 from ncpop.relaxation.symmetry.signs import Grading
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
@@ -121,9 +121,11 @@ def find_group(
 
     # The blocks of term sparsity are sets of words, which neither of these would keep.
     if not (options.term or options.is_pruned):
-        charges = find_charges(working)
-        group = replace(group, charges=charges[:MOST_CHARGES], exchanges=exact_exchanges(group))
-        skipped += [limits.MANY_CHARGES] * (len(charges) > MOST_CHARGES)
+        charges, notes = find_charges(working)
+        group = replace(group, charges=charges, exchanges=exact_exchanges(group))
+        skipped += notes
+        if not (group.exchanges or working.identities) and nearly_exchanges(working):
+            skipped.append(limits.ROUNDED)
     skipped += [limits.MANY_PHASES] * group.grading.has_too_many_phases
     group = group.limited(*skipped)
     # Term sparsity also finds the blocks of the grades by itself.
@@ -156,6 +158,11 @@ def exact_exchanges(group: Group) -> list[Array]:
     """
     formulation = group.formulation
     found = [] if formulation.identities else exchanges(formulation)
+    # The multipliers of constraints on values are only known if each is mapped to itself.
+    values = [p for c in formulation.constraints if is_on_values(c) for p in polynomials_in(c)]
+    changes = (substitution(formulation.alphabet, g) for g in found)
+    keeps_values = [all(words.substituted(p, change) == p for p in values) for change in changes]
+    found = list(itertools.compress(found, keeps_values))
     return found if found and all(_is_exact(formulation, g) for g in group.generators) else []
 
 
@@ -252,8 +259,9 @@ def _verified(group: Group, found: Detected, invariance: Invariance) -> Group:
     """The group with these generators. Drop mere signs, and what would not fit real moments."""
     formulation, grading = group.data, group.grading
     candidates = found.generators
-    if candidates and invariance.may_rest_on_spans and not grading.is_kept_by(candidates):
-        # The grades belong to the equations as stated, and the generators keep only their span.
+    if candidates and not grading.is_kept_by(candidates):
+        # The grades belong to the terms as stated. The generators may keep only the span of the
+        # equations, or what is left after a trace or rounding.
         candidates, grading = [*candidates, *grading.generators()], grading.emptied()
     alphabet = formulation.alphabet
     imaginary = alphabet.phases(np.arange(len(alphabet.info))[:, None]) != 1
@@ -299,6 +307,10 @@ def _checked(stated: Formulation, given: Sequence[Substitution]) -> list[dict[Le
                 f"The problem is not invariant under symmetry[{k}], which changes {fault}. Correct "
                 "it, or use symmetry='auto'."
             )
+        if any(
+            a.odd and b.dagger != a.dagger for a, p in change.items() for b in words.letters_in([p])
+        ):
+            continue  # it takes words to sums, and such maps have a search of their own
         g = as_permutation(working.alphabet, _translated(change, working, projectors))
         if g is None or len(np.unique(g >> 1)) < len(g):
             warn(

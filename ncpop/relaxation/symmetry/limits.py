@@ -26,6 +26,14 @@ ROTATIONS = (
     "Rotations are not used, since the permutations do not map them to each other. "
     "If coefficients differ by rounding alone, make them equal."
 )
+ROUNDED = (
+    "A rotation or particle-hole map keeps the problem only up to rounding, and is not used. "
+    "Write the coefficients as Fractions."
+)
+NO_ROTATIONS = (
+    "Rotations and particle-hole maps were not sought, because of an operator identity or a "
+    "variable with no party. Give each variable a party, and a kind that has its relations."
+)
 MANY_PHASES = "Phase symmetries are not used, since there are very many."
 BLOCKS = "Only the symmetries that keep the blocks are used. A symmetric level would keep more."
 LEVEL = (
@@ -37,9 +45,11 @@ LARGE_ORBIT = (
     "Give the generators of a smaller group with symmetry=[...]."
 )
 
-# These are due to the size of the problem, which the user cannot see, so a `repr` has them too.
+# These are due to size or rounding, which the user cannot see, so a `repr` has them too.
 CUT_SHORT = frozenset(
     {
+        ROUNDED,
+        ROTATIONS,
         TOO_LARGE,
         MOSTLY_FIXED,
         SIGNS,

@@ -186,3 +186,43 @@ def test_an_update_that_breaks_the_symmetry_is_built_anew():
         assert relaxation.updated(minimize=other).solve().bound == pytest.approx(energy, abs=1e-6)
     with pytest.raises(ValueError, match="symmetry=None"):
         relaxation.to_picos().expect(sum(a[0] * a[1] * a[2] * a[3] for a in (x, y, z)))
+
+
+def test_a_symmetry_that_rounding_breaks_is_reported():
+    bond = sum(a[0] * a[1] for a in nc.spins(2, 1))
+    c = nc.fermions("c", 6)
+    n = [a.adjoint() * a - Fraction(1, 2) for a in c]
+    hops = sum(c[k - 1].adjoint() * c[k] for k in range(6)).hermitian_part()
+    for model in (
+        lambda v, w: v * bond + w * bond * bond,
+        lambda v, w: hops + sum(v * n[k] * n[k - 1] + w * n[k] * n[k - 2] for k in range(6)),
+    ):
+        rounded = nc.Problem(minimize=model(1.1, 0.3)).relax(2)
+        exact = nc.Problem(minimize=model(Fraction(11, 10), Fraction(3, 10))).relax(2)
+        assert "Fractions" in repr(rounded) and "Fractions" not in repr(exact)
+        assert exact.n_moments < rounded.n_moments
+
+
+def test_particle_hole_maps_keep_multipliers_and_witnesses():
+    c = nc.fermions("c", 2)
+    n, hop = [a.adjoint() * a for a in c], 2 * (c[0].adjoint() * c[1]).hermitian_part()
+
+    def constraints(value):
+        return [nc.expect(n[0] * n[1]) == value, nc.expect((1 - n[0]) * (1 - n[1])) == value]
+
+    feasible = constraints(1 / 8)
+    result = nc.minimize(hop, feasible, level=2)
+    assert [result.multiplier(k) for k in feasible] == pytest.approx([1, 1], abs=1e-5)
+    assert nc.minimize(hop, constraints(5 / 8), level=2).witness().degree > 0
+    given = [{c[0]: c[0].adjoint(), c[1]: -c[1].adjoint()}]
+    assert nc.minimize(hop, level=1, symmetry=given).bound == pytest.approx(-1, abs=1e-6)
+
+
+def test_permutations_that_do_not_keep_the_grades():
+    a = nc.dichotomic("A", 3)
+    f = sum(p * q * p * q for p, q in itertools.permutations(a, 2))
+    traceless = nc.tr(1 + 1j * (a[0] * a[2] - a[2] * a[0])) >= 0
+    assert nc.minimize(nc.tr(f), [traceless], level=2).bound == pytest.approx(-6, abs=1e-6)
+    m, n = nc.measurement("M", 3, party="m"), nc.measurement("N", 3, party="n")
+    noisy = f + 0.1 * sum(p * q for p, q in zip(m, n, strict=True)) + 1e-15 * a[2]
+    assert nc.minimize(noisy, level=2).bound == pytest.approx(-6, abs=1e-6)

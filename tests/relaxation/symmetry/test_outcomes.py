@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -11,13 +10,8 @@ from hypothesis import strategies as st
 
 import ncpop as nc
 from ncpop import bell
+from tests.large import chsh_mod
 from tests.matrices import seeds
-
-
-def chsh_mod(d):
-    """Win if a + b = xy modulo d."""
-    a, b, x, y = np.indices((d,) * 4)
-    return bell.Inequality.from_probabilities(((a + b - x * y) % d == 0) * Fraction(1, d * d))
 
 
 @settings(max_examples=20)

@@ -25,6 +25,7 @@ from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import distinct
 from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.symmetry import limits
 from ncpop.relaxation.symmetry.null_spaces import integer_null_space
 from ncpop.sdp.cancellation import summed
 from ncpop.util.arrays import Array, Sparse, ranges
@@ -32,7 +33,7 @@ from ncpop.util.limits import checkpoint
 from ncpop.util.sparse import real_rows
 
 # Each charge is a pass over all rows and moments.
-MOST_CHARGES = 48
+_MOST_CHARGES = 48
 
 
 class Charge(NamedTuple):
@@ -117,15 +118,15 @@ def _commutators(
     return terms, which, distinct(np.column_stack([owner + 1, terms.words]))[1]
 
 
-def find_charges(formulation: Formulation) -> list[Charge]:
-    """A basis of the charges, the z components first; but no more than MOST_CHARGES + 1."""
+def find_charges(formulation: Formulation) -> tuple[list[Charge], list[str]]:
+    """A basis of the charges, the z components first; and the limits of the search."""
     alphabet, width = formulation.alphabet, len(formulation.alphabet.info)
-    # A free letter commutes with no spin, rules favour some words, and a trace is invariant anyway.
-    if formulation.identities or formulation.is_trace or any(a.free for a in alphabet.letters):
-        return []
     candidates = _candidates(alphabet)
-    if not candidates:
-        return []
+    if not candidates or formulation.is_trace:  # a trace is invariant anyway
+        return [], []
+    # A free letter commutes with no spin, and rules favour some words.
+    if formulation.identities or any(a.free for a in alphabet.letters):
+        return [], [limits.NO_ROTATIONS]
 
     # 1. The combinations whose commutators with the data cancel, in floats.
     actions = [list(_on_letters(alphabet, q)) for q in candidates]
@@ -141,7 +142,7 @@ def find_charges(formulation: Formulation) -> list[Charge]:
 
     # 2. Each as an exact polynomial, scaled so that it maps letters to integer combinations.
     charges = []
-    for k in range(min(basis.shape[1], MOST_CHARGES + 1)):
+    for k in range(min(basis.shape[1], _MOST_CHARGES)):
         span = slice(basis.indptr[k], basis.indptr[k + 1])
         own = list(zip(basis.indices[span].tolist(), map(int, basis.data[span]), strict=True))
         action = words.collect(((b, a), n * c) for j, n in own for b, a, c in actions[j])
@@ -154,7 +155,12 @@ def find_charges(formulation: Formulation) -> list[Charge]:
     charges.sort(
         key=lambda charge: min(a.name for a in words.letters_in([charge.terms])), reverse=True
     )
-    return list(itertools.compress(charges, commute_exactly(formulation, charges)))
+    exact = list(itertools.compress(charges, commute_exactly(formulation, charges)))
+    is_cut = {
+        limits.MANY_CHARGES: basis.shape[1] > _MOST_CHARGES,
+        limits.ROUNDED: len(exact) < len(charges),
+    }
+    return exact, list(itertools.compress(is_cut, is_cut.values()))
 
 
 def commute_exactly(formulation: Formulation, charges: Sequence[Charge]) -> list[bool]:

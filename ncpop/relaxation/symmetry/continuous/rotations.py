@@ -140,7 +140,8 @@ def frame_of(
             group.formulation.alphabet,
         )
         mixed = np.column_stack(cartan.coords)[cartan.row != cartan.col]
-        grading = Grading(group.formulation, letters.decode(mixed))
+        if not grading.is_trivial:
+            grading = Grading(group.formulation, letters.decode(mixed))
         for g in group.grading.generators():
             if not grading.holds(g & 1):
                 is_negated = np.bitwise_xor.reduce(g[maps.words], axis=1) & (maps.projector < 0)

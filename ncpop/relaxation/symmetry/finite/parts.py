@@ -71,6 +71,7 @@ def stabilisers(
             for g in actions:
                 moved = permutations.compose(g, transversal[block])
                 target = int(block_of[moved[0] >> 1])
+                assert (block_of[moved >> 1] == target).all()  # the guarantee rests on it
                 if target in transversal:
                     back = permutations.inverse(transversal[target] - 2 * start[target])
                     generators.append(permutations.compose(back, moved - 2 * start[target]))

@@ -6,9 +6,11 @@ with a permutation of the modes, must keep each coefficient up to its sign, and 
 GF(2) then gives the signs.
 """
 
+import copy
 import functools
 from collections import defaultdict
 from collections.abc import Hashable
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +23,7 @@ from ncpop.algebra.constraints import (
     polynomials_in,
 )
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import is_exact, rational
+from ncpop.algebra.exact.coefficients import gaussian, is_exact, rational
 from ncpop.algebra.exact.letters import Letter, Word, letter
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.kinds import REAL
@@ -34,6 +36,8 @@ from ncpop.relaxation.symmetry.search.detection import detect
 from ncpop.relaxation.symmetry.search.packing import relations
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
+
+_PLAIN_DENOMINATOR = 10**6
 
 
 class _Part(NamedTuple):
@@ -75,6 +79,24 @@ def exchanges(formulation: Formulation) -> list[Array]:
         of_all = exchange(set().union(*by_name.values()))
         found += [] if of_all is None else [of_all]
     return found
+
+
+def nearly_exchanges(formulation: Formulation) -> bool:
+    """Whether there is such a map only if the objective's floats are read as plain fractions."""
+    objective = formulation.given_objective
+    if not (any(a.odd for a in formulation.alphabet.letters) and words.has_rounded(objective)):
+        return False
+    meant = {
+        word: gaussian(
+            *(Fraction(x).limit_denominator(_PLAIN_DENOMINATOR) for x in (c.real, c.imag))
+        )
+        for word, c in words.rationalized(objective).items()
+    }
+    nearby = copy.copy(formulation)
+    nearby.given_objective = meant
+    errors = (abs(meant[word] - c) / abs(c) for word, c in objective.items())
+    is_near = max(errors) <= tolerances.SYMMETRY_INVARIANCE
+    return is_near and bool(exchanges(nearby)) and not exchanges(formulation)
 
 
 def _magnitudes(alphabet: Alphabet, p: PolynomialList, image: Array) -> tuple[Array, Array]:
