@@ -5,7 +5,6 @@ import math
 from fractions import Fraction
 
 import numpy as np
-import qutip
 from hypothesis import strategies as st
 from scipy.stats import unitary_group
 
@@ -79,8 +78,11 @@ def qubits(count):
 
 def spin_system(count, s):
     """Sx, Sy and Sz alone. `evaluate` needs the multipoles too: see `with_multipoles`."""
-    axes = zip(nc.spins(count, s), qutip.jmat(s), strict=True)
-    return {axis[k]: on_site(m.full(), k, count) for axis, m in axes for k in range(count)}
+    z = float(s) - np.arange(int(2 * s) + 1)
+    raising = np.diag(np.sqrt(float(s * (s + 1)) - z[1:] * (z[1:] + 1)), 1)
+    matrices = (raising + raising.T) / 2, (raising - raising.T) / 2j, np.diag(z)
+    axes = zip(nc.spins(count, s), matrices, strict=True)
+    return {axis[k]: on_site(m, k, count) for axis, m in axes for k in range(count)}
 
 
 def with_multipoles(system):

@@ -9,7 +9,6 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-import qutip
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -20,6 +19,8 @@ from ncpop.algebra.exact.letters import letter, sorted_letters
 from ncpop.algebra.packed.alphabet import Alphabet
 from ncpop.algebra.packed.site_products import SiteProduct
 from ncpop.algebra.polynomial import terms_of
+
+qutip = pytest.importorskip("qutip")
 
 each_dimension = pytest.mark.parametrize("d", [2, 3, 4, 5, 7])
 

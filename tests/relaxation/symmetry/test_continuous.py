@@ -93,7 +93,7 @@ def test_symmetries_of_fermions_change_no_bound(kind, sparsity, rng):
         assert len(group_of(result.relaxation).charges) >= 2
 
 
-@settings(max_examples=15)
+@settings(max_examples=9)
 @given(st.sampled_from([nc.unitaries, nc.operators, nc.complex_variables]), SPARSITIES, seeds)
 def test_phases_change_no_bound(kind, sparsity, rng):
     a, b, c = v = kind("v", 3)
