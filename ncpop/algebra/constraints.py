@@ -171,6 +171,12 @@ def polynomials_in(constraint: Constraint) -> list[Terms]:
     return [constraint.terms]
 
 
+def polynomials_and_charges(constraint: Constraint) -> list[Terms]:
+    """`polynomials_in`, and for a ground state also the charges of its sector."""
+    charges = constraint.keeping if isinstance(constraint, Stationarity) else ()
+    return [*polynomials_in(constraint), *charges]
+
+
 def mapped(constraint: Constraint, change: Callable[[Terms], Terms]) -> Constraint:
     """The same constraint on changed polynomials."""
     if isinstance(constraint, MatrixInequality | ValueMatrix):

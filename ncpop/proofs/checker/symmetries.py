@@ -15,6 +15,7 @@ from ncpop.algebra.constraints import (
     Stationarity,
     is_equation,
     mapped,
+    polynomials_and_charges,
     polynomials_in,
 )
 from ncpop.algebra.exact import words
@@ -101,10 +102,6 @@ def _check_permutation(
     require(after == set(map(_signature, constraints)), "a constraint changes")
 
 
-def _polynomials(c: Constraint) -> list[Terms]:
-    return [c.terms, *c.keeping] if isinstance(c, Stationarity) else polynomials_in(c)
-
-
 def _check_grading(
     grading: Grading, letters: Sequence[Letter], objective: Terms, constraints: Sequence[Constraint]
 ) -> None:
@@ -121,7 +118,7 @@ def _check_grading(
             require(len(weights(both_sides)) == 1, "a grading breaks a relation")
     require(weights(objective) <= {0}, "the objective changes")
     for c in constraints:
-        found = weights(word for p in _polynomials(c) for word in p)
+        found = weights(word for p in polynomials_and_charges(c) for word in p)
         require(len(found) <= 1 if is_equation(c) else found <= {0}, "a constraint changes")
 
 
@@ -132,5 +129,5 @@ def _check_charge(q: Terms, objective: Terms, constraints: Sequence[Constraint])
     require(is_finite, "a charge is not made of sites and fermions")
     commutator = Commutator(integral(q)[0])
     require(not commutator.of(integral(objective)[0]), "the objective changes")
-    for p in (p for c in constraints for p in _polynomials(c)):
+    for p in (p for c in constraints for p in polynomials_and_charges(c)):
         require(not commutator.of(integral(p)[0]), "a constraint changes")

@@ -17,6 +17,7 @@ from ncpop.algebra.constraints import (
     Identity,
     MomentConstraint,
     Stationarity,
+    polynomials_and_charges,
     polynomials_in,
 )
 from ncpop.algebra.exact import words
@@ -49,12 +50,8 @@ def verify(claim: Proof) -> None:
 
 def letters_of(proof: Proof) -> set[Letter]:
     """Those of the objective and the constraints, with the charges of ground states."""
-    polynomials = [proof.objective]
-    for constraint in proof.constraints:
-        polynomials += polynomials_in(constraint)
-        if isinstance(constraint, Stationarity):
-            polynomials += constraint.keeping
-    return words.letters_in(polynomials)
+    of_constraints = (p for c in proof.constraints for p in polynomials_and_charges(c))
+    return words.letters_in([proof.objective, *of_constraints])
 
 
 def with_centred_letters(claim: Proof) -> Proof:

@@ -17,6 +17,7 @@ from ncpop.algebra.exact.norms import norm as exact_norm
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.proof import Lemma, Proof, Row, Squares
+from ncpop.proofs.checker.sums import integral
 from ncpop.proofs.checker.symmetries import check_symmetries
 from ncpop.proofs.checker.verification import Expansion, with_centred_letters
 from ncpop.proofs.search.commutators import reducing_commutators
@@ -39,12 +40,9 @@ _DELTA = Fraction(1, 2**30)
 
 def one_square(q: Terms, weight: Fraction, constraint: int | None = None) -> Squares:
     """weight·q*Gq."""
-    denominator = math.lcm(*(part.denominator for c in q.values() for part in (c.real, c.imag)))
-    rows = [
-        Row(word, 0, [int(c.real * denominator)], [int(c.imag * denominator)])
-        for word, c in q.items()
-    ]
-    return Squares(constraint, weight / denominator**2, rows)
+    whole, unit = integral(q)
+    rows = [Row(word, 0, [int(c.real)], [int(c.imag)]) for word, c in whole.items()]
+    return Squares(constraint, weight * unit**2, rows)
 
 
 class Draft:

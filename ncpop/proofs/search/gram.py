@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ncpop.algebra.constraints import ProjectorPositivity
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms
@@ -16,8 +15,7 @@ from ncpop.proofs.checker.proof import Row, Squares
 from ncpop.proofs.search.means import averaged
 from ncpop.relaxation.matrices import Blocks
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.relaxation.symmetry.continuous.row_maps import rows_of_kind
-from ncpop.relaxation.symmetry.signs import numbered_grades
+from ncpop.relaxation.symmetry.layout import row_grades
 from ncpop.util.arrays import Array, dagger, offsets
 
 # A factor's largest entry is rounded to an integer of so many bits, nearly all that a float has.
@@ -127,10 +125,7 @@ def gram_blocks(built: MomentProgram, gram: Array, named: bool) -> Iterator[Gram
     row_words = built.formulation.alphabet.decode(rows.words)
     last_outcomes = built.formulation.last_outcomes
     # Products of rows of different grades have no expectation in the mean, so they are left out.
-    grades = np.zeros(len(rows), int)
-    if group is not None:
-        is_exempt = rows_of_kind(built.formulation, rows, ProjectorPositivity) >= 0
-        grades = numbered_grades(group.grading, rows.words, is_exempt)
+    grades = np.zeros(len(rows), int) if group is None else row_grades(group, rows)
     for start, factor in zip(offsets(blocks.sizes)[:-1], factors, strict=True):
         used = np.flatnonzero(factor.any(axis=1))
         grade = grades[blocks.members[start + used]]

@@ -105,11 +105,6 @@ class Invariance:
         image = self._images_under(g)
         return None if (image < 0).any() else image[1:] - 1
 
-    @property
-    def may_rest_on_spans(self) -> bool:
-        """Whether a symmetry may do more to some equations than permute them."""
-        return bool(self.problem.is_value_equation.any() or self.problem.is_identity.any())
-
     @functools.cached_property
     def span(self) -> Span | None:
         """That of the equations on values, if a symmetry may rest on it."""

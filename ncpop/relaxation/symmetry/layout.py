@@ -81,22 +81,20 @@ def _projector_of_row(group: Group, rows: Rows) -> Array:
     return rows_of_kind(group.formulation, rows, ProjectorPositivity)
 
 
-def _grades(group: Group, rows: Rows, blocks: Blocks) -> Array:
-    """A number for the grade of each slot. The rows of projectors all have the same."""
-    is_projector = _projector_of_row(group, rows) >= 0
-    return np.asarray(numbered_grades(group.grading, rows.words, is_projector)[blocks.members])
+def row_grades(group: Group, rows: Rows) -> Array:
+    """A number for the grade of each row. The rows of projectors all have the same."""
+    return numbered_grades(group.grading, rows.words, _projector_of_row(group, rows) >= 0)
 
 
 def _graded(
     group: Group, rows: Rows, blocks: Blocks, actions: list[Array]
 ) -> tuple[Blocks, list[Array]]:
     """The blocks split by the grades of their rows, and the actions on the new slots."""
-    grade = _grades(group, rows, blocks)
+    grade = row_grades(group, rows)[blocks.members]
     keys = blocks.of_slot * (grade.max() + 1) + grade
     order = np.argsort(keys, kind="stable")
-    place = permutations.inverse(2 * order)
     graded = Blocks(np.unique(keys, return_counts=True)[1], blocks.members[order])
-    return graded, [permutations.compose(place, g[order]) for g in actions]
+    return graded, permutations.reordered(actions, order)
 
 
 def _slot_actions(group: Group, rows: Rows, blocks: Blocks) -> Iterator[Array | None]:
@@ -140,7 +138,7 @@ def _slot_actions(group: Group, rows: Rows, blocks: Blocks) -> Iterator[Array | 
         yield 2 * slots + sign_bits
 
 
-def _keeping_blocks(
+def _permuting_blocks(
     group: Group, options: Options, rows: Rows, blocks: Blocks, cliques: Sequence[Array]
 ) -> tuple[Group, list[Array]]:
     """The generators that keep the blocks, and their actions on the slots.
@@ -218,7 +216,7 @@ def arrange(
     actions: list[Array] = []
     is_copy = np.zeros(len(rows), bool)
     if group is not None:
-        group, actions = _keeping_blocks(group, options, rows, blocks, cliques)
+        group, actions = _permuting_blocks(group, options, rows, blocks, cliques)
         group, rotations = keeping_blocks(group, rows, blocks)
         is_copy = _is_copy(group, rows)
         if rotations is not None:
@@ -227,7 +225,7 @@ def arrange(
             frame = frame_of(group, rotations, blocks, actions, phases, used)
             if frame is not None:
                 parts = split_blocks(frame.sizes, frame.actions, real, frame.sizes < 0)
-                pairs = _slot_pairs(frame, parts, _grades(group, rows, blocks), actions)
+                pairs = _slot_pairs(frame, parts, row_grades(group, rows)[blocks.members], actions)
                 layout = Layout(blocks, phases, actions, frame, parts, *pairs)
                 return group, _without_dependent_rows(group, rows, layout)
         if not options.term:  # term sparsity finds the blocks of the grades by itself

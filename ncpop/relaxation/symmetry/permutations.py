@@ -7,7 +7,7 @@ p ^ 1.
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -49,6 +49,12 @@ def inverse(g: Array) -> Array:
     result = np.empty_like(g)
     result[g >> 1] = identity(len(g)) | (g & 1)
     return result
+
+
+def reordered(generators: Iterable[Array], order: Array) -> list[Array]:
+    """The same permutations, after point order[k] has been given the number k."""
+    place = inverse(2 * order)
+    return [compose(place, g[order]) for g in generators]
 
 
 def random_elements(generators: Sequence[Array], rng: np.random.Generator) -> Iterator[Array]:

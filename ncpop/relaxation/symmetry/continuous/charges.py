@@ -16,7 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ncpop.algebra.constraints import ProjectorPositivity, Stationarity, polynomials_in
+from ncpop.algebra.constraints import (
+    ProjectorPositivity,
+    polynomials_and_charges,
+)
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, Coefficient, rational
 from ncpop.algebra.exact.letters import Letter
@@ -103,9 +106,7 @@ def _data(formulation: Formulation) -> list[Terms]:
     found = [formulation.objective]
     for c in formulation.constraints:
         if not isinstance(c, ProjectorPositivity):
-            found += polynomials_in(c)
-        if isinstance(c, Stationarity):
-            found += c.keeping
+            found += polynomials_and_charges(c)
     return found
 
 

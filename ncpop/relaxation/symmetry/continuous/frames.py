@@ -145,8 +145,7 @@ def highest_weight_frame(
     cell = connected_components(sum(map(abs, raising), abs(cartan)), directed=False)[1]
     order = np.argsort(cell, kind="stable")
     cells = Blocks(np.bincount(cell), order)
-    start, place = offsets(cells.sizes), permutations.inverse(2 * order)
-    on_cells = [permutations.compose(place, g[order]) for g in actions]
+    start, on_cells = offsets(cells.sizes), permutations.reordered(actions, order)
     matrices = [sparse.csr_array(m)[order][:, order] for m in (cartan, *raising)]
 
     # 2. The vectors of one cell in each orbit, and all their images.
@@ -174,7 +173,5 @@ def highest_weight_frame(
     block = np.empty(len(weight), np.int64)
     block[by_weight] = np.append(0, np.cumsum(is_new | (np.diff(sector[by_weight]) > 0)))
     order = np.argsort(block, kind="stable")
-    place = permutations.inverse(2 * order)
     images = np.array(orbits.images, np.int64).reshape(len(order), len(actions)).T
-    moved = [permutations.compose(place, g[order]) for g in images]
-    return Frame(vectors[:, order], np.bincount(block), moved)
+    return Frame(vectors[:, order], np.bincount(block), permutations.reordered(images, order))

@@ -60,8 +60,7 @@ class _Orbits:
         self.count = len(generators[0])
         root, _ = permutations.orbits(generators, self.count)
         self.order = np.lexsort((root, np.bincount(root)[root]))
-        to_sorted = permutations.inverse(2 * self.order)
-        self.generators = [permutations.compose(to_sorted, g[self.order]) for g in generators]
+        self.generators = permutations.reordered(generators, self.order)
         self.start = np.append(np.flatnonzero(np.diff(root[self.order], prepend=-1)), self.count)
         self.sizes = np.diff(self.start)
         self.of_point = np.repeat(np.arange(len(self.sizes)), self.sizes)

@@ -77,9 +77,9 @@ def detect(
                 found.append(Detected(kept, permutations.least_order(kept), (limits.NEARLY,)))
                 own = _search(Description(formulation, sets, as_given, with_spans=False))
         found.append(own)
-    generators = {g.tobytes(): g for own in found for g in own.generators}
+    generators = permutations.different([g for own in found for g in own.generators])
     notes = dict.fromkeys(note for own in found for note in own.limits)
-    return Detected(list(generators.values()), max(own.order for own in found), tuple(notes))
+    return Detected(generators, max(own.order for own in found), tuple(notes))
 
 
 def _is_rewritten(formulation: Formulation) -> bool:
