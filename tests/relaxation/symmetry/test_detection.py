@@ -306,3 +306,9 @@ def test_the_display_says_what_was_not_searched(monkeypatch):
     monkeypatch.setattr(detection, "_LONGEST_PROBLEM", 1)
     unsigned = nc.Problem(minimize=PAIRS + sum(D))
     assert shown(unsigned) == (limits.TOO_LARGE,) and unsigned.relax()._built.moments.group is None
+
+
+def test_a_group_whose_order_has_more_digits_than_python_converts():
+    problem = nc.Problem(minimize=sum(nc.dichotomic("x", 1700)))  # 1700! has 4,756 digits
+    found = detect(problem._formulation)
+    assert found.generators and found.order == 1e100
