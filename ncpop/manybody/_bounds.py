@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import ncpop as nc
 from ncpop.api.applications import planned, solved_silently, with_warning
 from ncpop.api.options import split_options
-from ncpop.manybody import _lattices
+from ncpop.manybody import _lattices, _site_sets
 from ncpop.manybody._conditions import Conditions, Optimality
 from ncpop.manybody._lattices import Graph
 from ncpop.manybody._modes import ONE, Mode, half_words, modes_by_site, monomials
@@ -60,7 +60,7 @@ def local_basis(
 
     basis = [ONE]
     for size in range(1, strings + 1):
-        for sites in _lattices.connected_sets(graph, size):
+        for sites in _site_sets.connected_sets(graph, size):
             basis += words_on(sites, strings)
     for pair in _lattices.pairs_within(graph, pairs):
         basis += words_on(pair, 2)
@@ -106,7 +106,7 @@ class Bounds:
     def _relax(
         self, sense: str, level: Any, rdm: int | None, optimality: Optimality
     ) -> nc.Relaxation:
-        clusters = _lattices.clusters(self._graph, rdm) if rdm else []
+        clusters = _site_sets.clusters(self._graph, rdm) if rdm else []
         constraints = self._constraints + self._conditions.constraints(optimality, clusters)
         problem = nc.Problem(**{sense: self._conditions.objective}, constraints=constraints)
         return planned(problem, {"level": level, **self._relax_options})

@@ -26,6 +26,7 @@ class Hamiltonian:
         polynomial: The operator.
         lattice: Which sites are neighbours. By default, those that share a term are.
         variables: Sites or modes that belong to the system, though the polynomial lacks them.
+        particles: The sector that `ground_state` and `observable_bounds` take if given none.
 
     >>> X, Y, Z = nc.pauli(2)
     >>> round(manybody.Hamiltonian(X[0] * X[1] + Z[0]).ground_state().bound, 6)
@@ -37,7 +38,10 @@ class Hamiltonian:
         polynomial: nc.Polynomial,
         lattice: Graph | None = None,
         variables: Iterable[nc.Polynomial] = (),
+        *,
+        particles: Particles = None,
     ) -> None:
+        self._particles = particles
         h = checked(polynomial, "A Hamiltonian")
         self._polynomial = h
         operators = [h, *(checked(p, "Each item of variables") for p in variables)]
@@ -109,6 +113,7 @@ class Hamiltonian:
         -4.515
         """
         h = self._polynomial
+        particles = self._particles if particles is None else particles
         conditions = Conditions(h, self._modes, h, particles, magnetization)
         bounds = Bounds(conditions, self._graph, [], level, rdm, optimality, options)
         return bounds.solve("minimize")
@@ -138,6 +143,7 @@ class Hamiltonian:
         [0.33, 0.33]
         """
         observable = self._checked_operator(observable, "The observable")
+        particles = self._particles if particles is None else particles
         conditions = Conditions(self._polynomial, self._modes, observable, particles, magnetization)
         low_energy = [nc.expect(self._polynomial) <= energy]
         bounds = Bounds(conditions, self._graph, low_energy, level, rdm, optimality, options)
