@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NoReturn, TypeAlias, TypeGuard
 
 from ncpop.algebra.exact.letters import Word
@@ -154,6 +154,20 @@ class ProjectorPositivity:
         return f"<projector {text(self.terms, 3)}>"
 
 
+@dataclass(frozen=True, eq=False)
+class AnticommutatorPositivity:
+    """No condition, but one more block: [⟨u*v + vu*⟩] ⪰ 0 on words that are odd in the fermions.
+
+    It is the sum of two moment matrices, so its polynomial is 1.
+    """
+
+    rows: tuple[Word, ...]
+    terms: Terms = field(default_factory=lambda: {(): 1})
+
+    def __repr__(self) -> str:
+        return f"<anticommutators of {len(self.rows)} words>"
+
+
 Constraint: TypeAlias = (
     MatrixInequality
     | Identity
@@ -162,6 +176,7 @@ Constraint: TypeAlias = (
     | ValueMatrix
     | Stationarity
     | ProjectorPositivity
+    | AnticommutatorPositivity
 )
 
 
@@ -195,6 +210,11 @@ def is_equation(constraint: Constraint) -> bool:
     if isinstance(constraint, Stationarity):
         return not constraint.lowest
     return isinstance(constraint, Identity | Annihilation)
+
+
+def holds_always(constraint: Constraint) -> bool:
+    """Whether every model meets it, so that it only adds blocks to a relaxation."""
+    return isinstance(constraint, ProjectorPositivity | AnticommutatorPositivity)
 
 
 def is_on_values(constraint: Constraint) -> TypeGuard[MomentConstraint | ValueMatrix]:

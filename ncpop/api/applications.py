@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ncpop.algebra.constraints import ProjectorPositivity, Stationarity
+from ncpop.algebra.constraints import AnticommutatorPositivity, ProjectorPositivity, Stationarity
 from ncpop.algebra.exact.letters import sorted_letters
 from ncpop.algebra.polynomial import Polynomial, from_terms, from_word, terms_of
 from ncpop.api.problem import Problem
@@ -57,6 +57,11 @@ def positive_on(
     for sector in sectors:
         blocks.append(tuple(word for u in sector for word in terms_of(u)))
     return ProjectorPositivity(terms_of(projector), tuple(blocks))
+
+
+def anticommutators_of(rows: Iterable[Polynomial]) -> AnticommutatorPositivity:
+    """For words u and v in an odd number of fermions, [⟨u*v + vu*⟩] is positive semidefinite."""
+    return AnticommutatorPositivity(tuple(word for u in rows for word in terms_of(u)))
 
 
 def planned(problem: Problem, options: Mapping[str, Any]) -> Relaxation:

@@ -4,7 +4,7 @@ import os
 from fractions import Fraction
 from typing import Any
 
-from ncpop.algebra.constraints import ProjectorPositivity
+from ncpop.algebra.constraints import holds_always
 from ncpop.algebra.expectation import Expectation
 from ncpop.algebra.polynomial import from_terms
 from ncpop.api.display import claims
@@ -49,7 +49,7 @@ class Certificate:
     @property
     def constraints(self) -> list[Any]:
         """The constraints under which the bound holds."""
-        return [c for c in self._proof.constraints if not isinstance(c, ProjectorPositivity)]
+        return [c for c in self._proof.constraints if not holds_always(c)]
 
     @without_cycle_collection
     def verify(self) -> bool:

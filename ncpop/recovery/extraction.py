@@ -12,9 +12,9 @@ from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
     MomentConstraint,
-    ProjectorPositivity,
     Stationarity,
     ValueMatrix,
+    holds_always,
     polynomials_in,
 )
 from ncpop.algebra.exact import words
@@ -77,7 +77,7 @@ class Extraction:
         self.constraints = [
             c
             for c in self.formulation.given_constraints
-            if not isinstance(c, ProjectorPositivity | Stationarity)
+            if not (holds_always(c) or isinstance(c, Stationarity))
         ]
         self.operator_constraints = [
             c

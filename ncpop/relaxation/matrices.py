@@ -3,7 +3,7 @@
 The localizing matrix of a polynomial matrix G has the entry L(u*·G[a][b]·v) in row (u, a) and
 column (v, b). A moment matrix is the case G = 1, an operator inequality the 1×1 case, and an
 inequality on an expectation value has the single row u = 1. For a ground state of H, the entry is
-L(u*[H, v] + [H, u]*v)/2.
+L(u*[H, v] + [H, u]*v)/2, and in a matrix of anticommutators it is L(u*v + vu*).
 """
 
 import itertools
@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ncpop.algebra.constraints import (
+    AnticommutatorPositivity,
     MatrixInequality,
     ProjectorPositivity,
     Stationarity,
@@ -26,6 +27,7 @@ from ncpop.algebra.packed.alphabet import TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.site_products import SiteProduct
 from ncpop.algebra.packed.word_table import EMPTY_WORD, stacked
+from ncpop.relaxation.anticommutators import anticommutators
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.sparsity.correlative import NOWHERE
 from ncpop.relaxation.stationarity import commutators, excitations
@@ -69,6 +71,8 @@ def localizing_matrices(
             row_sets = [EMPTY_WORD]
         elif isinstance(constraint, ProjectorPositivity):
             row_sets = [alphabet.encode(sector) for sector in constraint.sectors]
+        elif isinstance(constraint, AnticommutatorPositivity):
+            row_sets = [alphabet.encode(constraint.rows)]
         elif isinstance(constraint, Stationarity) and constraint.lowest:
             h, charges = constraint.terms, constraint.keeping
             degree = degrees[clique] if is_full else None
@@ -128,6 +132,7 @@ class Rows:
         sides = np.ones(len(matrices), np.int64)
         self._hamiltonians: dict[int, Stationarity] = {}
         self._projectors: dict[int, Terms] = {}  # where products have many terms
+        self._anticommuting: list[int] = []
         for k, matrix in enumerate(matrices):
             if matrix.constraint is not None:
                 constraint = formulation.constraints[matrix.constraint]
@@ -137,6 +142,8 @@ class Rows:
                 polynomials += entries
                 if isinstance(constraint, Stationarity):
                     self._hamiltonians[k] = constraint
+                elif isinstance(constraint, AnticommutatorPositivity):
+                    self._anticommuting.append(k)
                 elif (
                     isinstance(constraint, ProjectorPositivity) and formulation.alphabet.is_rounded
                 ):
@@ -201,6 +208,11 @@ class Rows:
                 for source, factor, codes in product.entries(i[chosen] - first, j[chosen] - first):
                     k, more, named = self.quotient.moment_words(codes)
                     yield TermArrays(chosen[source[k]], factor[k] * more, named)
+        if self._anticommuting:
+            chosen = np.flatnonzero(np.isin(self.matrix[i], self._anticommuting))
+            is_plain[chosen] = False
+            for chunk in anticommutators(self.quotient, self.words, i[chosen], j[chosen]):
+                yield chunk._replace(source=chosen[chunk.source])
         chosen = np.flatnonzero(is_plain)
         which = self._row_polynomial[i[chosen]] + self.component[j[chosen]]
         left, right = (self._adjoints, i[chosen]), (self.words, j[chosen])

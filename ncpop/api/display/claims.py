@@ -12,8 +12,9 @@ from ncpop.algebra.constraints import (
     Identity,
     MatrixInequality,
     MomentConstraint,
-    ProjectorPositivity,
     Stationarity,
+    ValueMatrix,
+    holds_always,
 )
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
@@ -28,7 +29,7 @@ def claim_text(proof: Proof, is_whole: bool = False) -> str:
     """The bound, the objective, the variables and the constraints; cut short unless `is_whole`."""
     most = None if is_whole else _MOST_SHOWN
     side, value = "lower" if proof.sign > 0 else "upper", "tr" if proof.tracial else "expect"
-    given = [c for c in proof.constraints if not isinstance(c, ProjectorPositivity)]
+    given = [c for c in proof.constraints if not holds_always(c)]
     constraints = [_constraint(c, value, most) for c in given]
     lines = [
         f"<Certificate of the {side} bound {_outwards(proof.bound, proof.sign)}",
@@ -72,11 +73,11 @@ def _constraint(c: Constraint, value: str, most: int | None) -> str:
         return f"annihilates({show(c.terms)})"
     if isinstance(c, MomentConstraint):
         return f"{value}({show(c.terms)}) {'==' if c.equality else '>='} 0"
-    if isinstance(c, Stationarity | ProjectorPositivity):
-        is_lowest = isinstance(c, Stationarity) and c.lowest
-        charges = "".join(f", keeping {show(q)}" for q in getattr(c, "keeping", ()))
-        verb = "is a ground state of" if is_lowest else "commutes with"
+    if isinstance(c, Stationarity):
+        charges = "".join(f", keeping {show(q)}" for q in c.keeping)
+        verb = "is a ground state of" if c.lowest else "commutes with"
         return f"the state {verb} {show(c.terms)}{charges}"
+    assert isinstance(c, MatrixInequality | ValueMatrix)
     entry = "{}" if isinstance(c, MatrixInequality) else f"{value}({{}})"
     rows = [", ".join(entry.format(show(p)) for p in row) for row in c.entries]
     return f"{rows[0]} >= 0" if len(rows) == 1 else f"psd([[{'], ['.join(rows)}]])"

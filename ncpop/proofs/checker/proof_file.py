@@ -16,6 +16,7 @@ from ncpop.algebra.constraints import (
     ProjectorPositivity,
     Stationarity,
     ValueMatrix,
+    holds_always,
     is_on_values,
 )
 from ncpop.algebra.exact import words
@@ -73,7 +74,7 @@ def to_text(proof: Proof) -> str:
             return ["ground state", list(map(polynomial, [c.terms, *c.keeping]))]
         if isinstance(c, Stationarity):
             return ["commutes", polynomial(c.terms)]
-        if isinstance(c, ProjectorPositivity):
+        if holds_always(c):
             return ["projector", polynomial(c.terms)]
         return ["identity" if isinstance(c, Identity) else "annihilates", polynomial(c.terms)]
 

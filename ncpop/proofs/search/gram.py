@@ -1,13 +1,14 @@
 """The solver's Gram matrices, over the words that they stand for."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ncpop.algebra.constraints import AnticommutatorPositivity
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms
@@ -100,11 +101,23 @@ def _averaged(built: MomentProgram, factors: list[Array]) -> tuple[Blocks, list[
 
 def _without_last_outcomes(block: GramBlock, last_outcomes: Mapping[Letter, Terms]) -> GramBlock:
     """The same squares, with 1 − ΣM in place of the letter for each last outcome."""
+    return _with_rows(block, (words.substituted({u: 1}, last_outcomes) for u in block.words))
+
+
+def _as_plain_squares(block: GramBlock) -> list[GramBlock]:
+    """An anticommutator q*q + qq* is the square of q, and that of q*."""
+    plain = block._replace(constraint=None)
+    conjugated = plain._replace(factor=plain.factor.conj())
+    return [plain, _with_rows(conjugated, (words.adjoint({u: 1}) for u in block.words))]
+
+
+def _with_rows(block: GramBlock, rows: Iterable[Terms]) -> GramBlock:
+    """The block with these real polynomials in place of its words."""
     number: dict[tuple[Word, int], int] = {}
     listed = [
-        (float(c), number.setdefault((word, a), len(number)), k)
-        for k, (u, a) in enumerate(zip(block.words, block.components, strict=True))
-        for word, c in words.substituted({u: 1}, last_outcomes).items()
+        (float(c.real), number.setdefault((word, a), len(number)), k)
+        for k, (p, a) in enumerate(zip(rows, block.components, strict=True))
+        for word, c in p.items()
     ]
     values, *places = zip(*listed, strict=True)
     factor = sparse.csr_array((values, places), (len(number), len(block.words))) @ block.factor
@@ -137,4 +150,9 @@ def gram_blocks(built: MomentProgram, gram: Array, named: bool) -> Iterator[Gram
                 components=rows.component[members].tolist(),
                 factor=part[:, part.any(axis=0)] * layout.phases[start + own, None].conj(),
             )
-            yield _without_last_outcomes(block, last_outcomes) if last_outcomes else block
+            block = _without_last_outcomes(block, last_outcomes) if last_outcomes else block
+            constraints, k = built.formulation.constraints, block.constraint
+            if k is not None and isinstance(constraints[k], AnticommutatorPositivity):
+                yield from _as_plain_squares(block)
+            else:
+                yield block
