@@ -6,7 +6,13 @@
 """
 
 from ncpop.manybody._hamiltonian import Hamiltonian
+from ncpop.manybody._hexagonal_lattices import honeycomb_lattice, kagome_lattice, triangular_lattice
 from ncpop.manybody._importing import from_openfermion, from_pauli_strings, from_qutip
+from ncpop.manybody._infinite_lattices import (
+    InfiniteLattice,
+    infinite_chain,
+    infinite_square_lattice,
+)
 from ncpop.manybody._lattices import chain, square_lattice
 from ncpop.manybody._models import (
     bose_hubbard,
@@ -19,6 +25,7 @@ from ncpop.manybody._models import (
 
 __all__ = [
     "Hamiltonian",
+    "InfiniteLattice",
     "bose_hubbard",
     "chain",
     "fermi_hubbard",
@@ -26,8 +33,13 @@ __all__ = [
     "from_pauli_strings",
     "from_qutip",
     "heisenberg",
+    "honeycomb_lattice",
+    "infinite_chain",
+    "infinite_square_lattice",
     "j1_j2",
+    "kagome_lattice",
     "square_lattice",
     "transverse_ising",
+    "triangular_lattice",
     "xxz",
 ]

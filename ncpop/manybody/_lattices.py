@@ -1,6 +1,7 @@
 """Lattices as NetworkX graphs."""
 
 import itertools
+from collections.abc import Hashable
 from typing import Any, TypeAlias
 
 import networkx as nx
@@ -53,8 +54,14 @@ def _grid(rows: int, columns: int, periodic: bool, next_nearest: list[tuple[int,
     return graph
 
 
+def node_order(graph: Graph) -> list[Hashable]:
+    """The nodes that are the sites 0, 1, ...: those numbers if it has them, and else as listed."""
+    numbers = range(len(graph))
+    return list(numbers if set(graph) == set(numbers) else graph)
+
+
 def numbered(graph: Graph) -> Graph:
-    """A copy with the nodes 0, 1, ...: as they are if they are those, and else in listed order."""
+    """A copy whose nodes are the numbers of the sites."""
     if not isinstance(graph, nx.Graph):
         raise InputTypeError(
             f"A lattice must be a NetworkX graph, such as manybody.chain(10), not {graph!r}."
@@ -64,8 +71,7 @@ def numbered(graph: Graph) -> Graph:
             "A lattice must be an undirected nx.Graph with nodes and without loops. Give the "
             "strength of a bond as its `weight`."
         )
-    nodes = range(len(graph)) if set(graph) == set(range(len(graph))) else graph
-    number = {node: k for k, node in enumerate(nodes)}
+    number = {node: k for k, node in enumerate(node_order(graph))}
     copy = nx.empty_graph(len(graph))
     copy.add_edges_from((number[a], number[b], data) for a, b, data in graph.edges(data=True))
     if "next_nearest" in graph.graph:
