@@ -25,6 +25,7 @@ nav:
       - Bell inequalities: bell.md
       - Lattices and models: models.md
       - Ground states: ground-states.md
+      - Molecules: molecules.md
       - Commuting variables: commutative.md
   - Examples:
       - Bell inequalities: examples/bell.md

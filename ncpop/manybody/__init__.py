@@ -5,6 +5,7 @@
 -2.802776
 """
 
+from ncpop.manybody._fcidump import read_fcidump
 from ncpop.manybody._hamiltonian import Hamiltonian
 from ncpop.manybody._hexagonal_lattices import honeycomb_lattice, kagome_lattice, triangular_lattice
 from ncpop.manybody._importing import from_openfermion, from_pauli_strings, from_qutip
@@ -22,6 +23,7 @@ from ncpop.manybody._models import (
     transverse_ising,
     xxz,
 )
+from ncpop.manybody._molecules import molecule
 
 __all__ = [
     "Hamiltonian",
@@ -38,6 +40,8 @@ __all__ = [
     "infinite_square_lattice",
     "j1_j2",
     "kagome_lattice",
+    "molecule",
+    "read_fcidump",
     "square_lattice",
     "transverse_ising",
     "triangular_lattice",
