@@ -99,8 +99,8 @@ def read_fcidump(path: str | os.PathLike[str]) -> Hamiltonian:
     start = next((line for line in lines if _START.match(line.text)), None)
     if start is None:
         raise InputError(
-            f"{path} has no line that starts with &FCI, so it is no FCIDUMP file. If it is "
-            "compressed, unpack it first."
+            f"{path} has no line that starts with &FCI, so it is no FCIDUMP file. Check that it "
+            "is not empty or compressed."
         )
     settings, end = _namelist(start, lines)
     _check_keys(settings)
