@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from ncpop.algebra.conversion import from_sympy
 from ncpop.algebra.expectation import Expectation, annihilates, expect, psd, tr
 from ncpop.algebra.polynomial import Polynomial
+from ncpop.algebra.state_constraints import commutes_with, ground_state_of, invariant
 from ncpop.algebra.variables import (
     bosons,
     complex_variables,
@@ -57,12 +58,15 @@ __all__ = [
     "SumOfSquares",
     "annihilates",
     "bosons",
+    "commutes_with",
     "complex_variables",
     "dichotomic",
     "expect",
     "fermions",
     "from_sympy",
+    "ground_state_of",
     "hermitian",
+    "invariant",
     "load_certificate",
     "maximize",
     "measurement",

@@ -1,17 +1,19 @@
 """The constraints that comparisons produce. Each holds plain terms, with 0 on the right."""
 
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NoReturn, TypeAlias, TypeGuard
 
-from ncpop.algebra.exact.letters import Word
-from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.exact.words import Terms, letters_in
 from ncpop.algebra.printing import text
 from ncpop.util.checks import refusal
 from ncpop.util.errors import InputTypeError
 
 _MOST_TERMS_SHOWN = 12
+# For some letters, a sign and the letter that replace it.
+LetterMap: TypeAlias = Mapping[Letter, tuple[int, Letter]]
 
 
 def _refuse_truth_value(_: object) -> NoReturn:
@@ -126,11 +128,17 @@ class Stationarity:
 
     With `lowest`, also ⟨u*[H, u]⟩ ≥ 0 for all u that commute with the charges in `keeping`.
     Both hold for any mixture of the ground states of one sector.
+
+    Attributes:
+        on: The letters that u may have, or None for all.
+        is_derived: Whether an application added it to suit its own objective.
     """
 
     terms: Terms
     lowest: bool = False
     keeping: tuple[Terms, ...] = ()
+    on: frozenset[Letter] | None = None
+    is_derived: bool = False
 
     @property
     def size(self) -> float:
@@ -138,9 +146,45 @@ class Stationarity:
         return float(max((abs(c) for word, c in self.terms.items() if word), default=0))
 
     def __repr__(self) -> str:
-        charges = "".join(f", keeping {text(q, _MOST_TERMS_SHOWN)}" for q in self.keeping)
         name = "ground state of" if self.lowest else "state commutes with"
-        return f"<{name} {text(self.terms, _MOST_TERMS_SHOWN)}{charges}>"
+        return f"<{name} {self.text(_MOST_TERMS_SHOWN)}>"
+
+    def text(self, most: int | None) -> str:
+        """H, the charges and `on`, each with at most so many terms or variables."""
+        parts = [text(self.terms, most), *(f"keeping {text(q, most)}" for q in self.keeping)]
+        if self.on is not None:
+            names = [repr(a) for a in sorted(self.on, key=lambda a: a.key) if _is_shown(a, self.on)]
+            parts.append(f"on [{_listed(names, most)}]")
+        return ", ".join(parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Invariant:
+    """⟨w⟩ = ⟨σ(w)⟩ for each word w in the keys of σ, which is one to one."""
+
+    images: LetterMap
+
+    def __repr__(self) -> str:
+        return self.text(_MOST_TERMS_SHOWN)
+
+    def text(self, most: int | None) -> str:
+        """With at most so many pairs. An adjoint is left out where it follows."""
+        pairs = [
+            f"{a}: {'-' * (sign < 0)}{b}"
+            for a, (sign, b) in self.images.items()
+            if not a.dagger or self.images.get(a.adjoint) != (sign, b.adjoint)
+        ]
+        return f"invariant({{{_listed(pairs, most)}}})"
+
+
+def _is_shown(a: Letter, letters: frozenset[Letter]) -> bool:
+    return not (a.dagger and a.adjoint in letters)
+
+
+def _listed(items: list[str], most: int | None) -> str:
+    if most is not None and len(items) > most:
+        items = [*items[:most], f"... ({len(items) - most} more)"]
+    return ", ".join(items)
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,6 +219,7 @@ Constraint: TypeAlias = (
     | MomentConstraint
     | ValueMatrix
     | Stationarity
+    | Invariant
     | ProjectorPositivity
     | AnticommutatorPositivity
 )
@@ -183,7 +228,7 @@ Constraint: TypeAlias = (
 def polynomials_in(constraint: Constraint) -> list[Terms]:
     if isinstance(constraint, MatrixInequality | ValueMatrix):
         return [entry for row in constraint.entries for entry in row]
-    return [constraint.terms]
+    return [] if isinstance(constraint, Invariant) else [constraint.terms]
 
 
 def polynomials_and_charges(constraint: Constraint) -> list[Terms]:
@@ -192,8 +237,27 @@ def polynomials_and_charges(constraint: Constraint) -> list[Terms]:
     return [*polynomials_in(constraint), *charges]
 
 
+def named_letters(constraints: Iterable[Constraint]) -> set[Letter]:
+    """Those of `on` and of invariances. No change of variables may replace them."""
+    found: set[Letter] = set()
+    for c in constraints:
+        if isinstance(c, Invariant):
+            found.update(c.images, (b for _, b in c.images.values()))
+        elif isinstance(c, Stationarity):
+            found.update(c.on or ())
+    return found
+
+
+def letters_of_constraints(constraints: Iterable[Constraint]) -> set[Letter]:
+    listed = list(constraints)
+    polynomials = (p for c in listed for p in polynomials_and_charges(c))
+    return letters_in(polynomials) | named_letters(listed)
+
+
 def mapped(constraint: Constraint, change: Callable[[Terms], Terms]) -> Constraint:
     """The same constraint on changed polynomials."""
+    if isinstance(constraint, Invariant):
+        return constraint
     if isinstance(constraint, MatrixInequality | ValueMatrix):
         return replace(
             constraint, entries=tuple(tuple(map(change, row)) for row in constraint.entries)

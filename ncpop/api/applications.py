@@ -41,12 +41,13 @@ def checked(value: object, what: str) -> Polynomial:
 
 def commutes_with(charge: Polynomial) -> Stationarity:
     """The constraint ⟨[charge, u]⟩ = 0 for all u."""
-    return Stationarity(terms_of(charge))
+    return Stationarity(terms_of(charge), is_derived=True)
 
 
 def ground_state_of(h: Polynomial, keeping: Iterable[Polynomial]) -> Stationarity:
     """⟨[h, u]⟩ = 0, and ⟨u*[h, u]⟩ ≥ 0 for the u that commute with the charges in `keeping`."""
-    return Stationarity(terms_of(h), lowest=True, keeping=tuple(map(terms_of, keeping)))
+    charges = tuple(map(terms_of, keeping))
+    return Stationarity(terms_of(h), lowest=True, keeping=charges, is_derived=True)
 
 
 def positive_on(

@@ -199,7 +199,9 @@ class Relaxation:
                 minimize = old.objective
             else:
                 maximize = old.objective
-        elif constraints is None and any(isinstance(c, Stationarity) for c in old.constraints):
+        elif constraints is None and any(
+            isinstance(c, Stationarity) and c.is_derived for c in old.constraints
+        ):
             raise InputError(
                 "This relaxation has conditions that were derived from its Hamiltonian and its "
                 "objective, so it takes no other. Call ground_state or observable_bounds again."

@@ -83,7 +83,7 @@ def _relations(letters: Sequence[Letter], dimension: int) -> Iterator[tuple[str,
             yield f"the relation for {a}*{b}", {(a, b): 1, **product}
 
 
-def _state_factor(model: Representation) -> Array:
+def state_factor(model: Representation) -> Array:
     """A matrix R for which R·R* is the density matrix."""
     if not model.is_mixed:
         return model.state[:, None]
@@ -129,21 +129,21 @@ def _residuals(
     identity = np.eye(model.dimension)
     for name, terms in _relations(list(model.operators) if relations else [], model.dimension):
         yield _Residual(name, [_Sandwich(identity, terms, identity)], 1.0)
-    state_factor = _state_factor(model)
+    factor = state_factor(model)
     for constraint in constraints:
         polynomials = polynomials_in(constraint)
         parts: list[_Sandwich] = []
         if isinstance(constraint, Identity):
             parts = [_Sandwich(identity, polynomials[0], identity)]
         elif isinstance(constraint, Annihilation):
-            parts = [_Sandwich(identity, polynomials[0], state_factor)]
+            parts = [_Sandwich(identity, polynomials[0], factor)]
         elif isinstance(constraint, MatrixInequality):
             parts = _negative_part(model, constraint)
         elif isinstance(constraint, ValueMatrix):
-            parts = _negative_values(model, constraint, state_factor)
+            parts = _negative_values(model, constraint, factor)
         elif is_equation(constraint) or model.value(polynomials[0]).real < 0:
             # ⟨p⟩ = Σ v*·p·v over the columns v of the state's factor.
-            columns = [column[:, None] for column in state_factor.T]
+            columns = [column[:, None] for column in factor.T]
             parts = [_Sandwich(dagger(v), polynomials[0], v) for v in columns]
         if parts:
             scale = max((abs(c) for p in polynomials for c in p.values()), default=1)

@@ -11,6 +11,7 @@ from scipy import linalg
 from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
+    Invariant,
     MomentConstraint,
     Stationarity,
     ValueMatrix,
@@ -34,6 +35,7 @@ from ncpop.recovery.representation import (
     real_if_possible,
 )
 from ncpop.recovery.standard import least_dimension, standard
+from ncpop.recovery.states import state_violation
 from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.sdp import tolerances
@@ -74,11 +76,10 @@ class Extraction:
         self.rule = rule
         self.largest = largest
         self.formulation = target.built.stated
-        self.constraints = [
-            c
-            for c in self.formulation.given_constraints
-            if not (holds_always(c) or isinstance(c, Stationarity))
-        ]
+        given = [c for c in self.formulation.given_constraints if not holds_always(c)]
+        # These are about all words at once. They are checked, but no polishing mends them.
+        self.on_all_words = [c for c in given if isinstance(c, Stationarity | Invariant)]
+        self.constraints = [c for c in given if not isinstance(c, Stationarity | Invariant)]
         self.operator_constraints = [
             c
             for c in self.constraints
@@ -105,8 +106,10 @@ class Extraction:
             )
         if self.wants_irreducible and not self.constrains_state:
             standard_model = standard(letters, self.largest)
-            if standard_model is not None:
+            if standard_model is not None and not self.on_all_words:
                 return self._from_standard_matrices(standard_model)
+            if standard_model is not None and (known := self._checked(standard_model)) is not None:
+                return [(1.0, known)]
         if (known := self._with_known_state(standard(letters, self.largest))) is not None:
             return [(1.0, known)]
         notes: list[str] = []
@@ -188,7 +191,8 @@ class Extraction:
                 return [(1.0, model)]
             optimal.append((weight, model))
         # A constraint on the state may hold in the mixture, though not in each of its parts.
-        if self.constrains_state and len(mixture) > 1 and len(optimal) < len(mixture):
+        constrains_state = self.constrains_state or self.on_all_words
+        if constrains_state and len(mixture) > 1 and len(optimal) < len(mixture):
             whole = self._checked(direct_sum(mixture))
             return None if whole is None else [(1.0, whole)]
         if not optimal:
@@ -206,11 +210,14 @@ class Extraction:
         if not model.is_mixed:
             state = model.state
             if not self.constrains_state:  # then the best state is a lowest eigenvector
-                state = np.linalg.eigh(model.matrix(objective))[1][:, 0]
+                lowest = np.linalg.eigh(model.matrix(objective))[1][:, 0]
+                violation = state_violation(replace(model, state=lowest), self.on_all_words)
+                state = lowest if is_standard or violation.size <= target.tolerance else state
             # The global phase is chosen to make the largest amplitude positive.
             amplitude = state[np.argmax(np.abs(state))]
             model = replace(model, state=real_if_possible(state * abs(amplitude) / amplitude))
         violation = worst_violation(model, self.constraints, relations=not is_standard)
+        violation = max(violation, state_violation(model, self.on_all_words))
         if violation.size > target.tolerance:
             self._record_violation(violation)
             return None
@@ -302,6 +309,8 @@ class Extraction:
         self, mixtures: list[Mixture], subproblems: list[_Subproblem], dimension: int
     ) -> CliqueModels | None:
         """The cliques' models, if they are feasible and their values add up to the bound."""
+        if self.on_all_words:  # which no single clique can meet
+            return None
         models: list[tuple[Mixture, Terms]] = []
         values = []
         violations = []

@@ -2,12 +2,20 @@
 
 import itertools
 import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ncpop.algebra.constraints import Constraint, is_equation, polynomials_in
+from ncpop.algebra.constraints import (
+    Constraint,
+    Identity,
+    Invariant,
+    Stationarity,
+    is_equation,
+    polynomials_in,
+)
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
@@ -69,7 +77,7 @@ class PointProblem:
 
         equations: list[Terms] = []
         matrices = []
-        for constraint in formulation.given_constraints:
+        for constraint in _at_points(formulation.given_constraints):
             entries = _normalised_polynomials(constraint, rescaling)
             if is_equation(constraint):
                 for phase in (1, 1j):  # the real part, and the imaginary part up to its sign
@@ -257,6 +265,16 @@ def _letter_map(alphabet: Alphabet, variables: list[Letter]) -> Sparse:
         matrix[alphabet.number[a], column] = 1j
         matrix[alphabet.number[a.adjoint], column] = -1j
     return matrix.tocsr()
+
+
+def _at_points(constraints: Sequence[Constraint]) -> Iterator[Constraint]:
+    """At a point, an invariance says that each key equals its image. Numbers always commute."""
+    for c in constraints:
+        if isinstance(c, Invariant):
+            for a, (sign, b) in c.images.items():
+                yield Identity(words.collect([((a,), 1), ((b,), -sign)]))
+        elif not isinstance(c, Stationarity):
+            yield c
 
 
 def _normalised_polynomials(constraint: Constraint, rescaling: dict[Letter, Terms]) -> list[Terms]:

@@ -23,6 +23,7 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.sparsity.correlative import NOWHERE
 from ncpop.relaxation.stationarity import commutators, testable
+from ncpop.relaxation.stationary_words import stationary_words
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, ranges
 from ncpop.util.memory import require_memory
@@ -67,6 +68,7 @@ class Equations:
         for k in stationary:
             own = np.flatnonzero(self.source == k)
             chunk = commutators(formulation.quotient, _terms(formulation, k), self.left[own])
+            chunk = formulation.quotient.identified(chunk)
             yield chunk._replace(source=own[chunk.source])
         own = np.flatnonzero(~np.isin(self.source, list(stationary)))
         used, which = np.unique(self.source[own], return_inverse=True)
@@ -91,10 +93,11 @@ def _stationarities(formulation: Formulation) -> dict[int, Stationarity]:
 
 def with_stationarity(equations: Equations, moments: MomentTable) -> Equations:
     """Add each L([H, u]) = 0 that the moments of the blocks can express."""
-    quotient, groups = moments.quotient, []
-    for k, constraint in _stationarities(equations.formulation).items():
+    formulation, groups = equations.formulation, []
+    for k, constraint in _stationarities(formulation).items():
         roots = moments.close()
-        left = testable(quotient, constraint.terms, moments.table.words[roots], moments.holds)
+        candidates = stationary_words(formulation, constraint, moments.table.words[roots])
+        left = testable(moments.quotient, constraint.terms, candidates, moments.holds)
         groups.append((k, left, np.zeros((len(left), 1), np.int32)))
     return equations.extended(groups)
 

@@ -10,6 +10,7 @@ from ncpop.algebra import printing
 from ncpop.algebra.constraints import (
     Constraint,
     Identity,
+    Invariant,
     MatrixInequality,
     MomentConstraint,
     ProjectorPositivity,
@@ -17,6 +18,7 @@ from ncpop.algebra.constraints import (
     ValueMatrix,
     is_equation,
     is_on_values,
+    letters_of_constraints,
     mapped,
     polynomials_in,
 )
@@ -64,6 +66,7 @@ class Formulation:
         objective: Hermitian, and reduced by the rules.
         constraints: Those given, in their order; all but the identities reduced by the rules.
         identifications: Those that the problem states, such as that of a trace.
+        invariants: The constraints of `nc.invariant`, by their numbers.
         real: Whether complex conjugation maps the problem to itself. The mean of a solution
             and its conjugate is then a solution, so real moments give the same bound.
         last_outcomes: Letters that symmetry has added to the alphabet, with what they stand for.
@@ -84,7 +87,8 @@ class Formulation:
         self.given_objective, self.given_constraints = objective, tuple(constraints)
         self.identifications = tuple(identifications)
         polynomials = [objective, *(p for c in constraints for p in polynomials_in(c))]
-        letters = sorted_letters(words.letters_in(polynomials) | {*more_letters})
+        used = words.letters_in([objective]) | letters_of_constraints(constraints)
+        letters = sorted_letters(used | {*more_letters})
         for identification in identifications:
             identification.require_letters(letters)
         self.alphabet = Alphabet(letters)
@@ -92,6 +96,7 @@ class Formulation:
         self._require_finite(polynomials)
         self.origin = origin or Origin(objective, self.given_constraints, {})
         self.extents = extents or Extents.of(constraints)
+        self.invariants = {k: c for k, c in enumerate(constraints) if isinstance(c, Invariant)}
         self.identities = [
             _unless_noise(c.terms, c.terms) for c in constraints if isinstance(c, Identity)
         ]
@@ -110,6 +115,11 @@ class Formulation:
             self.is_real(p, up_to_phase=is_equation(c))
             for c in self.constraints
             for p in polynomials_in(c)
+        )
+        self.real &= all(
+            a.kind.is_imaginary(a) == b.kind.is_imaginary(b)
+            for c in self.invariants.values()
+            for a, (_, b) in c.images.items()
         )
 
     def extended(self, degree: int, letters: Sequence[Letter]) -> "Formulation":
@@ -219,6 +229,9 @@ class Formulation:
             if isinstance(c, MomentConstraint) and not c.equality:
                 fault = f"Constraint {k} compares a value ⟨f⟩ that need not be real"
                 self._require_self_adjoint(c.terms, fault, as_values=True)
+            if isinstance(c, Stationarity) and c.lowest:
+                fault = f"Constraint {k} is about the ground state of an f that is not Hermitian"
+                self._require_self_adjoint(c.terms, fault)
             if isinstance(c, MatrixInequality | ValueMatrix):
                 as_values = is_on_values(c)
                 for i, row in enumerate(c.entries):

@@ -1,7 +1,8 @@
 """Identifications: which words share a moment, though they differ as operators.
 
 An eigenvalue problem has none. A trace, a product of values and a symmetry each add one to a list,
-and the rest of the pipeline stays the same. Those of symmetry are in `symmetry/`.
+and the rest of the pipeline stays the same. Those of symmetry are in `symmetry/`, and that of
+`nc.invariant` is in `invariance.py`.
 """
 
 from collections.abc import Sequence

@@ -57,7 +57,7 @@ def localizing_matrices(
     """A moment matrix for each clique, then a matrix for each inequality.
 
     `homes` has the clique of each constraint. A constraint of half-degree d in a clique of level k
-    gets the basis words up to the degree k − d.
+    gets the basis words up to the degree k − d. A ground state has a matrix in each clique.
     """
     alphabet = formulation.alphabet
     matrices = [Matrix(None, clique, basis) for clique, basis in enumerate(bases)]
@@ -74,9 +74,9 @@ def localizing_matrices(
         elif isinstance(constraint, AnticommutatorPositivity):
             row_sets = [alphabet.encode(constraint.rows)]
         elif isinstance(constraint, Stationarity) and constraint.lowest:
-            h, charges = constraint.terms, constraint.keeping
-            degree = degrees[clique] if is_full else None
-            row_sets = [excitations(formulation.quotient, h, charges, basis, degree)]
+            for own, (basis, degree) in enumerate(zip(bases, degrees, strict=True)):
+                rows = excitations(formulation.quotient, constraint, basis, degree * is_full)
+                matrices += [Matrix(k, own, rows)] * bool(len(rows))
         matrices += [Matrix(k, clique, words) for words in row_sets if len(words)]
     return matrices
 

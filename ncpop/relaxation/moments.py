@@ -9,7 +9,9 @@ from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.alphabet import TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import EMPTY_WORD, WordTable
+from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.identifications import Classes, Identification
+from ncpop.relaxation.invariance import ByInvariance
 from ncpop.relaxation.quotient import Quotient
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.finite.orbits import ByOrbit
@@ -36,6 +38,17 @@ class MomentTable:
             else:
                 self._by_representative = ByRepresentative(quotient, group.generators)
         self._closed = 0
+
+    @classmethod
+    def of(cls, formulation: Formulation, group: Group | None) -> "MomentTable":
+        """The table in which the words that `nc.invariant` relates share their moments too."""
+        if not formulation.invariants:
+            return cls(formulation.quotient, formulation.real, group)
+        moments = cls(formulation.quotient, formulation.real, None)
+        moments.group = group
+        moments._by_representative = ByInvariance(formulation, group.generators if group else ())
+        moments.identifications.append(moments._by_representative)
+        return moments
 
     def named(self, terms: TermArrays) -> TermArrays:
         """Moment words as the table holds them, without those that symmetry gives the moment 0."""

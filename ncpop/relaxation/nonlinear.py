@@ -16,6 +16,7 @@ from ncpop.algebra.constraints import (
     MomentConstraint,
     ValueMatrix,
     is_on_values,
+    letters_of_constraints,
     mapped,
     polynomials_in,
 )
@@ -52,7 +53,9 @@ class NonlinearFormulation(Formulation):
         self._data = objective, constraints, identifications
         given = [objective, *(p for c in constraints for p in polynomials_in(c))]
         letters: set[Letter] = set()
-        for a in words.letters_in(given) | set(more_letters):
+        for a in (
+            words.letters_in([objective]) | letters_of_constraints(constraints) | {*more_letters}
+        ):
             letters.update(a.inner or (a,))
         longest = max(degree, *map(words.degree, given))
         identities = [c for c in constraints if isinstance(c, Identity)]
@@ -119,9 +122,13 @@ class NonlinearFormulation(Formulation):
         return NonlinearFormulation(*self._data, degree, letters)
 
 
+def has_products_of_values(objective: Terms, constraints: Sequence[Constraint]) -> bool:
+    values = [objective, *(p for c in constraints if is_on_values(c) for p in polynomials_in(c))]
+    return any(map(has_values, values))
+
+
 def formulate(
     objective: Terms, constraints: Sequence[Constraint], identifications: Sequence[Identification]
 ) -> Formulation:
-    values = [objective, *(p for c in constraints if is_on_values(c) for p in polynomials_in(c))]
-    kind = NonlinearFormulation if any(map(has_values, values)) else Formulation
+    kind = NonlinearFormulation if has_products_of_values(objective, constraints) else Formulation
     return kind(objective, constraints, identifications)

@@ -130,7 +130,7 @@ def build(stated: Formulation, options: Options, may_restate: bool = True) -> Mo
     group, layout = arrange(rows, blocks, formulation.real, group, options, own_cliques)
 
     # 6. Write each entry L(u*·g·v) that the blocks need as a combination of moments.
-    moments = MomentTable(formulation.quotient, formulation.real, group)
+    moments = MomentTable.of(formulation, group)
     pairs = layout.blocks.members[layout.i], layout.blocks.members[layout.j]
     entries = moments.forms_with_errors(rows.entries(*pairs), len(layout.i))
     if group and group.charges and any(a.kind.role(a) for a in formulation.alphabet.letters):

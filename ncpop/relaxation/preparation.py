@@ -9,7 +9,13 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 from ncpop.algebra.centring import shifting
-from ncpop.algebra.constraints import Constraint, MatrixInequality, mapped, polynomials_in
+from ncpop.algebra.constraints import (
+    Constraint,
+    MatrixInequality,
+    mapped,
+    named_letters,
+    polynomials_in,
+)
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Coefficient, gaussian, is_rounded_float
 from ncpop.algebra.exact.letters import Letter
@@ -88,7 +94,9 @@ def _shifts(stated: Formulation, options: Options) -> dict[Letter, Coefficient]:
             shifts[a] = short_centre(disc.centre, float(disc.radius))
     # A rule such as x → 0.6 removes its letter. Shifted, its constant would be rounding alone.
     shifts |= dict(options.centres)
-    return {a: centre for a, centre in shifts.items() if (a,) not in stated.rules.by_word}
+    fixed = named_letters(stated.invariants.values())
+    fixed.update(a for a in shifts if (a,) in stated.rules.by_word)
+    return {a: centre for a, centre in shifts.items() if a not in fixed}
 
 
 def short_centre(centre: Coefficient, radius: float) -> Coefficient:

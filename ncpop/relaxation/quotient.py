@@ -81,7 +81,10 @@ class Quotient:
 
     def moment_words(self, words: Array) -> TermArrays:
         """Any words as combinations of the words that name moments."""
-        terms = self.normal_forms(words)
+        return self.identified(self.normal_forms(words))
+
+    def identified(self, terms: TermArrays) -> TermArrays:
+        """Reduced words as those that name their moments."""
         for identification in self.identifications:
             terms = identification.representatives(self.alphabet, terms)
         return terms

@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from ncpop.algebra.constraints import Stationarity
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed import kernels
-from ncpop.algebra.packed.alphabet import TermArrays
+from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.quotient import Quotient
@@ -20,23 +21,35 @@ _PAIRS_AT_ONCE = 1 << 17
 _GRID_BITS, _LEAST_EXPONENT = 50, -1074
 
 
-def commutators(quotient: Quotient, p: Terms, words: Array) -> TermArrays:
-    """[p, u] for each word u, collected and sorted by u.
+def _meeting(alphabet: Alphabet, words: Array, others: Array) -> tuple[Array, Array]:
+    """The pairs of words that need not commute.
 
-    The letters must be those of sites and modes, and p even in the fermions. Then only the terms
-    that share a site or mode with u count.
+    They share a party, site or mode; or both are odd in the fermions; or one has a letter of no
+    party, and the other any operator.
     """
-    alphabet = quotient.alphabet
-    terms = PolynomialList(alphabet, [p])
+    info, width = alphabet.info, len(alphabet.info)
+    is_operator = (info[:, kernels.CENTRAL] == 0) & (np.arange(width) > 0)
+    place = info[alphabet.variable, kernels.SLOT]
+
+    def incidence(codes: Array, order: int) -> Sparse:
+        row, column = np.nonzero(is_operator[codes])
+        data = np.ones(len(row), bool), (row, place[codes[row, column]])
+        flags = [info[codes, kernels.FREE].any(axis=1), is_operator[codes].any(axis=1)][::order]
+        flags.append(info[codes, kernels.ODD].sum(axis=1) % 2 == 1)
+        parts = sparse.csr_array(data, (len(codes), width)), sparse.csr_array(np.transpose(flags))
+        return sparse.hstack(parts, format="csr")
+
+    first, second = (incidence(words, 1) @ incidence(others, -1).T).tocoo().coords
+    return first, second
+
+
+def _products(
+    quotient: Quotient, p: Terms, words: Array
+) -> tuple[Array, tuple[Array, Array], WordTable]:
+    """The terms of p·u and of −u·p that may not cancel: factors, (u, word), and those words."""
+    terms = PolynomialList(quotient.alphabet, [p])
     table = WordTable()
-
-    def incidence(codes: Array) -> sparse.csr_array:
-        """For each word, the families of its letters."""
-        row, column = np.nonzero(codes)
-        places = row, alphabet.info[codes[row, column], kernels.FAMILY]
-        return sparse.csr_array((np.ones(len(row), bool), places), (len(codes), len(alphabet.info)))
-
-    u, term = (incidence(words) @ incidence(terms.words).T).tocoo().coords
+    u, term = _meeting(quotient.alphabet, words, terms.words)
     sources, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0, complex)]
     for part in batches(np.ones(len(u), np.int64), _PAIRS_AT_ONCE):
         of_p, of_u = terms.words[term[part]], words[u[part]]
@@ -45,9 +58,22 @@ def commutators(quotient: Quotient, p: Terms, words: Array) -> TermArrays:
             sources.append(u[part][product.source])
             columns.append(table.add(product.words))
             values.append(sign * product.factor * terms.factor[term[part]][product.source])
-    data = np.concatenate(values)
-    places = np.concatenate(sources), np.concatenate(columns)
-    add_up = _summed_closely if alphabet.is_rounded or alphabet.growth > 1 else summed
+    return np.concatenate(values), (np.concatenate(sources), np.concatenate(columns)), table
+
+
+def commutator_size(quotient: Quotient, p: Terms, words: Array, letter_sizes: Array) -> float:
+    """The largest Σ |c|·‖w‖ over the terms of p·u and u·p before they cancel, divided by ‖u‖."""
+    data, (u, word), table = _products(quotient, p, words)
+    sizes = np.bincount(u, np.abs(data) * letter_sizes[table.words].prod(axis=1)[word], len(words))
+    return float((sizes / letter_sizes[words].prod(axis=1)).max(initial=0))
+
+
+def commutators(quotient: Quotient, p: Terms, words: Array) -> TermArrays:
+    """[p, u] for each word u, reduced, collected and sorted by u."""
+    alphabet = quotient.alphabet
+    data, places, table = _products(quotient, p, words)
+    has_long_sums = alphabet.is_rounded or alphabet.growth > 1 or quotient.rules
+    add_up = _summed_closely if has_long_sums else summed
     total = add_up(
         data, places, (len(words), len(table)), tolerances.COMMUTATOR_CANCELLATION
     ).tocoo()
@@ -86,27 +112,34 @@ def testable(
     quotient: Quotient, p: Terms, candidates: Array, holds: Callable[[Array], Array]
 ) -> Array:
     """The words u for which ⟨[p, u]⟩ = 0 needs no moment beyond those that `holds` marks."""
-    terms = commutators(quotient, p, candidates)
+    terms = quotient.identified(commutators(quotient, p, candidates))
     return np.asarray(candidates[_within(terms, holds(terms.words), len(candidates))])
 
 
-def excitations(
-    quotient: Quotient, h: Terms, keeping: tuple[Terms, ...], basis: Array, degree: int | None
-) -> Array:
-    """The rows of [⟨u*[H, v]⟩]: words that keep the charges, and whose entries fit the level.
+def allowed_letters(alphabet: Alphabet, constraint: Stationarity) -> Array:
+    """Which letters the words u of the constraint may have. The empty word counts as one."""
+    on = constraint.on
+    return np.array([True, *(on is None or a in on for a in alphabet.letters)])
 
-    They fit if [H, v] is a combination of basis words, or if they are short for a full `degree`.
+
+def excitations(quotient: Quotient, constraint: Stationarity, basis: Array, degree: int) -> Array:
+    """The rows of [⟨u*[H, v]⟩]: allowed words that keep the charges, and whose entries fit.
+
+    They fit if [H, v] is a combination of basis words. If the basis is full up to a `degree` above
+    0, then so do the words that are short enough, and whose commutators stay in its letters.
     """
-    terms = commutators(quotient, h, basis)
+    terms = commutators(quotient, constraint.terms, basis)
     table = WordTable()
     table.add(basis)
     fits = _within(terms, table.find(terms.words) >= 0, len(basis))
-    if degree is not None:
+    if degree:
         degrees = quotient.alphabet.degrees
         growth = (degrees(terms.words) - degrees(basis)[terms.source]).max(initial=0)
         is_short = 2 * degrees(basis) + growth <= 2 * degree
-        has_commutator = np.isin(np.arange(len(basis)), terms.source)
-        fits |= is_short & has_commutator
-    for charge in keeping:
+        letters = np.union1d(basis, np.flatnonzero(quotient.alphabet.weights > degree))
+        stays = np.asarray(np.isin(terms.words, letters).all(axis=1))
+        fits |= is_short & _within(terms, stays, len(basis))
+    fits &= allowed_letters(quotient.alphabet, constraint)[basis].all(axis=1)
+    for charge in constraint.keeping:
         fits[commutators(quotient, charge, basis).source] = False
     return np.asarray(basis[fits])

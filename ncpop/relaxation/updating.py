@@ -6,7 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ncpop.algebra.constraints import Constraint, MomentConstraint, is_equation, polynomials_in
+from ncpop.algebra.constraints import (
+    Constraint,
+    Invariant,
+    MomentConstraint,
+    Stationarity,
+    is_equation,
+    polynomials_in,
+)
 from ncpop.algebra.exact import words
 from ncpop.relaxation import levels, pipeline
 from ncpop.relaxation.assembly import assemble, objective_form
@@ -30,6 +37,8 @@ def _shift(old: Constraint, new: Constraint, formulation: Formulation) -> comple
     """The change of the constant, if nothing else differs that the structure depends on."""
     if type(old) is not type(new) or is_equation(old) != is_equation(new):
         return None
+    if isinstance(old, Invariant | Stationarity):
+        return 0 if vars(old) == vars(new) else None
     if polynomials_in(old) == polynomials_in(new):
         return 0
     if not (isinstance(old, MomentConstraint) and isinstance(new, MomentConstraint)):

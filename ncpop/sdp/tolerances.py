@@ -244,6 +244,8 @@ MODEL_WORTH_POLISHING = 0.05
 MODEL_POLISHED = 4096 * EPSILON
 # The relative accuracy of each linear solve in polishing. The next step corrects what it leaves.
 MODEL_POLISHING_STEP = 1e-9
+# A unit vector that a model's matrices give is new if this much of it lies outside the known ones.
+MODEL_NEW_DIRECTION = 1e-6
 
 # ---- Minimizers
 

@@ -10,6 +10,7 @@ from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
     Identity,
+    Invariant,
     MatrixInequality,
     MomentConstraint,
     Stationarity,
@@ -74,9 +75,10 @@ def _constraint(c: Constraint, value: str, most: int | None) -> str:
     if isinstance(c, MomentConstraint):
         return f"{value}({show(c.terms)}) {'==' if c.equality else '>='} 0"
     if isinstance(c, Stationarity):
-        charges = "".join(f", keeping {show(q)}" for q in c.keeping)
         verb = "is a ground state of" if c.lowest else "commutes with"
-        return f"the state {verb} {show(c.terms)}{charges}"
+        return f"the state {verb} {c.text(most)}"
+    if isinstance(c, Invariant):
+        return c.text(most)
     assert isinstance(c, MatrixInequality | ValueMatrix)
     entry = "{}" if isinstance(c, MatrixInequality) else f"{value}({{}})"
     rows = [", ".join(entry.format(show(p)) for p in row) for row in c.entries]

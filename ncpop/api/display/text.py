@@ -12,8 +12,10 @@ from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
     Identity,
+    Invariant,
     MatrixInequality,
     MomentConstraint,
+    Stationarity,
     ValueMatrix,
 )
 from ncpop.algebra.exact.letters import Letter
@@ -154,9 +156,24 @@ def _constraint_latex(constraint: Constraint) -> str:
     if isinstance(constraint, MomentConstraint):
         value = value_latex(constraint.terms, constraint.tracial, _MOST_TERMS)
         return value + (" = 0" if constraint.equality else r" \geq 0")
+    if isinstance(constraint, Invariant):
+        return rf"\langle \sigma(w) \rangle = \langle w \rangle,\ {_map_latex(constraint)}"
     body = printing.latex(constraint.terms, _MOST_TERMS)
     if isinstance(constraint, Annihilation):
         return rf"\left({body}\right) \psi = 0"
     if isinstance(constraint, Identity):
         return f"{body} = 0"
+    if isinstance(constraint, Stationarity):
+        verb = "is a ground state of" if constraint.lowest else "commutes with"
+        where = "" if constraint.on is None else r" \text{, on some variables}"
+        return rf"\text{{the state {verb} }} {body}{where}"
     return r"\text{a ground-state condition}"
+
+
+def _map_latex(constraint: Invariant) -> str:
+    pairs = [(a, sign, b) for a, (sign, b) in constraint.images.items() if not a.dagger]
+    shown = [
+        rf"{printing.latex({(a,): 1})} \mapsto {printing.latex({(b,): sign})}"
+        for a, sign, b in pairs[:_MOST_ITEMS]
+    ]
+    return r"\sigma: " + r",\ ".join(shown + [r"\dots"] * (len(pairs) > len(shown)))

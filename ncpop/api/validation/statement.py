@@ -17,6 +17,7 @@ from ncpop.algebra.exact import words
 from ncpop.algebra.expectation import Expectation, operator_terms
 from ncpop.algebra.polynomial import Polynomial, terms_of
 from ncpop.api.validation.cutoffs import require_no_cutoff
+from ncpop.api.validation.state_constraints import require_kept_identities, require_supported
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.identifications import Cyclic
 from ncpop.relaxation.levels import Level
@@ -104,12 +105,14 @@ class Statement(NamedTuple):
             )
         signed = terms if self.sign > 0 else words.scaled(terms, -1)
         require_no_cutoff(self.constraints)
+        require_supported(signed, self.constraints, True in are_traces)
         formulation = formulate(signed, self.constraints, [Cyclic()] if True in are_traces else [])
         if formulation.is_nonlinear and not isinstance(self.objective, Expectation):
             Formulation(
                 signed, [c for c in self.constraints if not is_on_values(c)]
             ).require_hermitian(self.sign)
         formulation.require_hermitian(self.sign)
+        require_kept_identities(formulation)
         return formulation
 
 

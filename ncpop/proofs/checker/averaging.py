@@ -1,6 +1,7 @@
 """Merging the words that have equal expectations in the mean of a model over its symmetries.
 
 There ⟨g(w)⟩ = ⟨w⟩ for each element g of the group, so a word may be replaced by any of its images.
+So it may by its image under the map of an invariance, if it has only keys of that map.
 The choice of the image decides only whether terms cancel, and never whether a proof is sound.
 
 In arrays, a signed letter or word is 2k for number k, and 2k + 1 for its negative.
@@ -13,6 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ncpop.algebra.constraints import LetterMap
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.words import Terms
@@ -38,11 +40,20 @@ def _compose(g: Array, h: Array) -> Array:
 
 
 class Mean:
-    """The group of a proof's symmetries and gradings, which `check_symmetries` has accepted."""
+    """The group of a proof's symmetries and gradings, which `check_symmetries` has accepted.
 
-    def __init__(self, symmetries: Sequence[Symmetry], gradings: Sequence[Grading]) -> None:
-        self._symmetries, self._gradings = symmetries, gradings
+    The `maps` of invariances, which come with their inverses, join its orbits to larger classes.
+    """
+
+    def __init__(
+        self,
+        symmetries: Sequence[Symmetry],
+        gradings: Sequence[Grading],
+        maps: Sequence[LetterMap] = (),
+    ) -> None:
+        self._symmetries, self._gradings, self._maps = symmetries, gradings, maps
         self._known: dict[Word, tuple[Word, int]] = {}
+        self._classes: dict[Word, tuple[Word, int]] = {}
         self._letters = sorted(symmetries[0], key=lambda a: a.key) if symmetries else []
         self._number = {a: k for k, a in enumerate(self._letters)}
         generators = [
@@ -65,17 +76,43 @@ class Mean:
 
     def merged(self, terms: Terms) -> Terms:
         """Move the terms of each orbit to one of its words, and drop those with no expectation."""
-        if not (self._symmetries or self._gradings):
+        if not (self._symmetries or self._gradings or self._maps):
             return terms
         total: Sum[Word] = Sum()
         for word, c in terms.items():
-            if word not in self._known:
-                checkpoint()
-                self._known[word] = self._representative(word)
-            first, sign = self._known[word]
+            first, sign = self._first_of_orbit(word)
+            if sign and self._maps:
+                if first not in self._classes:
+                    self._list_class(first)
+                first, factor = self._classes[first]
+                sign *= factor
             if sign:
                 total.add_term(first, sign, c.real, c.imag)
         return total.terms()
+
+    def _first_of_orbit(self, word: Word) -> tuple[Word, int]:
+        if word not in self._known:
+            checkpoint()
+            self._known[word] = self._representative(word)
+        return self._known[word]
+
+    def _list_class(self, start: Word) -> None:
+        """Search the orbits that the maps lead to, each with the s for which ⟨word⟩ = s·⟨start⟩."""
+        queue, signs, is_zero = [start], {start: 1}, False
+        for known in queue:
+            for sigma in self._maps:
+                if all(map(sigma.__contains__, known)):
+                    new, factor = _only(image(known, sigma))
+                    new, sign = self._first_of_orbit(new)
+                    sign *= factor * signs[known]
+                    if sign and new not in signs:
+                        signs[new] = sign
+                        queue.append(new)
+                    is_zero |= signs.get(new) != sign or not sign
+        first = min(signs, key=words.word_order)
+        self._classes.update(
+            (w, (first, 0 if is_zero else s * signs[first])) for w, s in signs.items()
+        )
 
     def _representative(self, word: Word) -> tuple[Word, int]:
         """The same r for all words of an orbit, and s with ⟨word⟩ = s·⟨r⟩, which may be 0."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
 
-from ncpop.algebra.constraints import Constraint
+from ncpop.algebra.constraints import Constraint, LetterMap
 from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.rewriting import Step
@@ -14,8 +14,8 @@ from ncpop.util.errors import CertificateError
 
 # As the source of a step (c, u, ·, v), this stands for c·(uv − vu).
 COMMUTATOR = -1
-# For each letter, a sign and the letter that replace it.
-Symmetry: TypeAlias = Mapping[Letter, tuple[int, Letter]]
+# It has an image for each letter.
+Symmetry: TypeAlias = LetterMap
 # The weights of letters, where those that are not listed have the weight 0.
 Grading: TypeAlias = Mapping[Letter, int]
 
@@ -67,6 +67,7 @@ class Proof:
         gradings: Words of a nonzero weight are dropped from the remainder.
         charges: Pairs (Q, p) of a conserved charge and any polynomial, for the term [Q, p].
         exchanges: Pairs (g, p), for the term g(p) − p. This g may take a word to a sum.
+        merges: The numbers of invariances by which the words of the remainder are merged too.
         lemmas: They are numbered on from the constraints, as sources of steps.
         zeros: Terms whose expectation is zero.
         remainder: The Hermitian part of sign·objective less all those terms.
@@ -87,3 +88,4 @@ class Proof:
     gradings: Sequence[Grading] = ()
     charges: Sequence[tuple[Terms, Terms]] = ()
     exchanges: Sequence[tuple[Symmetry, Terms]] = ()
+    merges: Sequence[int] = ()

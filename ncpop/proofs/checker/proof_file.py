@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any, TypeVar
 
@@ -11,6 +12,7 @@ from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
     Identity,
+    Invariant,
     MatrixInequality,
     MomentConstraint,
     ProjectorPositivity,
@@ -18,6 +20,7 @@ from ncpop.algebra.constraints import (
     ValueMatrix,
     holds_always,
     is_on_values,
+    named_letters,
 )
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Coefficient, gaussian
@@ -30,8 +33,8 @@ from ncpop.proofs.checker.verification import letters_of
 from ncpop.util.errors import CertificateError
 
 FORMAT = "ncpop certificate"
-# Format 2 adds shifts, matrices of values, and more kinds of symmetry. Its remainder may name an
-# orbit by any of its words. A proof that needs none of this is written in format 1.
+# Format 2 adds shifts, matrices of values, invariances, `on`, and more kinds of symmetry. Its
+# remainder may name an orbit by any of its words. A proof that needs none of this is in format 1.
 VERSIONS = (1, 2)
 # A file that is no valid JSON counts as a damaged certificate if it names the format this early.
 _HEADER_BYTES = 200
@@ -70,6 +73,11 @@ def to_text(proof: Proof) -> str:
             ]
         if isinstance(c, MomentConstraint):
             return ["value == 0" if c.equality else "value >= 0", polynomial(c.terms)]
+        if isinstance(c, Invariant):
+            return ["invariant", symmetry(c.images)]
+        if isinstance(c, Stationarity) and c.on is not None:
+            letters = word(tuple(sorted(c.on, key=lambda a: a.key)))
+            return ["on", [letters, constraint(replace(c, on=None))]]
         if isinstance(c, Stationarity) and c.lowest:
             return ["ground state", list(map(polynomial, [c.terms, *c.keeping]))]
         if isinstance(c, Stationarity):
@@ -86,8 +94,8 @@ def to_text(proof: Proof) -> str:
         return [s.constraint, str(s.weight), rows]
 
     symmetries = proof.symmetries, proof.gradings, proof.charges, proof.exchanges
-    has_value_matrix = any(isinstance(c, ValueMatrix) for c in proof.constraints)
-    needs_2 = proof.shifts or has_value_matrix or any(symmetries)
+    has_new_kind = any(isinstance(c, ValueMatrix | Invariant) for c in proof.constraints)
+    needs_2 = proof.shifts or has_new_kind or named_letters(proof.constraints) or any(symmetries)
     fields = {
         "format": FORMAT,
         "version": 2 if needs_2 else 1,
@@ -109,6 +117,8 @@ def to_text(proof: Proof) -> str:
         fields["gradings"] = [[[*word((a,)), n] for a, n in g.items()] for g in proof.gradings]
         fields["charges"] = [[polynomial(q), polynomial(p)] for q, p in proof.charges]
         fields["exchanges"] = [[symmetry(g), polynomial(p)] for g, p in proof.exchanges]
+    if proof.merges:
+        fields["merges"] = list(proof.merges)
     fields["letters"] = [[a.name, a.index, str(a.kind), a.party, a.dagger] for a in numbers]
     lines = (f'"{name}": {json.dumps(v, separators=(",", ":"))}' for name, v in fields.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -230,6 +240,7 @@ class _Reader:
             gradings=[dict(_each(self.weight, g, 2)) for g in self.added_field("gradings")],
             charges=_each(self.charge, self.added_field("charges"), 2),
             exchanges=_each(self.exchange, self.added_field("exchanges"), 2),
+            merges=_integers(self.added_field("merges")) if "merges" in self.fields else (),
         )
 
     def weight(self, number: Any, weight: Any) -> tuple[Letter, int]:
@@ -292,6 +303,18 @@ class _Reader:
         if kind == "ground state":
             h, *charges = map(self.polynomial, _typed(data, list))
             return Stationarity(h, lowest=True, keeping=tuple(charges))
+        if kind == "invariant":
+            images = self.symmetry(data)
+            if len(images) < len(data) or any(sign not in (1, -1) for sign, _ in images.values()):
+                raise ValueError("an invariance must give each letter one image, and a sign")
+            return Invariant(images)
+        if kind == "on":
+            letters, (inner, inner_data) = _typed(data, list)
+            if inner not in ("commutes", "ground state"):
+                raise ValueError(f"{inner!r:.40} cannot be limited to some letters")
+            limited = self.constraint(inner, inner_data)
+            assert isinstance(limited, Stationarity)
+            return replace(limited, on=frozenset(map(self.letter, _typed(letters, list))))
         if kind in _PLAIN:
             return _PLAIN[kind](self.polynomial(data))
         raise ValueError(f"{kind!r:.40} is not a kind of constraint")

@@ -64,12 +64,19 @@ def expanded(blocks: Sequence[Squares], constraint: Constraint | None, mean: Mea
     return words.scaled(mean.merged(terms), unit * scale)
 
 
+def require_allowed(constraint: Constraint, listed: Iterable[Word]) -> None:
+    """With `on`, a constraint says nothing of words with other letters."""
+    if isinstance(constraint, Stationarity) and constraint.on is not None:
+        require(all(map(constraint.on.issuperset, listed)), "a word lies outside its constraint")
+
+
 def _positive_matrix(constraint: Constraint | None, rows: Iterable[Word]) -> list[list[Terms]]:
     """The G for which ⟨q*Gq⟩ ≥ 0 if q has these rows; for a ground state, ⟨q*[G, q]⟩ ≥ 0."""
     if constraint is None:
         return [[{(): 1}]]
     if isinstance(constraint, Stationarity):
         require(constraint.lowest, "the state need not be a ground state")
+        require_allowed(constraint, rows)
         for charge in map(Commutator, constraint.keeping):
             require(not any(map(charge, rows)), "a charge changes")
         return [[constraint.terms]]

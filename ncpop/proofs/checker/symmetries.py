@@ -4,13 +4,16 @@ Each keeps the relations, the objective and the set of constraints, so it takes 
 another of the same value. Together they generate a compact group: signed permutations and phases
 act on the letters as unitary matrices, and exp(itQ) is a unitary of the algebra of the sites and
 fermions, which has a finite dimension and which they keep. The mean of a model over that group is
-again feasible, with the same value, and all the symmetries keep its expectations.
+again feasible, with the same value, and all the symmetries keep its expectations. An
+invariance need only be kept in the weaker sense of `invariants.py`.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
 
 from ncpop.algebra.constraints import (
     Constraint,
+    Invariant,
+    LetterMap,
     ProjectorPositivity,
     Stationarity,
     is_equation,
@@ -21,6 +24,7 @@ from ncpop.algebra.constraints import (
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Letter, Word, sorted_letters, stays
 from ncpop.algebra.exact.words import Terms
+from ncpop.proofs.checker.invariants import both_ways, check_maps
 from ncpop.proofs.checker.proof import Grading, Proof, Symmetry, require
 from ncpop.proofs.checker.sums import Commutator, Sum, integral
 from ncpop.util.limits import checkpoint
@@ -33,13 +37,16 @@ def check_symmetries(proof: Proof, used: set[Letter]) -> None:
         return
     letters = sorted_letters(used.union(*permutations, *proof.gradings))
     # The positivity of a projector holds in every model, so it need not be kept.
-    given = [c for c in proof.constraints if not isinstance(c, ProjectorPositivity)]
+    given = [c for c in proof.constraints if not isinstance(c, ProjectorPositivity | Invariant)]
+    maps = both_ways(c for c in proof.constraints if isinstance(c, Invariant))
     for g in permutations:
         _check_permutation(g, letters, proof.objective, given)
     for grading in proof.gradings:
         _check_grading(grading, letters, proof.objective, given)
     for q, _ in proof.charges:
         _check_charge(q, proof.objective, given)
+        _check_charge_on_letters(q, maps, given)
+    check_maps(maps, permutations, proof.gradings)
 
 
 def image(word: Word, g: Symmetry) -> Terms:
@@ -76,14 +83,17 @@ def _key(p: Terms, up_to_sign: bool) -> Hashable:
     return frozenset(frozenset(words.scaled(p, sign).items()) for sign in signs)
 
 
-def _signature(c: Constraint) -> Hashable:
-    """Constraints with equal signatures state the same condition."""
-    polynomials, charges = polynomials_in(c), None
+def _signature(c: Constraint, g: Symmetry | None = None) -> Hashable:
+    """Constraints with equal signatures state the same condition. With g, that of the image."""
+    if g is not None:
+        c = mapped(c, lambda p: moved(p, g))
+    polynomials, charges, on = polynomials_in(c), None, None
     if isinstance(c, Stationarity):  # only commutators count, to which a constant adds nothing
         h, *keeping = ({w: x for w, x in p.items() if w} for p in (c.terms, *c.keeping))
         polynomials, charges = [h], frozenset(_key(q, up_to_sign=True) for q in keeping)
+        on = c.on if g is None or c.on is None else frozenset(g[a][1] for a in c.on)
     keys = tuple(_key(p, up_to_sign=is_equation(c)) for p in polynomials)
-    return type(c).__name__, is_equation(c), keys, charges
+    return type(c).__name__, is_equation(c), keys, charges, on
 
 
 def _check_permutation(
@@ -98,7 +108,7 @@ def _check_permutation(
         holds &= all(image(w, g) == moved(words.word_product((), w), g) for w in pairs)
         require(holds, "a symmetry breaks a relation")
     require(moved(objective, g) == objective, "the objective changes")
-    after = {_signature(mapped(c, lambda p: moved(p, g))) for c in constraints}
+    after = {_signature(c, g) for c in constraints}
     require(after == set(map(_signature, constraints)), "a constraint changes")
 
 
@@ -131,3 +141,17 @@ def _check_charge(q: Terms, objective: Terms, constraints: Sequence[Constraint])
     require(not commutator.of(integral(objective)[0]), "the objective changes")
     for p in (p for c in constraints for p in polynomials_and_charges(c)):
         require(not commutator.of(integral(p)[0]), "a constraint changes")
+
+
+def _check_charge_on_letters(
+    q: Terms, maps: Sequence[LetterMap], constraints: Sequence[Constraint]
+) -> None:
+    """It must keep the algebra of each `on`, and commute with each map on that of its keys."""
+    regions = [c.on for c in constraints if isinstance(c, Stationarity) and c.on is not None]
+    commutator = Commutator(q)
+    for sigma in (*maps, *({a: (1, a) for a in on} for on in regions)):
+        for a, (sign, b) in sigma.items():
+            change = commutator((a,))
+            stays_inside = sigma.keys() >= words.letters_in([change])
+            holds = stays_inside and moved(change, sigma) == words.scaled(commutator((b,)), sign)
+            require(holds, "a constraint changes")

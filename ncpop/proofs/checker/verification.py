@@ -5,6 +5,7 @@ expectation and the zeros have none, so sign·Re⟨f⟩ ≥ Re⟨r⟩. If (r + r
 at least r₀ − Σ |c_w|·‖w‖.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -15,9 +16,12 @@ from ncpop.algebra.constraints import (
     Annihilation,
     Constraint,
     Identity,
+    Invariant,
+    LetterMap,
     MomentConstraint,
     Stationarity,
-    polynomials_and_charges,
+    letters_of_constraints,
+    named_letters,
     polynomials_in,
 )
 from ncpop.algebra.exact import words
@@ -26,11 +30,12 @@ from ncpop.algebra.exact.norms import letter_norms, norm
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.averaging import Mean
+from ncpop.proofs.checker.invariants import both_ways
 from ncpop.proofs.checker.names import require_unambiguous
 from ncpop.proofs.checker.proof import COMMUTATOR, Proof, Squares, Symmetry, require
-from ncpop.proofs.checker.squares import expanded
+from ncpop.proofs.checker.squares import expanded, require_allowed
 from ncpop.proofs.checker.sums import Commutator, Sum, integral
-from ncpop.proofs.checker.symmetries import check_symmetries, moved
+from ncpop.proofs.checker.symmetries import check_symmetries, image, moved
 from ncpop.util.limits import checkpoint
 
 
@@ -50,8 +55,7 @@ def verify(claim: Proof) -> None:
 
 def letters_of(proof: Proof) -> set[Letter]:
     """Those of the objective and the constraints, with the charges of ground states."""
-    of_constraints = (p for c in proof.constraints for p in polynomials_and_charges(c))
-    return words.letters_in([proof.objective, *of_constraints])
+    return words.letters_in([proof.objective]) | letters_of_constraints(proof.constraints)
 
 
 def with_centred_letters(claim: Proof) -> Proof:
@@ -64,7 +68,10 @@ def with_centred_letters(claim: Proof) -> Proof:
     for a, c in claim.shifts.items():  # a + c must be a variable of the same kind
         is_free = not (a.kind.has_relations or a.dagger or (a is a.adjoint and c.imag))
         require(is_free, "a variable cannot be shifted so")
+    require(named_letters(claim.constraints).isdisjoint(change), "a named letter is centred")
     change |= shifting(claim.shifts)
+    invariants = (c for c in claim.constraints if isinstance(c, Invariant))
+    require(named_letters(invariants).isdisjoint(change), "a variable cannot be shifted so")
     constraints = [centred_constraint(c, change) for c in claim.constraints]
     objective = words.substituted(claim.objective, change)
     return replace(claim, objective=objective, constraints=constraints)
@@ -92,7 +99,7 @@ class Expansion:
     def __init__(self, proof: Proof) -> None:
         self._proof = proof
         self._operators = _zero_operators(proof)
-        self.mean = Mean(proof.symmetries, proof.gradings)
+        self.mean = Mean(proof.symmetries, proof.gradings, _merging_maps(proof))
 
     def remainder(self, terms: Iterable[Terms]) -> Terms:
         """The Hermitian part of sign·objective − Σ terms, in the mean."""
@@ -139,6 +146,8 @@ class Expansion:
             return lambda u, v: words.sandwich(u, zero, v), unit
         require(0 <= source < len(self._proof.constraints), "a zero term names no constraint")
         constraint = self._proof.constraints[source]
+        if isinstance(constraint, Invariant):
+            return functools.partial(_difference, constraint.images), Fraction(1)
         is_on_state = isinstance(constraint, Stationarity | Annihilation)
         is_zero_value = isinstance(constraint, MomentConstraint) and constraint.equality
         require(is_on_state or is_zero_value, "a term is not zero")
@@ -147,6 +156,7 @@ class Expansion:
 
         def term(u: Word, v: Word) -> Terms:
             require(not v and (is_on_state or not u), "a term is not zero")
+            require_allowed(constraint, [u])
             return commutator(u) if commutator else words.product({u: 1}, h)
 
         return term, unit
@@ -169,6 +179,18 @@ def _letters_in_reasons(proof: Proof) -> set[Letter]:
     used += [word for q, p in proof.charges for word in (*q, *p)]
     used += [word for _, p in proof.exchanges for word in p]
     return set().union(*used, *proof.remainder)
+
+
+def _merging_maps(proof: Proof) -> list[LetterMap]:
+    stated = {k: c for k, c in enumerate(proof.constraints) if isinstance(c, Invariant)}
+    require(stated.keys() >= set(proof.merges), "words are merged by no invariance")
+    return both_ways(stated[k] for k in proof.merges)
+
+
+def _difference(sigma: LetterMap, u: Word, v: Word) -> Terms:
+    """σ(u) − u."""
+    require(not v and sigma.keys() >= set(u), "an invariance is used beyond its keys")
+    return words.minus(image(u, sigma), [{u: 1}])
 
 
 def _traceless(u: Word, v: Word) -> Terms:

@@ -21,7 +21,8 @@ from ncpop.proofs.checker.sums import integral
 from ncpop.proofs.checker.symmetries import check_symmetries
 from ncpop.proofs.checker.verification import Expansion, with_centred_letters
 from ncpop.proofs.search.commutators import reducing_commutators
-from ncpop.proofs.search.naming import with_symmetries
+from ncpop.proofs.search.invariance import InvarianceEquations
+from ncpop.proofs.search.naming import merging_invariants, with_symmetries
 from ncpop.relaxation.guarantee.multipliers import LeastSquares
 from ncpop.relaxation.moments import MomentTable, leading_words
 from ncpop.relaxation.pipeline import MomentProgram
@@ -78,6 +79,7 @@ class Draft:
             constraints,
             built.centred,
             shifts=origin.shifts,
+            merges=merging_invariants(built),
         )
         if self._group is not None:
             self.stated = with_symmetries(self.stated, self._group)
@@ -141,6 +143,9 @@ class Draft:
         Equations that contradict each other can also make the `constant` whatever is asked.
         """
         has_invariants = self.stated.charges or self.stated.exchanges
+        has_invariants = has_invariants or (
+            self.built.formulation.invariants and not self.stated.merges
+        )
         if len(self.built.equations) or self.built.formulation.rules or has_invariants:
             self._use_equations(constant)
         self.reduce()
@@ -175,7 +180,8 @@ class Draft:
     def _use_equations(self, constant: float | None) -> None:
         """Subtract the combination of the equations that is nearest the remainder.
 
-        They are L(u·p·v) = 0, L(w*) = conj L(w), and those of the named charges and exchanges.
+        They are L(u·p·v) = 0, L(w*) = conj L(w), those of the named charges and exchanges, and
+        those of the invariances that merge no words.
         """
         equations = self.built.equations
         formulation = self.built.formulation
@@ -183,13 +189,19 @@ class Draft:
 
         # The remainder and the equations as linear forms in the real unknowns. Column 0 is the
         # constant, which is left to the bound.
-        moments = MomentTable(formulation.quotient, formulation.real, self._group)
+        if self.stated.merges:
+            moments = MomentTable.of(formulation, self._group)
+        else:
+            moments = MomentTable(formulation.quotient, formulation.real, self._group)
         target = moments.forms(moments.polynomial_terms([self.remainder]), 1)
         forms = moments.forms(equations.terms(), len(equations))
         invariants = Invariants(moments)
+        of_maps = InvarianceEquations(formulation, moments, not self.stated.merges)
+        if of_maps.forms.nnz:  # they may have added words
+            invariants = Invariants(moments)
         embedding, conjugacy, _ = moments.parametrize()
         target = moments.widened(target)
-        listed = forms, invariants.of_charges, *invariants.of_exchanges
+        listed = forms, of_maps.forms, invariants.of_charges, *invariants.of_exchanges
         parts = [conjugacy, *(clean_product(moments.widened(f), embedding) for f in listed)]
         system = sparse.vstack(parts, format="csr")
         units = np.exp2(
@@ -201,7 +213,9 @@ class Draft:
         system = (system @ sparse.diags_array(units))[:, first:]
         multipliers = LeastSquares(system).solve(right_side[first:]).astype(complex)
         ends = np.cumsum([part.shape[0] for part in parts])
-        of_conjugacy, of_equations, of_charges, *of_exchanges = np.split(multipliers, ends[:-1])
+        of_conjugacy, of_equations, of_moves, of_charges, *of_exchanges = np.split(
+            multipliers, ends[:-1]
+        )
         self._use_invariants(invariants, of_charges, of_exchanges)
 
         # The conditions L(w*) = conj L(w) add up to an anti-Hermitian p* − p, which needs no step.
@@ -212,7 +226,7 @@ class Draft:
         }
         self.subtract([words.adjoint(p), words.scaled(p, -1)])
 
-        steps = []
+        steps = list(of_maps.steps(of_moves))
         left_factors: dict[int, dict[Word, Coefficient]] = {}  # for each constraint on a value
         sources = equations.source.tolist()
         lefts = decode(equations.left)

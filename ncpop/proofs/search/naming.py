@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ncpop.algebra.constraints import ProjectorPositivity, Stationarity
 from ncpop.proofs.checker.proof import Proof
+from ncpop.relaxation.partial_maps import gives_sums
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.action import signed_letters
 from ncpop.relaxation.symmetry.group import Group
@@ -18,6 +19,17 @@ def keeps_symmetry(built: MomentProgram) -> bool:
         isinstance(c, ProjectorPositivity | Stationarity) for c in built.formulation.constraints
     )
     return is_large and built.moments.group is not None
+
+
+def merging_invariants(built: MomentProgram) -> list[int]:
+    """Those by which the checker can merge words. For the others, a proof lists each step.
+
+    Merging knows no rules or rotations, and could trade a word for one of a larger norm.
+    """
+    formulation = built.formulation
+    has_norms = all(a.kind.norm is not None for a in formulation.alphabet.letters)
+    may_merge = has_norms and not (gives_sums(formulation) or formulation.is_trace)
+    return list(formulation.invariants) if may_merge else []
 
 
 def has_large_blocks(built: MomentProgram) -> bool:

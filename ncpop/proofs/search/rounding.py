@@ -46,7 +46,8 @@ def _solved_again(target: Target, faces: bool, has_symmetry: bool = False) -> Ta
 def without_faces(target: Target) -> Target | None:
     """A further solve, where equations that positivity implies may have spoiled the identity."""
     built = target.built
-    if keeps_symmetry(built):  # without it, the program may be far too large
+    # Without its symmetry, the program may be far too large. But the checker's know no rules.
+    if keeps_symmetry(built) and not built.formulation.rules:
         return _solved_again(target, False, has_symmetry=True) if built.assembled.faces else None
     may_help = len(built.equations) or built.formulation.rules
     return _solved_again(target, faces=False) if may_help else None

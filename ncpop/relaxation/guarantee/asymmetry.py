@@ -20,7 +20,9 @@ from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.action import images
 from ncpop.relaxation.symmetry.averaging import averaging
+from ncpop.relaxation.symmetry.compatibility import regions
 from ncpop.relaxation.symmetry.group import Group
+from ncpop.relaxation.symmetry.signs import compatibility_of
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse, offsets, ranges
 
@@ -49,7 +51,7 @@ def asymmetry(group: Group, letter_sizes: Array) -> Array | None:
     is_odd = (grades != expected).any(axis=1)
     if formulation.identifications:  # words that the identifications cancel may be odd
         is_odd &= ~is_value
-    if is_odd.any():
+    if is_odd.any() or not _keeps_named_letters(group):
         return None
     if not group.generators:
         return np.zeros(len(listed))
@@ -101,6 +103,20 @@ def asymmetry(group: Group, letter_sizes: Array) -> Array | None:
         np.maximum.at(worst, root, by_owner[1:])
         by_owner[1:] = worst[root] * np.bincount(root, terms)[root]
     return np.asarray(by_owner + modulo_equations)
+
+
+def _keeps_named_letters(group: Group) -> bool:
+    """Whether the group suits each `nc.invariant`, and maps each `on` along with its constraint."""
+    grading, on = group.grading, regions(group.data)
+    for g, image in zip(group.generators, group.constraints, strict=True):
+        if any(image[k] not in on or (on[image[k]][g >> 1] != on[k]).any() for k in on):
+            return False
+    compatibility = compatibility_of(group.data, grading)
+    for sigma in compatibility.maps:
+        if (grading.weights[sigma >> 1] != grading.weights)[sigma >= 0].any():
+            return False
+    every = [*group.generators, *group.exchanges]
+    return not compatibility.maps or all(map(compatibility.holds, [*every, *grading.generators()]))
 
 
 def _keeps_relations(alphabet: Alphabet, g: Array) -> bool:

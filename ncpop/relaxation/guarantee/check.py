@@ -92,7 +92,7 @@ class Check:
         self._entry_relative = np.where(is_exact & (not formulation.rules), 0, self._relative)
 
         self._objective_slack = formulation.errors[0] + distances[0]
-        by_constraint = slacks.polynomial_slacks(formulation, distances)
+        by_constraint = slacks.polynomial_slacks(built, distances, letter_sizes)
         self._entry_slacks = slacks.entry_slacks(built, by_constraint, letter_sizes)
         self.equations = self._unreduced.equations
         self._slacks, self._face_slacks = slacks.equation_slacks(built, by_constraint, letter_sizes)

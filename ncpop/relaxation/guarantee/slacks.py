@@ -7,15 +7,18 @@ import numpy as np
 from ncpop.algebra.constraints import MomentConstraint, Stationarity
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import reciprocal
+from ncpop.algebra.packed.word_table import stacked
 from ncpop.relaxation.equations import projector_scale
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.stationarity import commutator_size
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 
 
-def polynomial_slacks(formulation: Formulation, asymmetry: Array) -> Array:
+def polynomial_slacks(built: MomentProgram, asymmetry: Array, letter_sizes: Array) -> Array:
     """For each constraint a bound on the norm of its error, and then 0 for "no constraint"."""
+    formulation = built.formulation
     slacks = formulation.errors[1:] + asymmetry[1:]
     for k, c in enumerate(formulation.constraints):
         if isinstance(c, Stationarity):  # H occurs twice in [H, u], whose terms were added up
@@ -24,7 +27,18 @@ def polynomial_slacks(formulation: Formulation, asymmetry: Array) -> Array:
             is_dyadic = not words.has_rounded(words.in_floats(c.terms))
             is_dyadic &= not formulation.alphabet.is_rounded
             slacks[k] = 2 * (slacks[k] + (0 if is_dyadic else rounding))
+            if formulation.rules:
+                slacks[k] += _rounding_by_rules(built, k, c, letter_sizes)
     return np.append(slacks, 0)
+
+
+def _rounding_by_rules(built: MomentProgram, k: int, c: Stationarity, letter_sizes: Array) -> float:
+    """Rules may make the terms of H·u large before they cancel, and each use of one may round."""
+    equations, rows = built.equations, built.rows
+    used = stacked([equations.left[equations.source == k], rows.words[rows.constraint == k]])
+    size = commutator_size(built.formulation.quotient, c.terms, used, letter_sizes)
+    uses = (used.shape[1] + max(map(len, c.terms), default=0)) ** 2
+    return float(size * (2 * tolerances.COMMUTATOR_CANCELLATION + uses * tolerances.EPSILON))
 
 
 def entry_slacks(built: MomentProgram, slacks: Array, letter_sizes: Array) -> Array:

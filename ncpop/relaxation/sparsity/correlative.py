@@ -8,6 +8,8 @@ import numpy as np
 from ncpop.algebra import printing
 from ncpop.algebra.constraints import (
     Constraint,
+    Invariant,
+    Stationarity,
     is_equation,
     is_on_values,
     polynomials_in,
@@ -67,6 +69,9 @@ class CorrelativePattern:
             yield _Coupling(self.families(word), None, word)
         for k, constraint in enumerate(formulation.constraints):
             words = [word for p in polynomials_in(constraint) for word in p]
+            if isinstance(constraint, Invariant | Stationarity):  # they hold in each clique
+                yield from (_Coupling(self.families(word), k, word) for word in words)
+                continue
             if is_on_values(constraint):
                 valued = [w for p in polynomials_in(constraint) for w in formulation.valued(p)]
                 yield from (_Coupling(self.families(word), k, word) for word in valued)
@@ -136,7 +141,8 @@ def variable_cliques(formulation: Formulation, options: Options) -> Cliques:
         # Raise each clique just as far as its constraints and its words need.
         degrees = [1] * len(cliques)
         for constraint, clique in zip(formulation.constraints, assigned, strict=True):
-            if clique != NOWHERE and not is_on_values(constraint):
+            is_everywhere = isinstance(constraint, Invariant | Stationarity)
+            if clique != NOWHERE and not (is_everywhere or is_on_values(constraint)):
                 needed = max(map(formulation.level_of, polynomials_in(constraint)))
                 degrees[clique] = max(degrees[clique], needed)
         for coupling in pattern.required:

@@ -3,7 +3,8 @@
 The *support* is a set of words. It starts as those of the problem and the diagonals u*u of the
 moment matrices. Each step links two rows if their entry has a word in the support (support
 extension), makes that graph chordal, and adds all words of its cliques to the support. For a
-trace problem, words are compared up to cyclic equivalence, as everywhere.
+trace problem, words are compared up to cyclic equivalence, as everywhere, and likewise up to the
+maps of `nc.invariant`.
 """
 
 import functools
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ncpop.algebra.constraints import Stationarity
 from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.alphabet import TermArrays
 from ncpop.algebra.packed.word_table import EMPTY_WORD, WordTable, distinct
@@ -20,6 +22,8 @@ from ncpop.graphs._blocks import chordal_blocks, maximal_sets
 from ncpop.relaxation.equations import Equations
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.matrices import Blocks, Rows
+from ncpop.relaxation.moments import MomentTable
+from ncpop.relaxation.partial_maps import gives_sums
 from ncpop.util.arrays import Array, batches, offsets, ranges
 from ncpop.util.memory import require_memory
 
@@ -49,6 +53,7 @@ class TermSparsity:
         self._rows = rows
         self._equations = equations
         self._maximal = maximal
+        self._named = MomentTable.of(formulation, None).named
         self.order = 0
         self._support = WordTable()
         self._support.add(EMPTY_WORD)
@@ -80,15 +85,15 @@ class TermSparsity:
         """Add words to the support, and keep it closed under the adjoint."""
         quotient = self._formulation.quotient
         known = len(self._support)
-        for chunk in chunks:
+        for chunk in map(self._named, chunks):
             self._support.add(chunk.words)
         adjoints = quotient.alphabet.mirrored(self._support.words[known:])
-        self._support.add(quotient.moment_words(adjoints).words)
+        self._support.add(self._named(quotient.moment_words(adjoints)).words)
 
     def _touching(self, chunks: Iterable[TermArrays], count: int) -> Array:
         """Which of `count` polynomials have a word in the support."""
         touches = np.zeros(count, bool)
-        for source, _, words in chunks:
+        for source, _, words in map(self._named, chunks):
             touches[source[self._support.find(words) >= 0]] = True
         return touches
 
@@ -122,8 +127,14 @@ class TermSparsity:
     def is_lossless(self) -> bool:
         """Whether the bound is that without term sparsity.
 
-        With stable, disjoint blocks, all other moments can be set to zero.
+        With stable, disjoint blocks, all other moments can be set to zero. That could break
+        the equations which are only added later.
         """
+        formulation = self._formulation
+        if any(isinstance(c, Stationarity) for c in formulation.constraints):
+            return False
+        if formulation.invariants and gives_sums(formulation):
+            return False
         return len(self._blocks.members) == len(self._rows) and self.is_stable
 
     @property
@@ -204,7 +215,7 @@ class TermSparsity:
 
 def _variables_survive(formulation: Formulation) -> bool:
     """Whether a variable of a reduced word stays in its products with other variables."""
-    if formulation.is_nonlinear:
+    if formulation.is_nonlinear or formulation.invariants:
         return False
     for leading, rule in formulation.rules.by_word.items():
         families = {a.family for word in (leading, *rule.replacement) for a in word}

@@ -10,7 +10,6 @@ import numpy as np
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
-from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
 from ncpop.algebra.packed.word_table import EMPTY_WORD, WordTable
 from ncpop.relaxation.formulation import Formulation
@@ -143,8 +142,7 @@ class Invariance:
     def _matched(self, moved: Sparse, letters: Array, is_permutation: bool) -> Array:
         """Pair the moved parts with the given ones. `letters` has the image of each letter."""
         problem, given = self.problem, self.given
-        family = self.formulation.alphabet.info[:, kernels.FAMILY]
-        tags = problem.tags(family), problem.tags(family[letters])
+        tags = problem.tags(np.arange(len(letters))), problem.tags(letters)
         both = keys(
             [given, moved], problem.start, problem.may_negate, tolerances.SYMMETRY_INVARIANCE
         )

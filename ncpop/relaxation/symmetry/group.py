@@ -7,7 +7,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ncpop.algebra.centring import centred, centred_constraint, centring, uncentring
-from ncpop.algebra.constraints import ProjectorPositivity, is_on_values, polynomials_in
+from ncpop.algebra.constraints import (
+    ProjectorPositivity,
+    is_on_values,
+    named_letters,
+    polynomials_in,
+)
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
@@ -20,7 +25,7 @@ from ncpop.relaxation.symmetry.continuous.charges import Charge, find_charges
 from ncpop.relaxation.symmetry.search.description import WordSets
 from ncpop.relaxation.symmetry.search.detection import Detected, detect, size_of
 from ncpop.relaxation.symmetry.search.particle_hole import exchanges, nearly_exchanges
-from ncpop.relaxation.symmetry.signs import Grading
+from ncpop.relaxation.symmetry.signs import Grading, compatibility_of
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.errors import InputError, warn
@@ -163,6 +168,7 @@ def exact_exchanges(group: Group) -> list[Array]:
     changes = (substitution(formulation.alphabet, g) for g in found)
     keeps_values = [all(words.substituted(p, change) == p for p in values) for change in changes]
     found = list(itertools.compress(found, keeps_values))
+    found = list(filter(compatibility_of(formulation, group.grading).holds, found))
     return found if found and all(_is_exact(formulation, g) for g in group.generators) else []
 
 
@@ -204,9 +210,10 @@ def spans_alike(stated: Formulation, working: Formulation, basis: Array) -> bool
 
 
 def _centrable(formulation: Formulation) -> set[Letter]:
-    """The projectors of two-outcome measurements, but for those in identities."""
+    """The projectors of two-outcome measurements, but for those in identities or named."""
     alone = {family[0] for family in formulation.alphabet.families if len(family) == 1}
     projectors = {a for a in alone if a.kind.projector}
+    projectors -= named_letters(formulation.constraints)
     return projectors - words.letters_in(formulation.identities)
 
 
@@ -273,12 +280,15 @@ def _verified(group: Group, found: Detected, invariance: Invariance) -> Group:
 
     new = [g for g in candidates if not (permutations.is_sign_change(g) and grading.holds(g & 1))]
     real = list(filter(is_real, new))
-    few, is_whole = permutations.generating_set(real)
-    pairs = [(g, image) for g in few if (image := invariance.permuted_constraints(g)) is not None]
+    is_compatible = compatibility_of(formulation, grading).holds
+    few, is_whole = permutations.generating_set(list(filter(is_compatible, real)))
+    kept = list(filter(is_compatible, few))
+    pairs = [(g, image) for g in kept if (image := invariance.permuted_constraints(g)) is not None]
     is_cut = {
         limits.NOT_REAL: len(real) < len(new),
         limits.MANY_GENERATORS: not is_whole,
-        limits.NEARLY: len(pairs) < len(few),
+        limits.INVARIANT: len(kept) < len(few) or not all(map(is_compatible, real)),
+        limits.NEARLY: len(pairs) < len(kept),
     }
     return replace(
         group.limited(*found.limits, *itertools.compress(is_cut, is_cut.values())),
@@ -316,6 +326,11 @@ def _checked(stated: Formulation, given: Sequence[Substitution]) -> list[dict[Le
             warn(
                 f"symmetry[{k}] is not a signed permutation of the variables and outcomes, so it "
                 "is not used."
+            )
+        elif not compatibility_of(working).holds(g):
+            raise InputError(
+                f"symmetry[{k}] does not map each nc.invariant to one that is stated, or to its "
+                "inverse. State its images too, or use symmetry='auto'."
             )
         else:
             usable.append(change)

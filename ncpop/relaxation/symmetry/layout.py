@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ncpop.algebra.constraints import ProjectorPositivity, is_equation
+from ncpop.algebra.constraints import ProjectorPositivity, Stationarity, is_equation
 from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Rows
 from ncpop.relaxation.options import Options
@@ -149,7 +149,11 @@ def _permuting_blocks(
     formulation = group.formulation
     equations = []
     if options.correlative:
-        equations = [k for k, c in enumerate(formulation.constraints) if is_equation(c)]
+        equations = [
+            k
+            for k, c in enumerate(formulation.constraints)
+            if is_equation(c) and not isinstance(c, Stationarity)  # which holds in all cliques
+        ]
 
     def actions_of(group: Group) -> list[Array | None]:
         on_slots = _slot_actions(group, rows, blocks)

@@ -34,6 +34,7 @@ NO_ROTATIONS = (
     "Rotations and particle-hole maps were not sought, because of an operator identity or a "
     "variable with no party. Give each variable a party, and a kind that has its relations."
 )
+INVARIANT = "Some symmetries are not used, since their signs do not suit those of nc.invariant."
 MANY_PHASES = "Phase symmetries are not used, since there are very many."
 BLOCKS = "Only the symmetries that keep the blocks are used. A symmetric level would keep more."
 LEVEL = (

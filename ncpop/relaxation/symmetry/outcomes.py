@@ -19,7 +19,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ncpop.algebra.constraints import ProjectorPositivity, Stationarity, mapped, polynomials_in
+from ncpop.algebra.constraints import (
+    Invariant,
+    ProjectorPositivity,
+    Stationarity,
+    mapped,
+    polynomials_in,
+)
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.letters import Letter, Word, letter
@@ -41,7 +47,8 @@ _Pattern: TypeAlias = tuple[tuple[Letter, ...], ...]
 
 def measurements_of(formulation: Formulation) -> list[list[Letter]]:
     """The letters of each measurement with three or more outcomes, but for those in identities."""
-    if any(isinstance(c, ProjectorPositivity | Stationarity) for c in formulation.constraints):
+    kinds = ProjectorPositivity | Stationarity | Invariant
+    if any(isinstance(c, kinds) for c in formulation.constraints):
         return []
     in_identities = words.letters_in(formulation.identities)
     return [

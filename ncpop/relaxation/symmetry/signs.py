@@ -14,7 +14,10 @@ from scipy import sparse
 
 from ncpop.algebra.constraints import ProjectorPositivity, is_equation, polynomials_in
 from ncpop.algebra.exact.letters import Word
+from ncpop.algebra.packed.word_table import stacked
 from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.partial_maps import partial_maps
+from ncpop.relaxation.symmetry.compatibility import Compatibility, further_even_words
 from ncpop.relaxation.symmetry.continuous.phases import MOST_PHASES, phase_weights
 from ncpop.util.arrays import Array, Sparse
 
@@ -45,6 +48,7 @@ class Grading:
     """The sign symmetries of a problem: the solutions s of P·s = 0 over GF(2).
 
     P has a row for each word that must stay even, with the parities of its variables' degrees.
+    Under `nc.invariant`, so must the images of all even words.
 
     Attributes:
         count: The dimension of the space of sign symmetries.
@@ -57,10 +61,15 @@ class Grading:
         self.has_too_many_phases = self.weights.shape[1] > MOST_PHASES
         if self.has_too_many_phases:
             self.weights = self.weights[:, :0]
-        alphabet = formulation.alphabet
-        width = len(alphabet.letters) + 1
-        variable = alphabet.variable
-        words = variable[alphabet.encode([*_even_words(formulation), *more_even_words])]
+        alphabet, maps = formulation.alphabet, partial_maps(formulation)
+        even = alphabet.encode([*_even_words(formulation), *more_even_words])
+        self._solve(alphabet.variable, even)
+        while maps and len(more := further_even_words(maps, self.letter_grades())):
+            even = stacked([even, more])
+            self._solve(alphabet.variable, even)
+
+    def _solve(self, variable: Array, even: Array) -> None:
+        width, words = len(variable), variable[even]
         row, column = np.nonzero(words)
         counts = np.ones(len(row), np.int64), (row, words[row, column])
         parities = sparse.csr_array(counts, shape=(len(words), width))
@@ -101,6 +110,10 @@ class Grading:
             weights += self.weights[letters]
         return np.hstack([total, weights.view(np.uint8)])
 
+    def letter_grades(self) -> list[int]:
+        """For each letter, an integer with a bit for each sign symmetry that negates it."""
+        return [int.from_bytes(row.tobytes()) for row in self._letter_grades]
+
     def is_odd(self, words: Array) -> Array:
         return np.asarray(self.grades(words).any(axis=1))
 
@@ -131,6 +144,13 @@ class Grading:
         """A basis of the space, as signed permutations of the letters."""
         flipped = np.unpackbits(self._letter_grades, axis=1)[:, : self.count]
         return list(2 * np.arange(len(flipped)) + flipped.T)
+
+
+def compatibility_of(formulation: Formulation, grading: Grading | None = None) -> Compatibility:
+    """For these sign symmetries, or else for all that the problem has."""
+    if not formulation.invariants:
+        return Compatibility(formulation, [])
+    return Compatibility(formulation, (grading or Grading(formulation)).letter_grades())
 
 
 def numbered_grades(grading: Grading, words: Array, is_exempt: Array) -> Array:

@@ -29,6 +29,7 @@ from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import distinct
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.symmetry import limits
+from ncpop.relaxation.symmetry.compatibility import commutator_conditions
 from ncpop.relaxation.symmetry.null_spaces import integer_null_space
 from ncpop.sdp.cancellation import summed
 from ncpop.util.arrays import Array, Sparse, ranges
@@ -137,9 +138,9 @@ def find_charges(formulation: Formulation) -> tuple[list[Charge], list[str]]:
     data = PolynomialList(alphabet, _data(formulation))
     terms, which, row = _commutators(alphabet, table, data)
     shape = row.max(initial=0) + 1, len(candidates)
-    basis = integer_null_space(
-        real_rows(summed(terms.factor * data.factor[terms.source], (row, which), shape))
-    )
+    conditions = summed(terms.factor * data.factor[terms.source], (row, which), shape)
+    conditions = sparse.vstack([conditions, commutator_conditions(formulation, table)], "csr")
+    basis = integer_null_space(real_rows(conditions))
 
     # 2. Each as an exact polynomial, scaled so that it maps letters to integer combinations.
     charges = []
@@ -180,6 +181,8 @@ def commute_exactly(formulation: Formulation, charges: Sequence[Charge]) -> list
     exact = [rational(c) for c in numbers]
 
     def commutes(charge: Charge) -> bool:
+        if commutator_conditions(formulation, charge.on_letters).count_nonzero():
+            return False
         # How often each different coefficient occurs in each term of the commutators. These are
         # small integers, and most cancel already.
         terms, _, row = _commutators(formulation.alphabet, charge.on_letters, data)

@@ -10,7 +10,13 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ncpop.algebra.constraints import ProjectorPositivity, Stationarity, is_equation, polynomials_in
+from ncpop.algebra.constraints import (
+    Invariant,
+    ProjectorPositivity,
+    Stationarity,
+    is_equation,
+    polynomials_in,
+)
 from ncpop.algebra.exact.letters import Word
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.symmetry.null_spaces import integer_null_space
@@ -26,6 +32,8 @@ def _equal_weights(formulation: Formulation) -> Iterator[tuple[Word, Word]]:
     for c in formulation.constraints:
         if isinstance(c, Stationarity):
             neutral += [c.terms, *c.keeping]
+        elif isinstance(c, Invariant):
+            yield from (((a,), (b,)) for a, (_, b) in c.images.items())
         elif is_equation(c):  # it may gain a phase, if all terms do so together
             yield from itertools.pairwise(polynomials_in(c)[0])
         elif not isinstance(c, ProjectorPositivity):

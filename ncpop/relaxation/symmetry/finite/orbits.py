@@ -4,11 +4,14 @@ Rules favour one order of the letters, so the image of a reduced word may reduce
 letters, or to a sum. No search on letters can follow that, and the orbits are listed.
 """
 
-from typing import NamedTuple
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
+from ncpop.algebra.packed.alphabet import TermArrays
 from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.identifications import Classes, Identification
 from ncpop.relaxation.symmetry import permutations
@@ -22,6 +25,8 @@ _CHUNK = 1 << 17
 # An estimate of the memory for a word of the table, while the table grows.
 _BYTES_PER_LETTER = 8
 _BYTES_PER_WORD = 150.0
+# For some words, polynomials with the same moments. A word to which it does not apply has no terms.
+Move: TypeAlias = Callable[[Array], TermArrays]
 
 
 class _Equations(NamedTuple):
@@ -32,25 +37,25 @@ class _Equations(NamedTuple):
     columns: Array
 
 
-class ByOrbit(Identification):
-    """L(g·w) = L(w) for each symmetry g. One instance serves one table, as that grows.
+class ByMoves(Identification):
+    """L(g·w) = L(w) for each move g. One instance serves one table, as that grows.
 
     Attributes:
         root, sign: L(w) = sign[w]·L(root[w]), for the words of the table so far.
     """
 
-    def __init__(self, group: Group) -> None:
-        self._group = group
+    def __init__(self, moves: Sequence[Move]) -> None:
+        self._moves = moves
         self.root = np.zeros(0, np.int64)
         self.sign = np.zeros(0)
         self._sums: list[_Equations] = []
 
-    def classes(self, table: WordTable) -> Classes | None:
+    def classes(self, table: WordTable) -> Classes:
         self._close(table)
         return Classes(self.root, self.sign, self._equations(len(table)))
 
     def _close(self, table: WordTable) -> None:
-        """Add the images of the new words under the generators, by breadth-first search.
+        """Add the images of the new words under the moves, by breadth-first search.
 
         Each word has a label: a signed word (see `permutations`) that has the same moment. A new
         image inherits the label of its source. If an image has another label already, the two
@@ -59,7 +64,6 @@ class ByOrbit(Identification):
         done = len(self.root)
         if done == len(table):
             return
-        quotient = self._group.formulation.quotient
         label = np.append(2 * self.root + (self.sign < 0), 2 * np.arange(done, len(table)))
         zero = 2 * np.unique(self.root[self.sign == 0])
         equal = [np.column_stack([zero, zero + 1])]  # L(w) = −L(w)
@@ -67,9 +71,9 @@ class ByOrbit(Identification):
             chunk = table.words[done : done + _CHUNK]
             size = (_BYTES_PER_LETTER * chunk.shape[1] + _BYTES_PER_WORD) * len(table)
             require_memory(size, f"A table of {len(table):,} moments", "Try a lower level.")
-            for g in self._group.generators:
+            for move in self._moves:
                 checkpoint()
-                terms = images(quotient, g, chunk, as_moments=True)
+                terms = move(chunk)
                 known = len(table)
                 target = table.add(terms.words)
                 single = single_images(terms, len(chunk))
@@ -100,3 +104,11 @@ class ByOrbit(Identification):
             sparse.csr_array((values, (rows, columns)), shape=(rows.max() + 1, width))
             for values, rows, columns in self._sums
         ]
+
+
+class ByOrbit(ByMoves):
+    """The moves are the generators of a group."""
+
+    def __init__(self, group: Group) -> None:
+        move = functools.partial(images, group.formulation.quotient, as_moments=True)
+        super().__init__([functools.partial(move, g) for g in group.generators])

@@ -23,6 +23,7 @@ from ncpop.relaxation.symmetry.search.packing import (
     selected,
 )
 from ncpop.relaxation.symmetry.search.spans import Span, are_separate, may_use_span
+from ncpop.relaxation.symmetry.signs import compatibility_of
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import summed
 from ncpop.util.arrays import Array, Sparse
@@ -50,6 +51,7 @@ class Description:
         words, in_trace: The words, sorted by height, and which count only up to rotation.
         even_words: For letters with a `Kind.role`, a·b·w for each term w of a product ab.
         set_sizes, set_items, set_words: The sets of words, and the item that each goes with, or −1.
+        compatibility: What `nc.invariant` asks of a symmetry.
         has_spans: Whether equations were replaced by their span.
         lacks_spans: Whether that was asked for, but not possible.
     """
@@ -69,6 +71,10 @@ class Description:
                 formulation, formulation.objective, formulation.constraints
             )
         self.roles, self.may_negate = problem.roles, problem.may_negate
+        self.compatibility = compatibility_of(formulation)
+        letters = self.alphabet.letters
+        regions = problem.regions.items()
+        sets = [*sets, *((k - 1, [(letters[a - 1],) for a in sorted(own)]) for k, own in regions)]
         self._is_trace = formulation.is_trace
         # A word has the first letter 2 if it stands in a trace, and else 1. Word 0 is the constant.
         self._table = WordTable()

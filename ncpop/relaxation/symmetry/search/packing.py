@@ -9,6 +9,7 @@ from ncpop.algebra.constraints import (
     Constraint,
     Identity,
     ProjectorPositivity,
+    Stationarity,
     is_equation,
     is_on_values,
     polynomials_in,
@@ -35,6 +36,7 @@ class PackedProblem:
         is_value, is_value_equation: For each row.
         projectors: The letters of each `ProjectorPositivity`. It holds in every model, so it has no
             rows, and is known by the families of these letters.
+        regions: The letters of each `on`.
     """
 
     def __init__(
@@ -42,8 +44,11 @@ class PackedProblem:
     ) -> None:
         self.quotient, alphabet = formulation.quotient, formulation.alphabet
         self.projectors: dict[int, list[int]] = {}
+        self.regions: dict[int, list[int]] = {}
         listed = [[objective]]
         for k, c in enumerate(constraints, 1):
+            if isinstance(c, Stationarity) and c.on is not None:
+                self.regions[k] = [alphabet.number[a] for a in c.on]
             if isinstance(c, ProjectorPositivity):
                 self.projectors[k] = [alphabet.number[a] for a in words.letters_in([c.terms])]
                 listed.append([])
@@ -65,9 +70,12 @@ class PackedProblem:
         self.is_value = self.is_on_values[self.owner]
         self.is_value_equation = self.is_value & self.may_negate[self.owner]
 
-    def tags(self, family: Array) -> list[Hashable]:
-        """What tells parts apart beside their rows, if each letter has this family."""
+    def tags(self, image: Array) -> list[Hashable]:
+        """What tells parts apart beside their rows, if each letter has this image."""
         tags: list[Hashable] = self.roles.tolist()
+        family = self.quotient.alphabet.info[image, kernels.FAMILY]
+        for k, letters in self.regions.items():
+            tags[k] = tags[k], frozenset(image[letters].tolist())
         for k, letters in self.projectors.items():
             tags[k] = frozenset(family[letters].tolist())
         return tags

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ncpop.algebra.constraints import (
+    Invariant,
     ProjectorPositivity,
     Stationarity,
     is_equation,
@@ -31,9 +32,11 @@ from ncpop.algebra.packed.alphabet import Alphabet
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import WordTable, stacked
 from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.symmetry.compatibility import regions
 from ncpop.relaxation.symmetry.search import parities
 from ncpop.relaxation.symmetry.search.detection import detect
 from ncpop.relaxation.symmetry.search.packing import relations
+from ncpop.relaxation.symmetry.signs import compatibility_of
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 
@@ -155,7 +158,7 @@ def _parts(formulation: Formulation) -> list[_Part]:
         if isinstance(c, Stationarity):  # only commutators are used, to which constants add nothing
             parts.append(_Part(k, [c.terms], is_equation(c), has_constant=False))
             parts += [_Part((k, "charge"), [q], True, has_constant=False) for q in c.keeping]
-        elif not isinstance(c, ProjectorPositivity):
+        elif not isinstance(c, ProjectorPositivity | Invariant):
             role = type(c).__name__, is_equation(c)
             parts.append(_Part(role, polynomials_in(c), is_equation(c)))
     return parts
@@ -182,6 +185,10 @@ def _with_signs(formulation: Formulation, image: Array) -> Array | None:
     """The map of letters with signs that make it keep the problem exactly, if there are such."""
     alphabet, parts = formulation.alphabet, _parts(formulation)
     change = _letter_map(alphabet, image)
+    compatibility = compatibility_of(formulation)
+    of_maps = compatibility.sides(image)
+    if of_maps is None or any((own[image] != own).any() for own in regions(formulation).values()):
+        return None
 
     def unsigned(part: _Part, polynomials: list[Terms]) -> Hashable:
         listed = (frozenset((w, frozenset((c, -c))) for w, c in p.items()) for p in polynomials)
@@ -207,7 +214,7 @@ def _with_signs(formulation: Formulation, image: Array) -> Array | None:
             is_negated += [(c != target[word]) != first_is_negated for word, c in p.items()]
     pairs, products = relations(alphabet)
     even = np.hstack([pairs[products.source], products.words])  # both sides change alike
-    equations = alphabet.variable[stacked([alphabet.encode(rows), even])]
-    sides = np.array([is_negated + [False] * len(even)], bool)
+    equations = alphabet.variable[stacked([alphabet.encode(rows), even, compatibility.equations()])]
+    sides = np.array([[*is_negated, *[False] * len(even), *of_maps]], bool)
     (flips,) = parities.solve(equations, sides, len(alphabet.info)).solutions
     return None if flips is None else np.asarray(2 * image + flips[alphabet.variable[image]])

@@ -63,6 +63,7 @@ class ProblemGraph(ColouredGraph):
         self.link(item_vertices[projectors], families[family])
         self._kept = self.size
 
+        self._add_maps()
         sets = self.add_alike(len(description.set_sizes))
         self.link(np.repeat(sets, description.set_sizes), word_vertices[description.set_words])
         self.link(sets[description.set_items >= 0], item_vertices[owners])
@@ -84,6 +85,18 @@ class ProblemGraph(ColouredGraph):
         self.link(commutation.pairs[:, 0], pairs)
         self.link(pairs, commutation.pairs[:, 1])
         return groups
+
+    def _add_maps(self) -> None:
+        """Each map of `nc.invariant`, and its inverse, points to its arrows a → b."""
+        maps = self.description.compatibility.maps
+        if not maps:
+            return
+        images = np.unique(np.array(maps) >> 1, axis=0)
+        which, keys = np.nonzero(images > 0)
+        arrows = self.add_alike(len(keys))
+        self.link(self.add_alike(len(images))[which], arrows)
+        self.link(keys, arrows)
+        self.link(arrows, images[which, keys])
 
     def _add_words(self) -> Array:
         """A place is a letter at a height, and words share their places. See `commutation.py`."""
@@ -160,6 +173,11 @@ class ProblemGraph(ColouredGraph):
         if len(even := self.description.even_words):
             equations = stacked([equations, variable[even]])
             sides = np.pad(sides, ((0, 0), (0, len(even))))
+        if (compatibility := self.description.compatibility).maps:
+            even = compatibility.equations()
+            more = np.array([compatibility.sides(h[:width]) for h in automorphisms], bool)
+            equations = stacked([equations, variable[even]])
+            sides = np.hstack([sides, more.reshape(len(sides), len(even))])
         solved = parities.solve(equations, sides, width, with_kernel)
         pairs = zip(automorphisms, solved.solutions, strict=True)
         generators = [2 * h[:width] + flips[variable] for h, flips in pairs if flips is not None]
