@@ -26,6 +26,7 @@ nav:
       - Lattices and models: models.md
       - Ground states: ground-states.md
       - Molecules: molecules.md
+      - The bootstrap: bootstrap.md
       - Commuting variables: commutative.md
   - Examples:
       - Bell inequalities: examples/bell.md

@@ -276,6 +276,11 @@ def is_equation(constraint: Constraint) -> bool:
     return isinstance(constraint, Identity | Annihilation)
 
 
+def may_be_negated(constraint: Constraint) -> bool:
+    """Whether a symmetry may negate it. If that of H did, ⟨[H, u]⟩ = 0 would need the odd u."""
+    return is_equation(constraint) and not isinstance(constraint, Stationarity)
+
+
 def holds_always(constraint: Constraint) -> bool:
     """Whether every model meets it, so that it only adds blocks to a relaxation."""
     return isinstance(constraint, ProjectorPositivity | AnticommutatorPositivity)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ncpop.algebra.constraints import Stationarity, polynomials_in
 from ncpop.algebra.exact import words
+from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.relaxation.equations import Equations
 from ncpop.relaxation.faces import Face, FaceSearch
 from ncpop.relaxation.formulation import Formulation
@@ -188,7 +189,9 @@ def _equation_errors(
     for k, c in enumerate(formulation.constraints):
         # The terms of [H, u] were added up, so they are rounded at the size of those of H.
         if isinstance(c, Stationarity) and words.has_rounded(c.terms):
-            largest = max(formulation.extents.norm({w: x}) * bool(w) for w, x in c.terms.items())
+            terms = PolynomialList(formulation.alphabet, [c.terms])
+            term_sizes = np.abs(terms.factor) * np.exp2(logs[terms.words].sum(axis=1))
+            largest = (term_sizes * terms.words.any(axis=1)).max()
             by_constraint[k] += tolerances.EPSILON * largest
     inherited = outer * by_constraint[equations.source]
     errors = tolerances.EPSILON * (abs(forms.values) @ sizes) + forms.errors @ sizes + inherited

@@ -95,8 +95,7 @@ def with_stationarity(equations: Equations, moments: MomentTable) -> Equations:
     """Add each L([H, u]) = 0 that the moments of the blocks can express."""
     formulation, groups = equations.formulation, []
     for k, constraint in _stationarities(formulation).items():
-        roots = moments.close()
-        candidates = stationary_words(formulation, constraint, moments.table.words[roots])
+        candidates = stationary_words(formulation, constraint, moments.class_words())
         left = testable(moments.quotient, constraint.terms, candidates, moments.holds)
         groups.append((k, left, np.zeros((len(left), 1), np.int32)))
     return equations.extended(groups)

@@ -6,6 +6,8 @@ The two do not commute, since a reflection turns a shift around. So their classe
 import functools
 from collections.abc import Sequence
 
+import numpy as np
+
 from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
 from ncpop.algebra.packed.word_table import WordTable
 from ncpop.relaxation.formulation import Formulation
@@ -50,6 +52,14 @@ class ByInvariance(Identification):
         numbers = numbers[kept]
         factor = terms.factor[kept] * sign[numbers]
         return TermArrays(terms.source[kept], factor, self._listed.words[root[numbers]])
+
+    def vanishing(self, table: WordTable) -> Array:
+        """A word of each class that has come up, and is equal to its own negative."""
+        if self._orbits is None:
+            return table.words[:0]
+        listed = table if self._gives_sums else self._listed
+        root, sign, _ = self._orbits.classes(listed)
+        return np.asarray(listed.words[np.unique(root[sign == 0])])
 
     def classes(self, table: WordTable) -> Classes | None:
         return self._orbits.classes(table) if self._orbits and self._gives_sums else None

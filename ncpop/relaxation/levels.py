@@ -9,6 +9,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 
 from ncpop.algebra import printing
+from ncpop.algebra.constraints import Stationarity
 from ncpop.algebra.exact.letters import Letter, Word, word_degree
 from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, stacked, trimmed
 from ncpop.algebra.polynomial import Polynomial, terms_of
@@ -66,6 +67,8 @@ class Level:
 def parse_level(option: LevelOption, formulation: Formulation) -> Level:
     if option is None:
         level = max(1, *(formulation.level_of(p) for _, p in formulation.moment_polynomials()))
+        stationary = (c for c in formulation.constraints if isinstance(c, Stationarity))
+        level = max([level, *(formulation.level_of(c.terms) for c in stationary)])
         while formulation.identities_beyond(2 * level):
             level += 1
         return Level(level)

@@ -8,7 +8,7 @@ from scipy import sparse
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.alphabet import TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
-from ncpop.algebra.packed.word_table import EMPTY_WORD, WordTable
+from ncpop.algebra.packed.word_table import EMPTY_WORD, WordTable, stacked
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.identifications import Classes, Identification
 from ncpop.relaxation.invariance import ByInvariance
@@ -121,6 +121,13 @@ class MomentTable:
                 return roots if classes is None else roots[classes.sign[roots] != 0]
             new, self._closed = roots[roots >= self._closed], len(self.table)
             self.table.add(self.named(self._adjoints(new)).words)
+
+    def class_words(self) -> Array:
+        """The words of `close`; under `nc.invariant`, also of the classes with the moment 0."""
+        roots = self.close()
+        if not isinstance(self._by_representative, ByInvariance):
+            return np.asarray(self.table.words[roots])
+        return stacked([self.table.words[roots], self._by_representative.vanishing(self.table)])
 
     def _adjoints(self, numbers: Array) -> TermArrays:
         return self.quotient.moment_words(

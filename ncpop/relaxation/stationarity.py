@@ -117,9 +117,9 @@ def testable(
 
 
 def allowed_letters(alphabet: Alphabet, constraint: Stationarity) -> Array:
-    """Which letters the words u of the constraint may have. The empty word counts as one."""
+    """Which letters the words u of the constraint may have. The empty word and values count."""
     on = constraint.on
-    return np.array([True, *(on is None or a in on for a in alphabet.letters)])
+    return np.array([True, *(on is None or a in on or bool(a.inner) for a in alphabet.letters)])
 
 
 def excitations(quotient: Quotient, constraint: Stationarity, basis: Array, degree: int) -> Array:

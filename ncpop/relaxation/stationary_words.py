@@ -1,4 +1,4 @@
-"""The words u whose equations ⟨[H, u]⟩ = 0 differ, where `nc.invariant` relates some of them.
+"""The words u whose equations ⟨[H, u]⟩ = 0 differ, where identifications relate some of them.
 
 The moment table has one word of each class, and for a shift that lies at the edge of the window,
 outside `on`. So the classes are listed. Where σ([H, u]) = [H, σ(u)], the two equations are the
@@ -8,8 +8,8 @@ same, and by Leibniz's rule that holds for a word if it does for each of its let
 import numpy as np
 
 from ncpop.algebra.constraints import Stationarity
-from ncpop.algebra.packed.alphabet import TermArrays
-from ncpop.algebra.packed.word_table import WordTable
+from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
+from ncpop.algebra.packed.word_table import WordTable, distinct, stacked
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.partial_maps import moved, partial_maps
 from ncpop.relaxation.stationarity import allowed_letters, commutators
@@ -24,6 +24,8 @@ def stationary_words(formulation: Formulation, constraint: Stationarity, roots: 
     """Of the words with the moments of these, allowed ones that give all the equations."""
     is_allowed = allowed_letters(formulation.alphabet, constraint)
     maps = partial_maps(formulation)
+    if formulation.is_nonlinear:
+        roots = _with_operators(formulation.alphabet, roots)
     if not maps:
         return np.asarray(roots[is_allowed[roots].all(axis=1)])
     covariant = [_is_covariant(formulation, constraint, sigma, is_allowed) for sigma in maps]
@@ -43,6 +45,18 @@ def stationary_words(formulation: Formulation, constraint: Stationarity, roots: 
     root, _ = permutations.merged(len(table), *np.concatenate(alike).T)
     words = table.words[root == np.arange(len(table))]
     return np.asarray(words[is_allowed[words].all(axis=1)])
+
+
+def _with_operators(alphabet: Alphabet, roots: Array) -> Array:
+    """Also the words s·w, whose moments a product of values s·⟨w⟩ names."""
+    opened = [
+        (*word[:k], *word[k + 1 :], *a.inner)
+        for word in alphabet.decode(roots)
+        if all(a.central for a in word)
+        for k, a in enumerate(word)
+        if a.inner
+    ]
+    return distinct(stacked([roots, alphabet.normal_forms(alphabet.encode(opened)).words]))[0]
 
 
 def _is_covariant(

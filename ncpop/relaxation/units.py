@@ -1,4 +1,4 @@
-"""Units for the variables: their known sizes, or else a guess from their equations."""
+"""Units for the variables: their known sizes, or else a guess from their equations or their H."""
 
 from collections.abc import Sequence
 
@@ -16,6 +16,7 @@ from ncpop.algebra.constraints import (
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.relaxation.extents import Extents
 from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.oscillators import oscillator_logs
 from ncpop.util.arrays import Array, Sparse
 
 _OUTLIER, _REFITS = 3, 6  # a term this many powers of two from the others loses weight in the fit
@@ -30,6 +31,9 @@ def letter_logs(formulation: Formulation) -> Array:
     fitted: Array = np.zeros(len(numbers))
     if numbers and any(map(_is_equation, formulation.constraints)):
         fitted = np.round(_fitted_logs(formulation, numbers))
+    for a, log in oscillator_logs(formulation).items():
+        if a in numbers:
+            fitted[numbers[a]] = log
     guessed = _degrees([(), *((a,) for a in letters)], numbers, extents) @ fitted
     return np.where(np.isfinite(logs), logs, guessed)
 

@@ -142,10 +142,9 @@ class Draft:
 
         Equations that contradict each other can also make the `constant` whatever is asked.
         """
-        has_invariants = self.stated.charges or self.stated.exchanges
-        has_invariants = has_invariants or (
-            self.built.formulation.invariants and not self.stated.merges
-        )
+        formulation, stated = self.built.formulation, self.stated
+        has_steps = bool(formulation.invariants) and not stated.merges
+        has_invariants = stated.charges or stated.exchanges or has_steps
         if len(self.built.equations) or self.built.formulation.rules or has_invariants:
             self._use_equations(constant)
         self.reduce()

@@ -15,6 +15,7 @@ from ncpop.algebra.exact.norms import Norms, is_bounded
 from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.proof import Squares
 from ncpop.proofs.search.draft import Draft, one_square
+from ncpop.proofs.search.exact_cancellation import cancel_exactly
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.util.arrays import Array
 from ncpop.util.limits import checkpoint
@@ -58,6 +59,7 @@ def project(draft: Draft, norms: Norms, i: Array, j: Array, margins: dict[Word, 
     most_rounds = 2 * words.degree(draft.remainder) + 2
     for _ in range(most_rounds):
         checkpoint()
+        cancel_exactly(draft, lambda word: word not in entries and not is_bounded(word, norms))
         unbounded = {w: c for w, c in draft.remainder.items() if not is_bounded(w, norms)}
         if not unbounded:
             if min(diagonal.values(), default=0) < 0:

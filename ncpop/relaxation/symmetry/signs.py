@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from ncpop.algebra.constraints import ProjectorPositivity, is_equation, polynomials_in
+from ncpop.algebra.constraints import ProjectorPositivity, may_be_negated, polynomials_in
 from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.packed.word_table import stacked
 from ncpop.relaxation.formulation import Formulation
@@ -31,7 +31,7 @@ def _even_words(formulation: Formulation) -> Iterator[Word]:
         if isinstance(c, ProjectorPositivity):
             continue
         for p in polynomials_in(c):
-            if is_equation(c):  # it may change its sign, if all terms do so together
+            if may_be_negated(c):  # it may change its sign, if all terms do so together
                 first = next(iter(p), ())
                 yield from (word + first for word in p)
             else:

@@ -12,6 +12,7 @@ from ncpop.algebra.constraints import (
     Stationarity,
     is_equation,
     is_on_values,
+    may_be_negated,
     polynomials_in,
 )
 from ncpop.algebra.exact import words
@@ -29,7 +30,8 @@ class PackedProblem:
     """Part 0 is the objective, and part k + 1 is constraint k. Their polynomials are *rows*.
 
     Attributes:
-        roles: For each part, a number that is equal for parts of one type.
+        roles: For each part, a number that is equal for parts of one type. Each `Stationarity` has
+            its own, since it finds its words u among those whose moments symmetry leaves.
         is_on_values, is_identity, may_negate: For each part. p = 0 may become −p = 0.
         start: The first row of each part, and then the number of rows.
         owner, entry: For each row, its part and its place there.
@@ -60,13 +62,13 @@ class PackedProblem:
         self.start = offsets(counts)
         self.owner, self.entry = ranges(np.zeros_like(counts), counts)
         types = (
-            (type(c).__name__, is_equation(c), len(own))
-            for c, own in zip(constraints, listed[1:], strict=True)
+            k if isinstance(c, Stationarity) else (type(c).__name__, is_equation(c), len(own))
+            for k, (c, own) in enumerate(zip(constraints, listed[1:], strict=True))
         )
         self.roles = numbered([None, *types])
         self.is_on_values = np.array([True, *map(is_on_values, constraints)])
         self.is_identity = np.array([False, *(isinstance(c, Identity) for c in constraints)])
-        self.may_negate = np.array([False, *map(is_equation, constraints)])
+        self.may_negate = np.array([False, *map(may_be_negated, constraints)])
         self.is_value = self.is_on_values[self.owner]
         self.is_value_equation = self.is_value & self.may_negate[self.owner]
 
