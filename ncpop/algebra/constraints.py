@@ -189,10 +189,15 @@ def _listed(items: list[str], most: int | None) -> str:
 
 @dataclass(frozen=True, eq=False)
 class ProjectorPositivity:
-    """No condition, but more blocks: [⟨u*Πv⟩] ⪰ 0 for a projector Π, on each list of words."""
+    """No condition, but more blocks: [⟨u*Πv⟩] ⪰ 0 for a projector Π, on each list of words.
+
+    Symmetries must permute these constraints, but for those that stand `for_orbit`. The moments
+    that a symmetry identifies give the images of such a one for free.
+    """
 
     terms: Terms
     sectors: tuple[tuple[Word, ...], ...] = ()
+    for_orbit: bool = False
 
     def __repr__(self) -> str:
         return f"<projector {text(self.terms, 3)}>"

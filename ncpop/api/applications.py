@@ -1,14 +1,24 @@
 """What the applications need beyond the public front."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ncpop.algebra.constraints import AnticommutatorPositivity, ProjectorPositivity, Stationarity
-from ncpop.algebra.exact.letters import sorted_letters
+import numpy as np
+
+from ncpop.algebra.constraints import AnticommutatorPositivity, ProjectorPositivity
+from ncpop.algebra.exact.letters import letter, sorted_letters
 from ncpop.algebra.polynomial import Polynomial, from_terms, from_word, terms_of
+from ncpop.api.display.text import choices_text as choices_text
 from ncpop.api.problem import Problem
 from ncpop.api.relaxation import Relaxation
 from ncpop.api.result import Result
+from ncpop.api.validation.options import relaxation_options
+from ncpop.relaxation import cost
+from ncpop.relaxation import word_weights as weights
+from ncpop.relaxation.cost import Cost as Cost
+from ncpop.relaxation.symmetry.action import signed_letters
+from ncpop.relaxation.symmetry.group import find_group
 from ncpop.util.arrays import Array
 
 
@@ -39,25 +49,20 @@ def checked(value: object, what: str) -> Polynomial:
     return from_terms(terms_of(value, what))
 
 
-def commutes_with(charge: Polynomial) -> Stationarity:
-    """The constraint ⟨[charge, u]⟩ = 0 for all u."""
-    return Stationarity(terms_of(charge), is_derived=True)
-
-
-def ground_state_of(h: Polynomial, keeping: Iterable[Polynomial]) -> Stationarity:
-    """⟨[h, u]⟩ = 0, and ⟨u*[h, u]⟩ ≥ 0 for the u that commute with the charges in `keeping`."""
-    charges = tuple(map(terms_of, keeping))
-    return Stationarity(terms_of(h), lowest=True, keeping=charges, is_derived=True)
+def on_site(variable: Polynomial, site: int) -> Polynomial:
+    """The variable of the same name and kind that has another index."""
+    ((a,),) = terms_of(variable)
+    return from_word((letter(a.name, site, a.kind, a.party, a.dagger),))
 
 
 def positive_on(
-    projector: Polynomial, sectors: Iterable[Iterable[Polynomial]]
+    projector: Polynomial, sectors: Iterable[Iterable[Polynomial]], for_orbit: bool = False
 ) -> ProjectorPositivity:
     """For each sector of words u and v, the matrix of ⟨u*·projector·v⟩ is positive semidefinite."""
     blocks = []
     for sector in sectors:
         blocks.append(tuple(word for u in sector for word in terms_of(u)))
-    return ProjectorPositivity(terms_of(projector), tuple(blocks))
+    return ProjectorPositivity(terms_of(projector), tuple(blocks), for_orbit)
 
 
 def anticommutators_of(rows: Iterable[Polynomial]) -> AnticommutatorPositivity:
@@ -65,10 +70,14 @@ def anticommutators_of(rows: Iterable[Polynomial]) -> AnticommutatorPositivity:
     return AnticommutatorPositivity(tuple(word for u in rows for word in terms_of(u)))
 
 
-def planned(problem: Problem, options: Mapping[str, Any]) -> Relaxation:
+def planned(
+    problem: Problem, options: Mapping[str, Any], cliques_for_orbits: bool = False
+) -> Relaxation:
     """`problem.relax(**options)`, but built on first use, so that a stop gives a result too."""
     choices = dict(options)
-    return problem._planned(choices.pop("level", None), **choices)
+    relaxation = problem._planned(choices.pop("level", None), **choices)
+    relaxation._options = replace(relaxation._options, cliques_for_orbits=cliques_for_orbits)
+    return relaxation
 
 
 def solved_silently(relaxation: Relaxation, options: dict[str, Any]) -> Result:
@@ -83,3 +92,54 @@ def with_warning(result: Result) -> Result:
 def reason_of(result: Result) -> str:
     """Why a solve did not end "optimal"."""
     return result._solution.reason
+
+
+def site_permutations(problem: Problem, symmetry: Any) -> list[dict[int, int]]:
+    """Those generators of the problem's symmetries that move whole sites, as maps of the sites."""
+    formulation = problem._formulation
+    options = relaxation_options(formulation, 1, symmetry=symmetry)
+    group, _ = find_group(formulation.extended(2, options.letters), options, may_restate=False)
+    found = []
+    for g in group.generators if group else ():
+        assert group is not None
+        images = signed_letters(group.formulation.alphabet, g).items()
+        pairs = {(a.index, b.index) for a, (_, b) in images}
+        if len(dict(pairs)) == len(pairs) and any(a != b for a, b in pairs):
+            found.append(dict(pairs))
+    return found
+
+
+def costs_of(relaxation: Relaxation) -> tuple[Cost, Cost]:
+    """By the interior-point method, and by the first-order one. It is built, if it was not."""
+    return cost.costs_of(relaxation._built)
+
+
+def word_weights(result: Result) -> Iterator[tuple[list[Polynomial], float]]:
+    """The words of the moment matrices as lists of variables, with their weights in the squares."""
+    gram, built = result._solution.gram, result._built
+    if gram is not None and built.kept.any() and np.isfinite(gram).all():
+        words, values = weights.word_weights(built, gram)
+        variables = [from_word((a,)) for a in built.formulation.alphabet.letters]
+        for codes, value in zip(words.tolist(), values.tolist(), strict=True):
+            yield [variables[k - 1] for k in codes if k], value
+
+
+def with_choices(result: Result, choices: Mapping[str, Any]) -> Result:
+    result._choices = dict(choices)
+    return result
+
+
+def accepted(result: Result, tolerance: float) -> Result:
+    """A result that fell short of its tolerance as "optimal", if it meets this wider one."""
+    solution = result._solution
+    if solution.status in ("inaccurate", "stopped") and solution.quality.accuracy <= tolerance:
+        result._solution = replace(solution, status="optimal", reason="")
+        result._tolerance = tolerance
+    return result
+
+
+def cut_short(result: Result, reason: str) -> Result:
+    """The result of a finished solve, for a call that was stopped before it could improve on it."""
+    if result.status in ("optimal", "inaccurate"):
+        result._solution = replace(result._solution, status="stopped", reason=reason)
+    return result

@@ -71,7 +71,11 @@ class SweepOptions(_Relax, _Solver, total=False):
 
 
 class GroundStateOptions(_Symmetry, SolveOptions, total=False):
-    """A ground state has bases of its own, and so no options for sparsity."""
+    """A ground state has bases and cliques of its own."""
+
+    sparsity: str | None
+    sparse_order: int | str
+    chordal: str
 
 
 class EntropyOptions(_Sparsity, _Symmetry, SolveOptions, total=False):

@@ -67,6 +67,7 @@ class Result:
         self._statement, self._solution = statement, solution
         self._sign = statement.sign
         self._tolerance, self._timings, self._origin = tolerance, timings, origin
+        self._choices: dict[str, Any] = {}
 
     @property
     def _built(self) -> MomentProgram:
@@ -141,6 +142,19 @@ class Result:
     def timings(self) -> dict[str, float]:
         """Seconds spent on "build" and on "solve"."""
         return dict(self._timings)
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """What `ground_state` or `observable_bounds` chose by itself. Otherwise it is empty.
+
+        It has the `effort`; the number of `words` and their highest `degree`; the sites of a
+        `window`, or None for one moment matrix; the sites of a density matrix, `rdm`; and whether
+        the conditions of `optimality` and `t1_t2` are used.
+
+        >>> manybody.heisenberg(manybody.chain(4)).ground_state().choices["rdm"]
+        4
+        """
+        return dict(self._choices)
 
     @property
     def relaxation(self) -> Any:
@@ -420,9 +434,13 @@ class Result:
             warn(self._caution)
         return self
 
+    @property
+    def _shown(self) -> Shown:
+        built = self._program
+        return Shown(self._stated, built, self._solution, self._sign, self.bound, self._choices)
+
     def _repr_html_(self) -> str:
-        shown = Shown(self._stated, self._program, self._solution, self._sign, self.bound)
-        return shown.table(self._timings, self._caution)
+        return self._shown.table(self._timings, self._caution)
 
     if not TYPE_CHECKING:
 
@@ -431,4 +449,4 @@ class Result:
             raise missing_attribute(self, name, remedies)
 
     def __repr__(self) -> str:
-        return Shown(self._stated, self._program, self._solution, self._sign, self.bound).line()
+        return self._shown.line()

@@ -1,14 +1,17 @@
 """What is known of a ground state: its sector, the charges it commutes with, and optimality."""
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from enum import IntEnum
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import ncpop as nc
-from ncpop.api.applications import commutes_with, describe, ground_state_of
-from ncpop.manybody._modes import Charge, Mode, density_matrix
+from ncpop.api.applications import describe
+from ncpop.manybody._modes import Charge, Mode, density_matrix, modes_by_site
 from ncpop.sdp import tolerances
 from ncpop.util.checks import real_number, whole_number
 from ncpop.util.errors import InputError
@@ -29,7 +32,7 @@ class _FixedNumber(NamedTuple):
     """The total occupation that some modes have in the sector."""
 
     modes: Sequence[Mode]
-    occupation: int
+    occupation: Any
 
 
 def _number_operator(modes: Iterable[Mode]) -> nc.Polynomial:
@@ -54,7 +57,7 @@ def _commute(p: nc.Polynomial, charge: nc.Polynomial) -> bool:
     return all(abs(c) <= tolerances.MANYBODY_COMMUTATOR * size for c, _ in commutator.terms())
 
 
-def _is_even(p: nc.Polynomial) -> bool:
+def is_even(p: nc.Polynomial) -> bool:
     """Whether each term has an even number of fermionic operators."""
     counts = (sum(describe(a).kind == "fermion" for a in word) for _, word in p.terms())
     return all(count % 2 == 0 for count in counts)
@@ -78,7 +81,14 @@ class Conditions:
         objective: nc.Polynomial,
         particles: Particles,
         magnetization: float | None,
+        further: Sequence[Any] = (),
+        interior: Sequence[Mode] | None = None,
     ) -> None:
+        """`further` are more constraints. Only a window of an infinite lattice has an `interior`.
+
+        There `h` has all terms that act on the interior, and the sector is given per site.
+        """
+        self._further, self._interior = further, interior
         self.h = h
         self.modes = modes
         self.objective = objective
@@ -117,9 +127,17 @@ class Conditions:
         operators = dict.fromkeys([self.h, self.objective, *self._fixed_charges()])
         return all(_commute(p, number) for p in operators)
 
-    def _spins_down(self, magnetization: Any) -> int:
-        magnetization = real_number(magnetization, "magnetization")
+    def _spins_down(self, magnetization: Any) -> Any:
         half = sum(m.dimension - 1 for m in self.spins) / 2
+        if self._interior is not None:
+            most = Fraction(half) / self._n_sites
+            if not abs(real_number(magnetization, "magnetization")) <= most:
+                raise InputError(
+                    f"On an infinite lattice, magnetization is Sᶻ per site, from {-most} to "
+                    f"{most}. It cannot be {magnetization}."
+                )
+            return most - Fraction(magnetization)
+        magnetization = real_number(magnetization, "magnetization")
         if not abs(magnetization) <= half or (half - magnetization) % 1:
             raise InputError(
                 f"magnetization is the total Sᶻ, which for {len(self.spins)} spins runs from "
@@ -128,34 +146,71 @@ class Conditions:
         return int(half - magnetization)
 
     def _fix(self, modes: Sequence[Mode], count: Any, name: str) -> None:
-        count = whole_number(count, name, 0)
+        if self._interior is None:
+            count = whole_number(count, name, 0)
+        elif not 0 <= real_number(count, name) < math.inf:
+            raise InputError(f"On an infinite lattice, {name} is a density. It cannot be {count}.")
+        sites = 1 if self._interior is None else self._n_sites
         if not modes:
             raise InputError(f"{name} is given, but the Hamiltonian has nothing of that kind.")
-        if count > len(modes) and all(m.kind == "fermion" for m in modes):
-            raise InputError(f"{name} is {count}, but only {len(modes)} fermions fit.")
+        if count * sites > len(modes) and all(m.kind == "fermion" for m in modes):
+            where = "" if self._interior is None else " on a site"
+            raise InputError(
+                f"{name} is {count}, but only {len(modes) // sites} fermions fit{where}."
+            )
         if not _commute(self.h, _number_operator(modes)):
             raise InputError(f"The Hamiltonian does not conserve {name}, so it has no such sector.")
-        self._fixed.append(_FixedNumber(modes, count))
+        self._fixed.append(_FixedNumber(modes, Fraction(count) * sites))
+
+    @property
+    def _n_sites(self) -> int:
+        return len({m.site for m in self.modes})
+
+    @functools.cached_property
+    def qubits_per_site(self) -> float:
+        """On the largest site, without its bosons; at least 1."""
+        on_site = modes_by_site(m for m in self.modes if m.kind != "boson")
+        return max([1, *(sum(m.qubits for m in modes) for modes in on_site.values())])
+
+    @property
+    def excesses(self) -> list[nc.Polynomial]:
+        """The operators that are 0 on the sector."""
+        return [_number_operator(fixed.modes) - fixed.occupation for fixed in self._fixed]
+
+    @property
+    def is_energy(self) -> bool:
+        """Whether what is asked for is the least eigenvalue of H, in the sector."""
+        return self.objective is self.h and not self._further
 
     @property
     def allows_optimality(self) -> bool:
         """A ground state must exist, which for bosons needs a fixed number. H must be even."""
-        limited = {m for fixed in self._fixed for m in fixed.modes}
-        return all(m.kind != "boson" or m in limited for m in self.modes) and _is_even(self.h)
+        limited = {m for fixed in self._fixed for m in fixed.modes if self._interior is None}
+        return all(m.kind != "boson" or m in limited for m in self.modes) and is_even(self.h)
 
-    def constraints(self, optimality: Optimality, clusters: Sequence[Sequence[int]]) -> list[Any]:
-        """Those of the sector, optimality, and each cluster's density matrix."""
-        constraints: list[Any] = [
-            nc.annihilates(_number_operator(fixed.modes) - fixed.occupation)
-            for fixed in self._fixed
-        ]
+    def constraints(self, optimality: Optimality, is_split: bool) -> list[Any]:
+        """Those of the sector and of optimality.
+
+        The square of a number has all pairs of sites. Where the moments lack those, because the
+        matrix `is_split` or the lattice is infinite, only its mean is fixed.
+        """
+        constraints = list(self._further)
+        for excess in self.excesses:
+            is_mean = is_split or self._interior is not None
+            constraints.append(nc.expect(excess) == 0 if is_mean else nc.annihilates(excess))
         if optimality is not Optimality.NONE and self.allows_optimality:
+            on = None if self._interior is None else [m.operators[0] for m in self._interior]
             if optimality is Optimality.SECOND_ORDER:
-                constraints.append(ground_state_of(self.h, keeping=self._fixed_charges()))
+                optimal = nc.ground_state_of(self.h, keeping=self._fixed_charges(), on=on)
             else:
-                constraints.append(commutes_with(self.h))
-        for sites in clusters:
-            modes = [m for m in self.modes if m.site in sites and m.kind != "boson"]
-            if modes:
-                constraints.append(density_matrix(modes, self.conserved))
+                optimal = nc.commutes_with(self.h, on=on)
+            constraints.append(replace(optimal, is_derived=True))
         return constraints
+
+    def density_matrices(
+        self, clusters: Iterable[Sequence[int]], for_orbits: bool = False
+    ) -> list[Any]:
+        """With `for_orbits`, each cluster stands for its images under the symmetries."""
+        on_site = modes_by_site(m for m in self.modes if m.kind != "boson")
+        listed = ([m for site in sorted(sites) for m in on_site[site]] for sites in clusters)
+        return [density_matrix(modes, self.conserved, for_orbits) for modes in listed if modes]

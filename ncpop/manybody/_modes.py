@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +47,11 @@ class Mode:
         """The number of states, for all but bosons."""
         return 2 if self.is_ladder else len(self.matrices[0])
 
+    @property
+    def qubits(self) -> float:
+        """As many have about the same number of states. A boson counts as three."""
+        return 3 if self.kind == "boson" else math.log2(self.dimension)
+
     @functools.cached_property
     def occupation(self) -> nc.Polynomial:
         """The number of the state: that of the particles, or s − Sᶻ for a spin."""
@@ -78,13 +83,18 @@ class Mode:
         return next(a for a, matrix in pairs if np.real(matrix[0, state]))
 
 
-class Charge(NamedTuple):
+@dataclass(frozen=True)
+class Charge:
     """The total occupation of some modes; or, given a `state`, how many of them are in it."""
 
     modes: Sequence[Mode]
     state: int | None = None
 
-    @property
+    @functools.cached_property
+    def members(self) -> frozenset[Mode]:
+        return frozenset(self.modes)
+
+    @functools.cached_property
     def operator(self) -> nc.Polynomial:
         state = self.state
         terms = (m.occupation if state is None else m.projector(state) for m in self.modes)
@@ -92,7 +102,7 @@ class Charge(NamedTuple):
 
     def values(self, mode: Mode) -> list[int]:
         """What each state of the mode adds."""
-        if mode not in self.modes:
+        if mode not in self.members:
             return [0] * mode.dimension
         return [k if self.state is None else k == self.state for k in range(mode.dimension)]
 
@@ -178,10 +188,11 @@ def half_words(p: nc.Polynomial) -> Iterator[nc.Polynomial]:
                 yield u.adjoint()
 
 
-def density_matrix(modes: Sequence[Mode], charges: Sequence[Charge]) -> Any:
+def density_matrix(modes: Sequence[Mode], charges: Sequence[Charge], for_orbit: bool) -> Any:
     """Positivity of the modes' reduced state, in blocks with a fixed value of each charge.
 
     Its entries are ⟨u*Πv⟩, where Π projects on the state 0 of all modes, and u leads there.
+    With `for_orbit`, it stands for its images under the symmetries of the problem too.
     """
     values = [[charge.values(m) for m in modes] for charge in charges]
     lowerings = [[m.lowering(k) for k in range(m.dimension)] for m in modes]
@@ -193,4 +204,4 @@ def density_matrix(modes: Sequence[Mode], charges: Sequence[Charge]) -> Any:
         factors = (own[k] for own, k in zip(lowerings, state, strict=True) if k)
         sectors[counts].append(math.prod(factors, start=ONE))
     vacuum = math.prod((m.projector(0) for m in modes), start=ONE)
-    return positive_on(vacuum, sectors.values())
+    return positive_on(vacuum, sectors.values(), for_orbit)

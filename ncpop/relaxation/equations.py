@@ -21,14 +21,18 @@ from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, stacked
 from ncpop.relaxation import levels
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.moments import MomentTable
+from ncpop.relaxation.partial_maps import partial_maps
 from ncpop.relaxation.sparsity.correlative import NOWHERE
-from ncpop.relaxation.stationarity import commutators, testable
+from ncpop.relaxation.stationarity import commutators, meeting, testable
 from ncpop.relaxation.stationary_words import stationary_words
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, ranges
 from ncpop.util.memory import require_memory
 
 _LONGEST_PROJECTOR = 64
+# Beyond so many words in a list, their products are too many to serve as multipliers.
+_MOST_ROWS_FOR_PRODUCTS = 1000
+_TERMS_FOR_SIEVE = 4
 
 
 class Equations:
@@ -101,6 +105,48 @@ def with_stationarity(equations: Equations, moments: MomentTable) -> Equations:
     return equations.extended(groups)
 
 
+def _lacks_multipliers(
+    formulation: Formulation, level: levels.Level, bases: Sequence[Array]
+) -> bool:
+    """Under `nc.invariant` the table has too few of the words to take them from there."""
+    is_long = len(bases) == 1 and len(bases[0]) > _MOST_ROWS_FOR_PRODUCTS
+    return is_long and bool(level.words) and not partial_maps(formulation)
+
+
+def with_annihilation(equations: Equations, moments: MomentTable) -> Equations:
+    """Add each L(u·p) = 0 that the moments of the blocks can express.
+
+    That serves a list of words, whose moments have no one degree. A long list gets no others:
+    nearly all of those have a moment that occurs nowhere else, and so they say nothing.
+    """
+    formulation, groups = equations.formulation, []
+    for k, constraint in enumerate(formulation.constraints):
+        if isinstance(constraint, Annihilation):
+            left = _held_multipliers(moments, constraint.terms)
+            groups.append((k, left, np.zeros((len(left), 1), np.int32)))
+    return equations.extended(groups)
+
+
+def _held_multipliers(moments: MomentTable, p: Terms) -> Array:
+    quotient, alphabet = moments.quotient, moments.quotient.alphabet
+    roots = moments.close()
+    candidates = moments.table.words[roots]
+    if () not in p:  # a symmetry may negate p, and then u has no moment: take it from those of u·p
+        own = alphabet.encode(list(p))
+        i, j = meeting(alphabet, candidates, own)
+        shorter = quotient.normal_forms(np.hstack([candidates[i], alphabet.mirrored(own)[j]])).words
+        candidates = distinct(stacked([candidates, shorter]))[0]
+    # A few terms of p rule out most words.
+    listed = list(p.items())
+    for part in dict(listed[:: max(len(listed) // _TERMS_FOR_SIEVE, 1)]), p:
+        is_held, every = np.ones(len(candidates), bool), np.arange(len(candidates))
+        terms = quotient.products(PolynomialList(alphabet, [part]), 0 * every, (candidates, every))
+        for source, _, products in terms:
+            is_held[source[~moments.holds(products)]] = False
+        candidates = candidates[is_held]
+    return np.asarray(candidates)
+
+
 def _check_count(count: float, length: float = 0) -> None:
     remedy = "Try a lower level, or sparsity='correlative'."
     require_memory(1000 * count, f"Eliminating {count:,.0f} linear equations", remedy)
@@ -134,7 +180,9 @@ def linear_equations(
     identities = [k for k, c in enumerate(formulation.constraints) if isinstance(c, Identity)]
     leftover = {identities[i] for i in formulation.completion.leftover}
     for k, (constraint, home) in enumerate(zip(formulation.constraints, homes, strict=True)):
-        if isinstance(constraint, Annihilation) or k in leftover:
+        if isinstance(constraint, Annihilation) and _lacks_multipliers(formulation, level, bases):
+            groups.append((k, EMPTY_WORD, EMPTY_WORD))  # the others follow from the moments
+        elif isinstance(constraint, Annihilation) or k in leftover:
             terms = _terms(formulation, k)
             room = max(2 * degrees[home] - words.degree(terms), 0)
             left = EMPTY_WORD if home == NOWHERE else multipliers(home, room)

@@ -187,10 +187,15 @@ class Rows:
     def _is_commutator_row(self) -> Array:
         return np.isin(self.matrix, list(self._hamiltonians))
 
+    @property
+    def terms_per_entry(self) -> Array:
+        """For each row, about how many products of words one of its entries takes."""
+        terms = self.polynomials.count[self._row_polynomial + self.component]
+        return np.where(self._is_commutator_row(), _TERMS_PER_COMMUTATOR_ENTRY, terms)
+
     def require_memory(self, blocks: Blocks, remedy: str, share: float | Array = 1) -> None:
         """Refuse blocks if that share of the entries of each slot cannot be held."""
-        terms = self.polynomials.count[self._row_polynomial + self.component]
-        terms = np.where(self._is_commutator_row(), _TERMS_PER_COMMUTATOR_ENTRY, terms)
+        terms = self.terms_per_entry
         # Each row of a block has about half the block's side in entries of the upper triangle.
         count = float(np.repeat(blocks.sizes, blocks.sizes) @ (share * terms[blocks.members])) / 2
         what = f"A relaxation with blocks of up to {blocks.sizes.max():,} rows"

@@ -29,6 +29,8 @@ class Options:
         faces: Use the equations that positivity implies (facial reduction).
         newton: Drop the words that no sum of squares can use.
         most_rows: A moment matrix with more rows is refused.
+        cliques_for_orbits: Whether each of the `cliques` stands for its images under the problem's
+            symmetries. Those then identify moments even if they do not keep the cliques.
         centres: Values about which to expand variables, in place of the middles of their ranges.
     """
 
@@ -46,6 +48,7 @@ class Options:
     faces: bool = True
     newton: bool = True
     most_rows: float = math.inf
+    cliques_for_orbits: bool = False
     centres: tuple[tuple[Letter, Coefficient], ...] = ()
 
     @property

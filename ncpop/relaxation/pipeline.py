@@ -9,7 +9,12 @@ from ncpop.algebra.exact.letters import Letter
 from ncpop.relaxation import levels
 from ncpop.relaxation.assembly import Assembled, assemble
 from ncpop.relaxation.bases import clique_bases
-from ncpop.relaxation.equations import Equations, linear_equations, with_stationarity
+from ncpop.relaxation.equations import (
+    Equations,
+    linear_equations,
+    with_annihilation,
+    with_stationarity,
+)
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.matrices import BYTES_PER_TERM, Blocks, Matrix, Rows, localizing_matrices
 from ncpop.relaxation.moments import MomentTable
@@ -127,7 +132,10 @@ def build(stated: Formulation, options: Options, may_restate: bool = True) -> Mo
 
     # 5. Symmetry splits those, into one block for each irreducible representation.
     own_cliques = [cliques[k] for k in homes]
+    whole_group = group
     group, layout = arrange(rows, blocks, formulation.real, group, options, own_cliques)
+    if options.cliques_for_orbits and group and whole_group:
+        group = group.with_permutations_of(whole_group)
 
     # 6. Write each entry L(u*·g·v) that the blocks need as a combination of moments.
     moments = MomentTable.of(formulation, group)
@@ -139,6 +147,8 @@ def build(stated: Formulation, options: Options, may_restate: bool = True) -> Mo
         moments.close()
         where = "its clique" if level.is_integer else str(level)
         levels.require_moments(where, formulation, moments.holds)
+    if level.words:
+        equations = with_annihilation(equations, moments)
     equations = with_stationarity(equations, moments)
 
     # 7. Choose real unknowns for the moments, and eliminate the equations.

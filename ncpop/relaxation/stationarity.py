@@ -21,7 +21,7 @@ _PAIRS_AT_ONCE = 1 << 17
 _GRID_BITS, _LEAST_EXPONENT = 50, -1074
 
 
-def _meeting(alphabet: Alphabet, words: Array, others: Array) -> tuple[Array, Array]:
+def meeting(alphabet: Alphabet, words: Array, others: Array) -> tuple[Array, Array]:
     """The pairs of words that need not commute.
 
     They share a party, site or mode; or both are odd in the fermions; or one has a letter of no
@@ -49,7 +49,7 @@ def _products(
     """The terms of p·u and of −u·p that may not cancel: factors, (u, word), and those words."""
     terms = PolynomialList(quotient.alphabet, [p])
     table = WordTable()
-    u, term = _meeting(quotient.alphabet, words, terms.words)
+    u, term = meeting(quotient.alphabet, words, terms.words)
     sources, columns, values = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0, complex)]
     for part in batches(np.ones(len(u), np.int64), _PAIRS_AT_ONCE):
         of_p, of_u = terms.words[term[part]], words[u[part]]

@@ -296,6 +296,13 @@ MANYBODY_COMMUTATOR = 64 * EPSILON
 # A bound with a larger relative error gives way to one from fewer optimality conditions, even if
 # that is looser. It is a hundred times the solver's default tolerance.
 MANYBODY_ACCEPTABLE_ERROR = 1e-6
+# Where the last round has moved a bound by this share, it is far from the truth, and four digits
+# from the first-order method are enough. That aims at one tolerance, and settles for the other.
+MANYBODY_LARGE_GAIN = 1e-2
+MANYBODY_ROUGH = 1e-4, 1e-3
+# A round of the automatic choice that tightens a bound by less than this share has gained nothing.
+# It is also the tolerance of a long solve in such a round.
+MANYBODY_GAIN = 1e-7
 # A looser bound that converged is preferred if it loses at most this many times the other's error.
 MANYBODY_LOSS_IN_ERRORS = 10
 # A Pauli coefficient is zero below this share of the largest matrix entry that it is a mean of: the

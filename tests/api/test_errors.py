@@ -94,7 +94,10 @@ def test_constraints_that_unbounded_operators_can_meet_are_kept():
 def test_conditions_of_one_hamiltonian_serve_no_other():
     first, second = (nc.manybody.transverse_ising(nc.manybody.chain(4), g) for g in (0.5, 1.5))
     with pytest.raises(nc.NcpopError, match="Call ground_state"):
-        first.ground_state().relaxation.updated(minimize=second.polynomial)
+        first.ground_state(2).relaxation.updated(minimize=second.polynomial)
+    # The density matrix of all four sites needs no such conditions, and is exact for any.
+    other = first.ground_state().relaxation.updated(minimize=second.polynomial).solve()
+    assert other.bound == pytest.approx(second.ground_state().bound, abs=1e-6)
 
 
 def test_a_commuting_variable_has_no_variance():

@@ -41,7 +41,6 @@ class Clock:
     def __init__(self, monkeypatch, interrupt_at=None):
         self.ticks, self.interrupt_at = 0, interrupt_at
         monkeypatch.setattr(limits, "time", self)
-        monkeypatch.setattr("ncpop.manybody._bounds.time", self)
 
     def monotonic(self):
         self.ticks += 1

@@ -1,6 +1,7 @@
 """A result as a line of text, and as a table."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from ncpop.api.display import cautions, text
@@ -18,6 +19,7 @@ class Shown(NamedTuple):
     solution: Solution
     sign: int
     bound: float
+    choices: Mapping[str, object]
 
     def line(self) -> str:
         side, error = "lower" if self.sign > 0 else "upper", self.solution.quality.error
@@ -26,6 +28,8 @@ class Shown(NamedTuple):
         caveat = cautions.guarantee(self.stated, short=True)
         if self.built is not None and self.built.may_be_loosened:
             caveat += "; sparsity may have loosened it"
+        if self.choices:
+            caveat += f"\n  chosen: {text.choices_text(self.choices)}"
         return f"<Result: {side} bound {value}, {self.solution.status}, {caveat}>"
 
     def table(self, timings: dict[str, float], caution: str) -> str:
@@ -39,6 +43,8 @@ class Shown(NamedTuple):
             )
         rows["guaranteed"] = cautions.guarantee(self.stated)
         rows["relaxation"] = "not built" if self.built is None else str(self.built.options.level)
+        if self.choices:
+            rows["chosen"] = text.choices_text(self.choices)
         if self.built is not None:
             rows |= relaxation_facts(self.built)
             if self.built.may_be_loosened:

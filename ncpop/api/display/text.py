@@ -114,6 +114,10 @@ def time_shares(timings: Mapping[str, float]) -> str:
     return ", ".join(f"{step} {t:.3g} s ({t / total:.0%})" for step, t in timings.items())
 
 
+def choices_text(choices: Mapping[str, object]) -> str:
+    return ", ".join(f"{name}={value!r}" for name, value in choices.items())
+
+
 def table(title: str, rows: Mapping[str, str]) -> str:
     head = f'<tr><th colspan="2" {_CELL}>{html.escape(title)}</th></tr>'
     body = "".join(

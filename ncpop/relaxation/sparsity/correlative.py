@@ -130,7 +130,7 @@ def variable_cliques(formulation: Formulation, options: Options) -> Cliques:
     for coupling in pattern.required:
         if options.cliques is not None or coupling.constraint is not None:
             clique = best_clique(coupling)
-            if clique == NOWHERE:
+            if clique == NOWHERE and not options.cliques_for_orbits:
                 raise _uncovered(coupling, formulation)
             if coupling.constraint is not None and coupling.families:
                 assigned[coupling.constraint] = clique
@@ -148,7 +148,8 @@ def variable_cliques(formulation: Formulation, options: Options) -> Cliques:
         for coupling in pattern.required:
             clique = best_clique(coupling)
             degrees[clique] = max(degrees[clique], formulation.level_of([coupling.word or ()]))
-    if options.cliques is not None and not _elimination.junction_tree(pattern.count, cliques):
+    are_stated = options.cliques is not None and not options.cliques_for_orbits
+    if are_stated and not _elimination.junction_tree(pattern.count, cliques):
         warn(
             "No order of the given cliques has the running intersection property. The bound is "
             "valid, but it need not converge as the level rises, and operators cannot be glued "

@@ -78,6 +78,22 @@ class Group:
         constraints = list(itertools.compress(self.constraints, chosen))
         return replace(self, generators=generators, constraints=constraints)
 
+    def with_permutations_of(self, whole: "Group") -> "Group":
+        """This subgroup's charges and exchanges, with the permutations of both groups."""
+        if self.grading is not whole.grading:
+            return self
+        pairs = zip(
+            self.generators + whole.generators, self.constraints + whole.constraints, strict=True
+        )
+        different = {g.tobytes(): (g, image) for g, image in pairs}.values()
+        return replace(
+            self,
+            generators=[g for g, _ in different],
+            constraints=[image for _, image in different],
+            order=whole.order,
+            limits=whole.limits,
+        )
+
     def limited(self, *sentences: str) -> "Group":
         return replace(self, limits=tuple(dict.fromkeys([*self.limits, *sentences])))
 

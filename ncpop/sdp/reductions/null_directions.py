@@ -16,13 +16,15 @@ from ncpop.util.arrays import Array, Sparse
 from ncpop.util.memory import fits_in_memory
 from ncpop.util.sparse import real_rows, row_sizes
 
-_FEW_COLUMNS, _LONG_ROW = 1500, 8
+_FEW_COLUMNS, _FEW_TERMS, _LONG_ROW = 1500, 100_000, 8
 
 
 class NullDirections(Reduction):
     """Removes the directions d with Σ dⱼAⱼ = 0, or finds a ray among them if c·d ≠ 0.
 
-    An unknown that occurs in no block comes back as NaN.
+    An unknown that occurs in no block comes back as NaN. In a large program with bounds only such
+    unknowns are removed: finding the other directions can take longer than the solve, and the
+    solvers pass over them by a slight shift of their linear systems.
     """
 
     def apply(self, program: BlockSDP) -> Reduced | Solution:
@@ -90,6 +92,8 @@ def _null_directions(program: BlockSDP) -> Sparse:
         shape=(width, len(columns) + 1),
     )
     equations = matrix[np.flatnonzero(counts)] @ embed
+    if program.bounds is not None and (len(columns) > _FEW_COLUMNS or equations.nnz > _FEW_TERMS):
+        return embed[:, np.setdiff1d(np.arange(1, len(columns) + 1), equations.indices)]
     if _is_clearly_injective(equations[:, 1:]):
         return sparse.csr_array((width, 0))
     solved = solve_equations(equations, equations)

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import ncpop as nc
+from ncpop import commutes_with, ground_state_of
 from ncpop.algebra.polynomial import from_terms, terms_of
-from ncpop.api.applications import commutes_with, ground_state_of
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.symmetry import limits, permutations
 from ncpop.relaxation.symmetry.action import Invariance, signed_letters

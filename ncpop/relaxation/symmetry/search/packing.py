@@ -52,7 +52,8 @@ class PackedProblem:
             if isinstance(c, Stationarity) and c.on is not None:
                 self.regions[k] = [alphabet.number[a] for a in c.on]
             if isinstance(c, ProjectorPositivity):
-                self.projectors[k] = [alphabet.number[a] for a in words.letters_in([c.terms])]
+                if not c.for_orbit:
+                    self.projectors[k] = [alphabet.number[a] for a in words.letters_in([c.terms])]
                 listed.append([])
             else:
                 listed.append(polynomials_in(c))
@@ -62,7 +63,9 @@ class PackedProblem:
         self.start = offsets(counts)
         self.owner, self.entry = ranges(np.zeros_like(counts), counts)
         types = (
-            k if isinstance(c, Stationarity) else (type(c).__name__, is_equation(c), len(own))
+            k  # a role of its own keeps it in place
+            if isinstance(c, Stationarity) or (isinstance(c, ProjectorPositivity) and c.for_orbit)
+            else (type(c).__name__, is_equation(c), len(own))
             for k, (c, own) in enumerate(zip(constraints, listed[1:], strict=True))
         )
         self.roles = numbered([None, *types])

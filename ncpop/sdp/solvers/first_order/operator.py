@@ -10,12 +10,14 @@ from scipy.sparse.linalg import splu
 from ncpop.sdp import tolerances
 from ncpop.sdp.cone import Cone
 from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.solvers.interior_point.ordering import plan
 from ncpop.util.arrays import Array, Sparse
 from ncpop.util.limits import checkpoint
 
 # 𝒜ᵀ𝒜 is factored if forming it takes no more than this many products for each term of 𝒜, and its
 # connected parts are small enough that their factors would be cheap even if they were full.
 _MOST_PRODUCTS, _MOST_FLOPS = 300, 2e10
+_MOST_SPARSE_FLOPS = 2e9
 _MOST_STEPS = 300
 
 
@@ -97,7 +99,11 @@ def _is_cheap_to_factor(matrix: Sparse) -> bool:
     ends = matrix.indices[np.flatnonzero(is_inner) - 1], matrix.indices[is_inner]
     graph = sparse.coo_array((np.ones(len(ends[0])), ends), (matrix.shape[1],) * 2)
     parts = np.bincount(csgraph.connected_components(graph, directed=False)[1])
-    return bool(np.sum(parts.astype(float) ** 3) / 3 <= _MOST_FLOPS)
+    if np.sum(parts.astype(float) ** 3) / 3 <= _MOST_FLOPS:
+        return True
+    # Large parts may be sparse, as where equations have joined the moments of nearby sites.
+    entry, unknown = matrix[np.flatnonzero(lengths > 1)].tocoo().coords
+    return plan(entry, unknown, matrix.shape[1]).flops <= _MOST_SPARSE_FLOPS
 
 
 def conjugate_gradients(

@@ -3,13 +3,42 @@
 import numpy as np
 
 from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.solvers.interior_point import schur
+from ncpop.sdp.solvers.interior_point.full_schur import forming_costs
+from ncpop.sdp.solvers.interior_point.ordering import plan
 from ncpop.sdp.solvers.protocol import Estimate
 
 _ITERATIONS = 20
 _FLOPS = 5e10  # a second, in a large Cholesky factorization on two cores
 _GATHERS = 5e8  # entries of the Aⱼ that are visited in a second
+_FORMING = 7e-10  # seconds for a unit of `forming_costs`
 _BLOCK_PRODUCTS = 60  # matrix products, or their worth in eigenvalues, for each block in a step
 _BLOCK_COPIES = 25  # matrices of the blocks' size that a step holds
+
+
+def step_seconds(program: BlockSDP) -> tuple[float, float, float]:
+    """For the blocks, and for forming and factoring the Schur complement, as `Schur` would.
+
+    It is closer than `estimate`, and takes longer.
+    """
+    sides, count = program.sizes.astype(float), program.n_variables
+    blocks = 2e-3 + 2 * _BLOCK_PRODUCTS * np.sum(sides**3) / _FLOPS + 1.4e-7 * program.entries.nnz
+    block, variable = program.incidence()
+    if not len(block):
+        return float(blocks), 0.0, 0.0
+    widths = np.bincount(block).astype(float)
+    factoring = count**3 / 3 / _FLOPS * (0.7 if count >= schur.SINGLE_SIZE else 1.6)
+    gather, *others = forming_costs(program, widths)
+    is_full = schur.is_full(count, widths)
+    if is_full and min(others) < gather:
+        return float(blocks), _FORMING * min(others), factoring
+    # The gather either pairs all terms of a block, or first forms each W·Aⱼ·W.
+    n, terms = sides[: len(widths)], np.diff(program.entries.indptr[program.starts])[: len(widths)]
+    products = n**2 * (2 * widths + np.minimum(2 * terms, n * widths)) / 16
+    forming = _FORMING * float(np.minimum(terms**2.0, widths * terms / 2 + products).sum())
+    if is_full:
+        return float(blocks), forming, factoring
+    return float(blocks), forming, 1.6 * plan(block, variable, count).flops / _FLOPS
 
 
 def estimate(program: BlockSDP, dense: bool = False, unknowns: int | None = None) -> Estimate:

@@ -19,10 +19,8 @@ _TERMS_AT_ONCE = 10**8
 _BAND = 32
 
 
-def faster_method(
-    program: BlockSDP, cone: Cone, parts: Sequence[Cells], widths: Array
-) -> Callable[[Array, Array], None] | None:
-    """A function (R, out) that beats the gather over blocks with `widths` moments, if one does."""
+def forming_costs(program: BlockSDP, widths: Array) -> tuple[float, float, float]:
+    """Of the gather, the products and the bands, for blocks with `widths` moments."""
     count, n = program.n_variables, program.sizes.astype(float)
     terms, is_complex = np.diff(program.entries.indptr[program.starts]), program.is_complex.any()
     # Each cost is in about nanoseconds. The gather visits a block's terms for half of its moments.
@@ -31,6 +29,14 @@ def faster_method(
     products = terms @ n / 2 + (n @ n) * (1 + is_complex) * count**2 / 80
     # Bands do the gather 12 columns at a time, after forming each W·Aⱼ·W in full.
     bands = np.inf if is_complex else terms.sum() * count / 12 + (terms + count / 2) @ n**2
+    return float(gather), float(products), float(bands)
+
+
+def faster_method(
+    program: BlockSDP, cone: Cone, parts: Sequence[Cells], widths: Array
+) -> Callable[[Array, Array], None] | None:
+    """A function (R, out) that beats the gather, if one does."""
+    gather, products, bands = forming_costs(program, widths)
     if gather < max(min(products, bands), 1e7):
         return None
     if products < bands:

@@ -30,6 +30,11 @@ class Fronts(NamedTuple):
     rows: Array
     panel_starts: Array
 
+    @property
+    def flops(self) -> float:
+        sides = np.diff(self.row_starts).astype(float)
+        return float(np.sum(sides**3 - (sides - np.diff(self.first)) ** 3) / 3)
+
 
 def one_front(count: int) -> Fronts:
     every, ends = np.arange(count), np.array([0, count])

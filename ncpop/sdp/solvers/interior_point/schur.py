@@ -31,6 +31,11 @@ _QR_FLOPS_PER_ENTRY, _SOLVE_OVERHEAD = 60, 1e5
 _COLUMNS_PER_TURN = 32  # threads take columns in turn, since early ones are longer
 
 
+def is_full(count: int, widths: Array) -> bool:
+    """Whether it is held as a full matrix, for blocks with `widths` of the moments."""
+    return bool(count <= _FULL_SIZE or widths.max() >= _FULL_SHARE * count)
+
+
 class Schur:
     """Forms and factors the Schur complement of one program, for one W after another.
 
@@ -48,7 +53,7 @@ class Schur:
         block, variable = program.incidence()
         widths = np.bincount(block).astype(float)
         self.parallel = widths @ widths > _PARALLEL_ENTRIES
-        self.is_full = count <= _FULL_SIZE or widths.max() >= _FULL_SHARE * count
+        self.is_full = is_full(count, widths)
         self.fronts = fronts = one_front(count) if self.is_full else plan(block, variable, count)
         what = f"Solving for {count:,} moments"
         self._room = int(fronts.panel_starts[-1])

@@ -1,0 +1,116 @@
+"""What a plan is expected to cost, from the cost of a smaller one that was built.
+
+Costs are in the seconds of `relaxation/cost.py`.
+"""
+
+import functools
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ncpop.api.applications import Cost
+from ncpop.manybody._cells import Cell
+from ncpop.manybody._plans import Plan
+from ncpop.manybody._systems import System
+
+MOST_STATES = 1024  # of a cluster
+_SECONDS_PER_CLUSTER, _SECONDS_PER_CLUSTER_TERM = 4e-3, 2e-6
+_SECONDS_PER_COMMUTATOR_TERM, _SECONDS_PER_CUBED_ENTRY = 1.5e-6, 3e-10
+# Symmetry leaves fewer independent words in a large cell: about this power of their number.
+_INDEPENDENT_POWER = 0.85
+
+
+class _Clusters(NamedTuple):
+    """The entries of their density matrices, and the seconds to build those."""
+
+    entries: float
+    seconds: float
+
+
+class Extrapolation:
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._clusters = functools.cache(self._measure_clusters)
+        self._power, self._sizes = 2.0, (0.0, 0.0)
+
+    def learn(self, plan: Plan, cost: Cost) -> None:
+        """Moments grow as the square of the words, but more slowly in a small system."""
+        count, words = self._windows(plan)
+        before, self._sizes = self._sizes, (words, cost.moments * cost.of_words.moments / count)
+        if before[1] and self._sizes[1] and words > 1.2 * before[0]:
+            seen = math.log(self._sizes[1] / before[1]) / math.log(words / before[0])
+            self._power = min(max(seen + 0.3, 1), 2)
+
+    def words_per_site(self, cells: Iterable[Cell]) -> float:
+        system = self._system
+        return sum(system.density(c) * system.words_in(c) ** _INDEPENDENT_POWER for c in cells)
+
+    def _windows(self, plan: Plan) -> tuple[float, float]:
+        """Their number, and the words of each."""
+        windows = self._system.windows(plan.radius)
+        assert windows is not None
+        return windows[0], windows[1] * plan.words
+
+    def _measure_clusters(self, size: int) -> _Clusters:
+        """Each entry of a density matrix has a term for each of the cluster's states."""
+        system, entries, seconds = self._system, 0.0, 0.0
+        if 2**size > MOST_STATES:
+            return _Clusters(math.inf, math.inf)
+        charges = system.conditions.conserved
+        for sites in system.clusters(size):
+            modes = [m for m in system.modes_on(sites) if m.kind != "boson"]
+            states = math.prod(m.dimension for m in modes)
+            if states > MOST_STATES:
+                return _Clusters(math.inf, math.inf)
+            sectors = Counter({(0,) * len(charges): 1})
+            for mode in modes:
+                values = [charge.values(mode) for charge in charges]
+                before, sectors = sectors, Counter()
+                for (counts, n), k in itertools.product(before.items(), range(mode.dimension)):
+                    sectors[tuple(c + v[k] for c, v in zip(counts, values, strict=True))] += n
+            own = sum(n * n for n in sectors.values()) / 2
+            entries += own
+            seconds += _SECONDS_PER_CLUSTER + _SECONDS_PER_CLUSTER_TERM * own * states
+        return _Clusters(entries, seconds)
+
+    def of_clusters(self, size: int) -> float:
+        """For building alone."""
+        return self._clusters(size).seconds
+
+    def of_whole_state(self, size: int) -> float:
+        """For one density matrix on all sites, each of whose entries may be an unknown."""
+        entries, seconds = self._clusters(size)
+        return seconds + _SECONDS_PER_CUBED_ENTRY * entries**3
+
+    def of_optimality(self, plan: Plan, terms_per_site: float) -> float:
+        """Each moment is multiplied by the terms of H that it touches."""
+        count, words = self._windows(plan)
+        return _SECONDS_PER_COMMUTATOR_TERM * count * words**2 * terms_per_site
+
+    def of_plan(self, new: Plan, old: Plan, cost: Cost) -> float:
+        """`cost` is that of the old plan, by the method of the new one."""
+        (count, words), (old_count, old_words) = self._windows(new), self._windows(old)
+        clusters, old_clusters = self._clusters(new.cluster), self._clusters(old.cluster)
+        if math.isinf(clusters.seconds):
+            return math.inf
+        # The terms grow a little faster than the entries, since more equations are put into them.
+        windows, squared = count / old_count, (words / old_words) ** 2
+        more_entries = clusters.entries / (old_clusters.entries or math.inf) - 1
+        more_terms = clusters.seconds / (old_clusters.seconds or math.inf) - 1
+        moments = 1 + cost.of_words.moments * (squared ** (self._power / 2) - 1)
+        moments += cost.of_clusters.moments * max(more_entries, 0)
+        terms = 1 + cost.of_words.terms * (squared**1.3 - 1)
+        terms += cost.of_clusters.terms * max(more_terms, 0)
+        seconds = terms * (cost.blocks + moments * cost.forming) + moments**3 * cost.factoring
+
+        of_words = max(cost.listing - old_clusters.seconds, cost.listing * cost.of_words.terms / 2)
+        seconds = windows * (seconds + squared * of_words) + cost.building - of_words
+        seconds += max(clusters.seconds - old_clusters.seconds, 0)
+        if new.anticommutators and not old.anticommutators:
+            # For M modes, T2 has M/3 times as many rows as the pairs have, on the same moments.
+            factor = len(self._system.conditions.modes) / 3
+            sides = [factor * side for side in cost.sides]
+            seconds += sum((1e-5 + 1e-8 * cost.moments + 2e-8 * n) * n * n for n in sides)
+        return seconds

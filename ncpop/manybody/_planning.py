@@ -1,0 +1,191 @@
+"""The next plan: the largest one that is expected to cost no more than a target."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from ncpop.api.applications import Cost
+from ncpop.manybody._cells import Cell
+from ncpop.manybody._conditions import Optimality
+from ncpop.manybody._extrapolation import MOST_STATES, Extrapolation
+from ncpop.manybody._growth import Growth
+from ncpop.manybody._plans import Plan
+from ncpop.manybody._systems import System
+from ncpop.sdp import tolerances
+from ncpop.util.errors import TooLargeError
+
+# Of a target for the density matrices, and of the budget for T1 and T2.
+_CLUSTER_SHARE, _ANTICOMMUTATOR_SHARE = 0.4, 0.6
+_MOST_GROWTH = 2.0  # of the words in one step, beyond which extrapolation is poor
+_MOST_REFUSALS, _MOST_NEW_SITES = 12, 2
+_LEAST_RADIUS = 2
+_MANY_TERMS = 100  # on a site, as in a molecule
+_MOST_MODES_FOR_T2 = 200
+# The first-order method needs a sparse program: few words in a row, and few states in a cluster.
+# It gains more from wide windows than the interior-point method can afford.
+_MOST_MIXING, _FEW_QUBITS, _FIRST_ORDER_WIDENING = 8, 4, 3
+
+
+class Round(NamedTuple):
+    """A plan that was solved.
+
+    Attributes:
+        costs: By the interior-point method, and by the first-order one.
+        weights: The mean weight of a word of each cell in the dual solution.
+        gain: By what share its bound was tighter than that of the round before.
+    """
+
+    plan: Plan
+    costs: tuple[Cost, Cost]
+    weights: Mapping[Cell, float]
+    gain: float
+
+    @property
+    def cost(self) -> Cost:
+        return self.costs[self.plan.first_order]
+
+
+class Planner:
+    """`rdm` is the user's, or None to choose. `optimality` says whether that may be used."""
+
+    def __init__(self, system: System, budget: float, rdm: int | None, optimality: bool) -> None:
+        self._system, self._budget = system, budget
+        self._growth, self._expected = Growth(system), Extrapolation(system)
+        self._rdm, self._optimality = rdm, optimality
+        self._keeps_windows = False
+
+    def first(self, windows: bool, keeps_windows: bool) -> Plan:
+        """The least plan; or for the energy of a small system, one that is exact."""
+        system, self._keeps_windows = self._system, keeps_windows
+        plan = self._with_cells(
+            Plan((), 0, None, self._rdm or 0, Optimality.NONE), system.first_cells()
+        )
+        whole = plan._replace(cluster=int(min(system.n_sites, MOST_STATES)))
+        may_be_exact = self._rdm is None and not windows and self.is_exact(whole)
+        if may_be_exact and self._expected.of_whole_state(whole.cluster) <= self._budget:
+            return whole
+        if windows:
+            plan = plan._replace(radius=self._radius(plan, _LEAST_RADIUS))
+        # Bonds may take much of the budget, since they hold H.
+        for size in self._sizes_of_clusters(plan, _FEW_QUBITS):
+            if self._expected.of_clusters(size) <= self._budget / (4 if size <= 2 else 30):
+                plan = plan._replace(cluster=size)
+        return plan._replace(optimality=self._affordable_optimality(plan))
+
+    def is_exact(self, plan: Plan) -> bool:
+        """Whether it finds the least eigenvalue of H, by a density matrix that holds all states."""
+        conditions = self._system.conditions
+        has_bosons = any(m.kind == "boson" for m in conditions.modes)
+        is_whole = plan.cluster >= self._system.n_sites and not has_bosons
+        return is_whole and conditions.is_energy
+
+    def following(self, last: Round, target: float, most: float) -> tuple[Plan, float]:
+        """A larger plan, and its expected cost. One large step may cost up to `most`."""
+
+        self._expected.learn(last.plan, last.cost)
+
+        def expected(new: Plan) -> float:
+            return self._expected.of_plan(new, last.plan, last.costs[new.first_order])
+
+        # 1. T1 and T2, which gain more than any words where they can be afforded.
+        new = last.plan
+        allowed = min(most, _ANTICOMMUTATOR_SHARE * self._budget)
+        if (whole := self._towards_anticommutators(new)) and expected(whole) <= allowed:
+            return whole, expected(whole)
+
+        # 2. The method, and the density matrices.
+        if self._suits_first_order(last):
+            new = new._replace(first_order=True, optimality=Optimality.NONE)
+            sizes = self._sizes_of_clusters(new._replace(cluster=0))
+            new = new._replace(cluster=min(new.cluster, max(sizes, default=new.cluster)))
+        allowed = min(expected(new) + _CLUSTER_SHARE * target, target)
+        for size in self._sizes_of_clusters(new)[:_MOST_NEW_SITES]:
+            if expected(larger := new._replace(cluster=size)) > allowed:
+                break
+            new = larger
+
+        # 3. The words, and windows to suit them.
+        growth = _MOST_GROWTH if last.cost.total > self._budget / 30 else 2 * _MOST_GROWTH
+        refusals, taken = 0, set(new.cells)
+        widest = None if new.radius is None else new.radius + 1
+        for k, cell in enumerate(self._growth.candidates(taken, last.weights, widest)):
+            more = self._with_cells(new, [cell])
+            # Wider windows come in steps, and the words need not wait for one.
+            wider = more._replace(radius=more.radius and self._radius(more, more.radius))
+            allowed = target if k else most
+            if fitting := next((each for each in (wider, more) if expected(each) <= allowed), None):
+                new = fitting
+                taken.add(cell)
+                if new.words > growth * last.plan.words or expected(new) > target:
+                    break
+            else:
+                refusals += 1
+                # Lesser cells only fill up the last step.
+                if refusals > _MOST_REFUSALS or (k and target < most):
+                    break
+        return new, expected(new)
+
+    def _with_cells(self, plan: Plan, cells: Iterable[Cell]) -> Plan:
+        new = sorted({c for own in cells for c in self._growth.closure(own)} - set(plan.cells))
+        words = plan.words + self._expected.words_per_site(new)
+        return plan._replace(cells=(*plan.cells, *new), words=words)
+
+    def _suits_first_order(self, last: Round) -> bool:
+        """A bound that is far off gains more from words than from digits and optimality."""
+        plan, (exact, rough) = last.plan, last.costs
+        has_equations = plan.radius is None and self._system.conditions.excesses
+        if plan.first_order or plan.anticommutators or has_equations:
+            return False
+        is_far = last.gain > tolerances.MANYBODY_LARGE_GAIN
+        larger = plan._replace(words=_MOST_GROWTH * plan.words)
+        costs = [self._expected.of_plan(larger, plan, cost) for cost in (exact, rough)]
+        return (
+            is_far and exact.mixing <= _MOST_MIXING and costs[0] > max(4 * costs[1], self._budget)
+        )
+
+    def _radius(self, plan: Plan, least: int) -> int | None:
+        """That of the windows which suit so many words. None if they would be too wide."""
+        system = self._system
+        wanted = system.window_factor * math.sqrt(plan.words)
+        wanted *= _FIRST_ORDER_WIDENING if plan.first_order and system.n_sites < math.inf else 1
+        radius = least
+        while (windows := system.windows(radius)) is not None:
+            if windows[1] >= 0.8 * wanted or windows == system.windows(radius + 1):
+                return radius
+            radius += 1
+        return radius - 1 if self._keeps_windows and radius > least else None
+
+    def _sizes_of_clusters(self, plan: Plan, qubits: float = math.inf) -> range:
+        """Those to try after the plan's, up to so many qubits; but bonds are always tried."""
+        conditions = self._system.conditions
+        if self._rdm is not None or all(m.kind == "boson" for m in conditions.modes):
+            return range(0)
+        qubits = min(qubits, _FEW_QUBITS if plan.first_order else math.log2(MOST_STATES))
+        largest = min(max(2, qubits // conditions.qubits_per_site), self._system.n_sites)
+        return range(plan.cluster + 1, int(largest) + 1)
+
+    def _affordable_optimality(self, plan: Plan) -> Optimality:
+        conditions = self._system.conditions
+        if not (self._optimality and conditions.allows_optimality):
+            return Optimality.NONE
+        terms = len(conditions.h.terms()) / max(len({m.site for m in conditions.modes}), 1)
+        is_cheap = self._expected.of_optimality(plan, terms) <= self._budget / 10
+        is_used = terms < _MANY_TERMS or is_cheap
+        return Optimality.SECOND_ORDER if is_used else Optimality.NONE
+
+    def _towards_anticommutators(self, plan: Plan) -> Plan | None:
+        """T1 and T2 have all moments of four letters, so all pairs of letters come before them."""
+        system, modes = self._system, self._system.conditions.modes
+        if math.isinf(system.n_sites) or any(m.kind != "fermion" for m in modes):
+            return None
+        is_barred = plan.anticommutators or plan.first_order or self._keeps_windows
+        if is_barred or not 3 <= len(modes) <= _MOST_MODES_FOR_T2:
+            return None
+        pairs = itertools.combinations_with_replacement(sorted({2 * m.site + 1 for m in modes}), 2)
+        try:
+            cells = {system.canonical(cell) for cell in pairs if system.words_in(cell)}
+        except TooLargeError:
+            return None
+        with_pairs = self._with_cells(plan, cells)._replace(radius=None)
+        return with_pairs._replace(anticommutators=with_pairs == plan)

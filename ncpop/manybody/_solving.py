@@ -1,0 +1,89 @@
+"""One solve of a ground-state relaxation, and which of two results to keep."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import ncpop as nc
+from ncpop.api.applications import accepted, costs_of, solved_silently
+from ncpop.api.options import split_options
+from ncpop.manybody._conditions import Optimality
+from ncpop.manybody._plans import Stage
+from ncpop.sdp import tolerances
+from ncpop.util.limits import STOPS, reason_to_stop, stop_reason
+
+QUICK = 2.0  # seconds of the cost model. Such a solve is repeated if it fails
+
+
+class Task(NamedTuple):
+    """A relaxation, which is built on first use, and what it was made from."""
+
+    stage: Stage
+    sense: str
+    optimality: Optimality
+    relaxation: nc.Relaxation
+
+
+class Solver:
+    """`options` are the user's, which come before any that are chosen."""
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        self.relax_options, self.solve_options = split_options(options)
+        if self.solve_options.get("method") == "auto":
+            del self.solve_options["method"]
+
+    def task(self, stage: Stage, sense: str, optimality: Optimality) -> Task:
+        relaxation = stage.relaxation(sense, optimality, self.relax_options)
+        return Task(stage, sense, optimality, relaxation)
+
+    def solved(self, task: Task, enough: float = 0, **chosen: Any) -> nc.Result:
+        """A result whose accuracy is `enough` is optimal, unless the user has set limits.
+
+        The optimality conditions leave an exact relaxation no interior, and its solve may fail.
+        If it is quick, it is then solved again with fewer of them.
+        """
+        options = chosen | self.solve_options
+        if not self.solve_options.keys().isdisjoint(["tolerance", "max_iterations"]):
+            enough = 0
+
+        def attempt(relaxation: nc.Relaxation) -> nc.Result:
+            result = solved_silently(relaxation, options)
+            return result if reason_to_stop() else accepted(result, enough)
+
+        first = last = attempt(task.relaxation)
+        try:
+            for fewer in map(Optimality, reversed(range(task.optimality))):
+                has_failed = last.status in ("inaccurate", "unbounded")
+                if not has_failed or costs_of(task.relaxation)[0].solving > QUICK:
+                    break
+                last = attempt(self.task(task.stage, task.sense, fewer).relaxation)
+        except STOPS as stop:
+            stop_reason(stop)
+        return _better(first, last, task.sense)
+
+
+def gain(old: nc.Result, new: nc.Result, sense: str) -> float:
+    return new.bound - old.bound if sense == "minimize" else old.bound - new.bound
+
+
+def best_of(old: nc.Result, new: nc.Result, sense: str) -> nc.Result:
+    """The tighter bound, if it is one. Of two that are as good as equal, one that is optimal."""
+    if new.status == "infeasible" or not math.isfinite(old.bound):
+        return new
+    if (old.status == "optimal") != (new.status == "optimal"):
+        sure, other = (old, new) if old.status == "optimal" else (new, old)
+        margin = tolerances.MANYBODY_ACCEPTABLE_ERROR * abs(sure.bound)
+        margin += 0 if other.guaranteed else tolerances.MANYBODY_LOSS_IN_ERRORS * other.error
+        return other if gain(sure, other, sense) > margin else sure
+    return new if gain(old, new, sense) >= 0 else old
+
+
+def _better(tight: nc.Result, loose: nc.Result, sense: str) -> nc.Result:
+    """The loose result if it converged, unless the other is accurate and clearly tighter."""
+    if loose.status != "optimal":
+        return tight
+    is_accurate = tight.error < tolerances.MANYBODY_ACCEPTABLE_ERROR * max(1, abs(tight.bound))
+    loss = gain(loose, tight, sense)
+    if not is_accurate or loss <= tolerances.MANYBODY_LOSS_IN_ERRORS * tight.error:
+        return loose
+    return tight
