@@ -25,6 +25,7 @@ nav:
       - Bell inequalities: bell.md
       - Lattices and models: models.md
       - Ground states: ground-states.md
+      - Infinite lattices: infinite-lattices.md
       - Molecules: molecules.md
       - The bootstrap: bootstrap.md
       - Commuting variables: commutative.md

@@ -20,6 +20,8 @@ SECTIONS = [
     "sparse",
     "symmetry",
     "ground_states",
+    "effort",
+    "sizes",
     "commutative",
     "planted",
     "large",

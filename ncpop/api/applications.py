@@ -130,9 +130,13 @@ def with_choices(result: Result, choices: Mapping[str, Any]) -> Result:
 
 
 def accepted(result: Result, tolerance: float) -> Result:
-    """A result that fell short of its tolerance as "optimal", if it meets this wider one."""
-    solution = result._solution
-    if solution.status in ("inaccurate", "stopped") and solution.quality.accuracy <= tolerance:
+    """A result that fell short of its tolerance as "optimal", if it meets this wider one.
+
+    Its error must be known for certain, which needs a guaranteed bound.
+    """
+    solution, quality = result._solution, result._solution.quality
+    is_near = max(quality.accuracy, quality.error / max(1, abs(quality.dual))) <= tolerance
+    if solution.status in ("inaccurate", "stopped") and result.guaranteed and is_near:
         result._solution = replace(solution, status="optimal", reason="")
         result._tolerance = tolerance
     return result

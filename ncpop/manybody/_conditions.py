@@ -182,10 +182,18 @@ class Conditions:
         """Whether what is asked for is the least eigenvalue of H, in the sector."""
         return self.objective is self.h and not self._further
 
-    @property
+    @functools.cached_property
     def allows_optimality(self) -> bool:
-        """A ground state must exist, which for bosons needs a fixed number. H must be even."""
-        limited = {m for fixed in self._fixed for m in fixed.modes if self._interior is None}
+        """A ground state must exist, which for bosons needs a fixed number. H must be even.
+
+        At a fixed density, the best state of an infinite lattice is a ground state of H − μ·N. It
+        has ⟨[H, u]⟩ = μ·⟨[N, u]⟩, which is 0 only in the mean over the phase. That mean keeps the
+        objective's value only if the objective conserves N.
+        """
+        is_infinite = self._interior is not None
+        if is_infinite and not all(_commute(self.objective, q) for q in self._fixed_charges()):
+            return False
+        limited = {m for fixed in self._fixed for m in fixed.modes if not is_infinite}
         return all(m.kind != "boson" or m in limited for m in self.modes) and is_even(self.h)
 
     def constraints(self, optimality: Optimality, is_split: bool) -> list[Any]:
@@ -198,7 +206,7 @@ class Conditions:
         for excess in self.excesses:
             is_mean = is_split or self._interior is not None
             constraints.append(nc.expect(excess) == 0 if is_mean else nc.annihilates(excess))
-        if optimality is not Optimality.NONE and self.allows_optimality:
+        if optimality is not Optimality.NONE and self.allows_optimality and self._interior != []:
             on = None if self._interior is None else [m.operators[0] for m in self._interior]
             if optimality is Optimality.SECOND_ORDER:
                 optimal = nc.ground_state_of(self.h, keeping=self._fixed_charges(), on=on)

@@ -24,8 +24,9 @@ from ncpop.util.limits import checkpoint
 # further degree. They were read off the Gram matrices of Heisenberg and Hubbard models.
 _SHARE, _PER_DEGREE = 0.4, 0.25
 _LONG_WORDS = 0.5  # the weights of words of three or more letters fall faster as they spread out
-# The bounds of that factor: for one moment matrix, and for windows, whose overlaps repeat words.
-_FACTORS, _FACTORS_IN_WINDOWS = (1 / 4, 16), (1 / 2, 2)
+# The bounds of that factor. They are narrow where sites differ, or windows overlap, since there the
+# weight would gather wherever the basis has grown first.
+_WIDE, _NARROW = (1 / 4, 16), (2 / 3, 1.5)
 _MOST_TERMS = 60  # the strongest of those that touch a cell
 
 
@@ -100,7 +101,8 @@ class Growth:
         sizes = {cell: self._system.density(cell) * self._system.words_in(cell) for cell in cells}
         total = sum(sizes[cell] * weights.get(cell, 0) for cell in cells)
         scale = sum(sizes[cell] * priors[cell] for cell in cells) / (total or 1)
-        low, high = _FACTORS if widest is None else _FACTORS_IN_WINDOWS
+        are_alike = len({cell[0] // 2 for cell in cells if len(cell) == 1}) == 1
+        low, high = _WIDE if are_alike and widest is None else _NARROW
         for cell, prior in priors.items():
             spread(cell, min(max(scale * weights.get(cell, 0), low * prior), high * prior))
         while queue:

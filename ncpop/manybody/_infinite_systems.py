@@ -2,7 +2,8 @@
 
 The energy per site is least in a state that the shifts keep, and such a state is a ground state:
 no operator on finitely many sites lowers its energy. So in a window, the optimality conditions
-hold for the words on the *interior* sites, all of whose terms lie in the window.
+hold for the words on the *interior* sites, all of whose terms lie in the window. For a fixed
+density, see `Conditions.allows_optimality`.
 """
 
 import functools

@@ -94,36 +94,43 @@ class Planner:
         if (whole := self._towards_anticommutators(new)) and expected(whole) <= allowed:
             return whole, expected(whole)
 
-        # 2. The method, and the density matrices.
+        # 2. The method.
         if self._suits_first_order(last):
             new = new._replace(first_order=True, optimality=Optimality.NONE)
             sizes = self._sizes_of_clusters(new._replace(cluster=0))
             new = new._replace(cluster=min(new.cluster, max(sizes, default=new.cluster)))
-        allowed = min(expected(new) + _CLUSTER_SHARE * target, target)
+
+        # 3. The best cell, which may cost more than the target.
+        taken = set(new.cells)
+        widest = None if new.radius is None else new.radius + 1
+        candidates = self._growth.candidates(taken, last.weights, widest)
+
+        def with_cell(plan: Plan, cell: Cell, allowed: float) -> Plan | None:
+            """Wider windows come in steps, and the words need not wait for one."""
+            more = self._with_cells(plan, [cell])
+            wider = more._replace(radius=more.radius and self._radius(more, more.radius))
+            fitting = next((each for each in (wider, more) if expected(each) <= allowed), None)
+            taken.update([cell] if fitting else [])
+            return fitting
+
+        for cell in itertools.islice(candidates, 1):
+            new = with_cell(new, cell, most) or new
+
+        # 4. Larger density matrices.
+        allowed = min(expected(new) + _CLUSTER_SHARE * max(target, expected(new)), most)
         for size in self._sizes_of_clusters(new)[:_MOST_NEW_SITES]:
             if expected(larger := new._replace(cluster=size)) > allowed:
                 break
             new = larger
 
-        # 3. The words, and windows to suit them.
+        # 5. Further cells. Those that come after one that is too costly only fill up a last step.
         growth = _MOST_GROWTH if last.cost.total > self._budget / 30 else 2 * _MOST_GROWTH
-        refusals, taken = 0, set(new.cells)
-        widest = None if new.radius is None else new.radius + 1
-        for k, cell in enumerate(self._growth.candidates(taken, last.weights, widest)):
-            more = self._with_cells(new, [cell])
-            # Wider windows come in steps, and the words need not wait for one.
-            wider = more._replace(radius=more.radius and self._radius(more, more.radius))
-            allowed = target if k else most
-            if fitting := next((each for each in (wider, more) if expected(each) <= allowed), None):
-                new = fitting
-                taken.add(cell)
-                if new.words > growth * last.plan.words or expected(new) > target:
-                    break
-            else:
-                refusals += 1
-                # Lesser cells only fill up the last step.
-                if refusals > _MOST_REFUSALS or (k and target < most):
-                    break
+        refusals = 0
+        for cell in candidates:
+            fitting = with_cell(new, cell, target) if new.words < growth * last.plan.words else None
+            new, refusals = fitting or new, refusals + (fitting is None)
+            if refusals > (0 if target < most else _MOST_REFUSALS):
+                break
         return new, expected(new)
 
     def _with_cells(self, plan: Plan, cells: Iterable[Cell]) -> Plan:

@@ -28,7 +28,7 @@ from ncpop.util.log import log
 # _LARGE gets less, by the fourth power of their number.
 _BUDGET, _LEAST_BUDGET, _LARGE = 55.0, 10.0, 20
 _GROWTH, _LEAST_GROWTH = 3.5, 1.25  # of the cost, from one round to the next
-_OVERRUN = 1.3  # a relaxation whose solve costs this much more than is left is given up
+_OVERRUN = 0.35  # a relaxation that would pass the budget by more than this share is given up
 # The rounds without a gain after which to stop. One with hardly more moments counts half. A bound
 # often stands still while the words say no more than the density matrices, so some seconds are
 # spent in any case.
@@ -53,6 +53,7 @@ class Rounds:
         self._is_large = math.isinf(system.n_sites) or qubits >= _LARGE
         share = 1 if self._is_large else (qubits / _LARGE) ** 4
         self._left = effort * max(_BUDGET * share, _LEAST_BUDGET) / len(senses)
+        self._overrun = _OVERRUN * self._left
         self._spare = self._left - effort * _LEAST_SPENT / len(senses)
         self._planner = Planner(system, self._left, rdm, optimality)
         self._best: list[nc.Result] = []
@@ -93,7 +94,10 @@ class Rounds:
             cost = costs[plan.first_order]
 
             # 2. Solve. A relaxation that proves too costly only corrects the extrapolation.
-            if last is not None and cost.solving > _OVERRUN * max(self._left - cost.building, 0):
+            if (
+                last is not None
+                and cost.solving > max(self._left - cost.building, 0) + self._overrun
+            ):
                 self._left -= cost.building / len(tasks)
                 caution = max(_LEAST_GROWTH * caution, cost.total / expected)
             else:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ncpop.algebra.constraints import ProjectorPositivity, holds_always
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.sdp.reductions.equality_rows import as_inequalities
 from ncpop.sdp.solvers.first_order import cost as first_order
 from ncpop.sdp.solvers.interior_point import cost as interior_point
 from ncpop.util.arrays import offsets
@@ -104,6 +105,8 @@ def _shares(built: MomentProgram) -> Iterator[Share]:
 def costs_of(built: MomentProgram) -> tuple[Cost, Cost]:
     """By the interior-point method, and by the first-order one."""
     program, counts = built.program, features(built)
+    if program.equalities is not None:  # a row joins its unknowns, as a block does
+        program = as_inequalities(program, program.equalities, 0).program
     building = {name: seconds * counts[name] for name, seconds in _SECONDS_TO_BUILD.items()}
     fixed = sum(building.pop(name) for name in _FIXED)
     steps = (_INTERIOR_POINT_STEPS * part for part in interior_point.step_seconds(program))
@@ -119,7 +122,7 @@ def costs_of(built: MomentProgram) -> tuple[Cost, Cost]:
         of_clusters=of_clusters,
         mixing=counts["vectors"] / built.layout.parts.vectors.shape[1],
         moments=program.n_variables,
-        sides=program.sizes.tolist(),
+        sides=built.program.sizes.tolist(),
     )
     projection, product = first_order.unit_costs(program)
     seconds = _FIRST_ORDER_STEPS * (projection + 3 * product)

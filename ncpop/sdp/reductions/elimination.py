@@ -31,6 +31,8 @@ _MOST_CANCELLATION = 1e3  # a rounded row that shrinks by more waits for complet
 # The budget of sparse elimination: the mean length of the equations, the terms that one may gain,
 # and the bits of a coefficient.
 _LONG, _MOST_FILL, _MOST_BITS = 60, 150, 256
+# With more unknowns, all bounded, an equation that would fill in the blocks costs less as a row.
+_MANY_UNKNOWNS, _MOST_FILL_OF_MANY = 1000, 8
 # The budget of dense elimination: the entries of the matrix, and rank²·(rank + further columns).
 _MOST_DENSE_ENTRIES, _MOST_DENSE_WORK = 400_000, 3e7
 _SHORT_BITS = 8  # longer coefficients make that work greater, by the square of the ratio
@@ -76,6 +78,7 @@ class Elimination:
     ) -> None:
         self._least_pivot = least_pivot
         self._width, self._is_bounded = usage.shape[1], is_bounded
+        self._is_large = is_bounded and self._width > _MANY_UNKNOWNS and least_pivot is None
         self._usage = np.bincount(usage.indices, minlength=self._width)
         self._rows: dict[int, _Row] = {}
         self._age: dict[int, int] = {}
@@ -102,7 +105,11 @@ class Elimination:
         if not len(waiting):
             return
         # 2. The others together, or else not at all.
-        if self._back_substitute() and self._fits_densely(equations[waiting]):
+        if (
+            not self._is_large
+            and self._back_substitute()
+            and self._fits_densely(equations[waiting])
+        ):
             listed = _exact_rows(equations[waiting])
             each = map(_Equation, listed, sizes[waiting].tolist(), rounded[waiting].tolist())
             if self._try_densely([self._reduced(equation) for equation in each]):
@@ -154,7 +161,7 @@ class Elimination:
     def _try_sparsely(self, equation: _Equation) -> bool:
         """Settle an equation if it is within the budget and keeps its digits."""
         checkpoint()
-        longest = len(equation.row) + _MOST_FILL
+        longest = len(equation.row) + (_MOST_FILL_OF_MANY if self._is_large else _MOST_FILL)
         row, _, rounded = equation = self._reduced(equation, longest)
         if len(row) > longest:
             return False

@@ -15,6 +15,8 @@ from ncpop.util.arrays import Array, Sparse
 from ncpop.util.limits import checkpoint
 
 _MOST_COLUMNS = 10_000  # QR with pivoting takes minutes from here on
+# The null space of sparse rows on more unknowns than this would fill in the blocks.
+_FEW_COLUMNS, _SPARSE = 200, 0.25
 _ROWS_AT_ONCE = 16_000
 
 
@@ -39,7 +41,7 @@ class EqualityRows(Reduction):
     def apply(self, program: BlockSDP) -> Reduced | Solution:
         if program.equalities is None:
             return unchanged(program)
-        if not (self.may_factor and is_factorable(program.equalities)):
+        if not (self.may_factor and is_factorable(program.equalities)) or stays_sparse(program):
             return as_inequalities(program, program.equalities, tolerances.SLAB)
         matrix, free, is_consistent = null_space(program.equalities)
         if not is_consistent:
@@ -55,6 +57,15 @@ class EqualityRows(Reduction):
             return replace(solution, y=(matrix @ np.append(1, solution.y))[1:])
 
         return Reduced(smaller, invert)
+
+
+def stays_sparse(program: BlockSDP) -> bool:
+    """Whether the rows are better kept. That needs bounds, which make up for a rougher solve."""
+    rows = program.equalities
+    if rows is None or program.bounds is None:
+        return False
+    columns = len(np.unique(rows.indices))
+    return bool(columns > _FEW_COLUMNS and rows.nnz < _SPARSE * rows.shape[0] * columns)
 
 
 def is_factorable(equalities: Sparse) -> bool:

@@ -23,7 +23,9 @@ from ncpop.util.memory import SMALLER_LEVEL, fits_in_memory, require_memory
 _FULL_SIZE, _FULL_SHARE = 400, 0.6
 SINGLE_SIZE = 6000  # from this side on, the factorization is most of a step
 _PARALLEL_ENTRIES = 2e5  # with fewer entries, starting threads costs more than forming them
-_PARALLEL_SIDE = 600  # the same for BLAS threads on a front
+# The same for BLAS threads: on a full matrix, and on the fronts of a sparse one. There each of many
+# small calls waits for the other thread, which is slow when other programs are running.
+_PARALLEL_SIDE, _PARALLEL_FRONT = 600, 2500
 _GATHERS_AT_ONCE = 5e8  # a fraction of a second, after which the call can be stopped
 # A solve reads each entry of the factor from memory, in the time of so many flops of QR. What it
 # does besides is like so many more entries.
@@ -73,7 +75,7 @@ class Schur:
         self.values: Array = np.zeros(self._room, np.float32 if self.is_single else float)
 
         sides = np.diff(fronts.row_starts)
-        self.is_wide = sides.max() > _PARALLEL_SIDE
+        self.is_wide = sides.max() > (_PARALLEL_SIDE if self.is_full else _PARALLEL_FRONT)
         front, local = ranges(np.zeros_like(sides), np.diff(fronts.first))
         self.diagonal = fronts.panel_starts[front] + local * (sides[front] + 1)
         # For each column: where its diagonal entry is, where that row is listed, and its length.
