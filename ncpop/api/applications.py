@@ -135,7 +135,10 @@ def accepted(result: Result, tolerance: float) -> Result:
     Its error must be known for certain, which needs a guaranteed bound.
     """
     solution, quality = result._solution, result._solution.quality
-    is_near = max(quality.accuracy, quality.error / max(1, abs(quality.dual))) <= tolerance
+    # A value near 0, such as a correlation, is measured against the terms that cancel in it.
+    terms = sum(abs(c) for word, c in result._stated.objective.items() if word)
+    error = quality.error / (max(min(terms, 1), abs(quality.dual)) or 1)
+    is_near = all(x <= tolerance for x in (error, quality.primal_residual, quality.dual_residual))
     if solution.status in ("inaccurate", "stopped") and result.guaranteed and is_near:
         result._solution = replace(solution, status="optimal", reason="")
         result._tolerance = tolerance

@@ -33,15 +33,26 @@ class Extrapolation:
     def __init__(self, system: System) -> None:
         self._system = system
         self._clusters = functools.cache(self._measure_clusters)
-        self._power, self._sizes = 2.0, (0.0, 0.0)
+        self._power, self._steepness = 2.0, 1.0
+        self._last: tuple[Plan, float, float] | None = None
 
     def learn(self, plan: Plan, cost: Cost) -> None:
         """Moments grow as the square of the words, but more slowly in a small system."""
+        if self._last is not None and self._last[0] == plan:
+            return
         count, words = self._windows(plan)
-        before, self._sizes = self._sizes, (words, cost.moments * cost.of_words.moments / count)
-        if before[1] and self._sizes[1] and words > 1.2 * before[0]:
-            seen = math.log(self._sizes[1] / before[1]) / math.log(words / before[0])
-            self._power = min(max(seen + 0.3, 1), 2)
+        moments = cost.moments * cost.of_words.moments / count
+        before, self._last, self._steepness = self._last, (plan, words, moments), 1.0
+        if not (before and before[2] and moments):
+            return
+        if before[0].cluster == plan.cluster and words > 1.2 * before[1]:
+            seen = math.log(moments / before[2]) / math.log(words / before[1])
+            self._power = min(max(seen + 0.3, 1.4), 2)
+
+    def correct(self, new: Plan, old: Plan, cost: Cost, seconds: float) -> None:
+        """Make the growth from the old plan so steep that the new one gets these seconds."""
+        rise = math.log(max(self.of_plan(new, old, cost) / cost.total, 1.05))
+        self._steepness *= max(math.log(max(seconds / cost.total, 1)) / rise, 1.2)
 
     def words_per_site(self, cells: Iterable[Cell]) -> float:
         system = self._system
@@ -84,6 +95,12 @@ class Extrapolation:
         entries, seconds = self._clusters(size)
         return seconds + _SECONDS_PER_CUBED_ENTRY * entries**3
 
+    def of_pairs(self, plan: Plan) -> float:
+        """For all pairs of fermions, whose moments are better counted than extrapolated."""
+        orbits = sum(len(cell) == 2 for cell in plan.cells)
+        moments = orbits * len(self._system.conditions.modes) ** 2 / 8
+        return moments * (1e-3 + moments * (2e-6 + 3e-10 * moments))
+
     def of_optimality(self, plan: Plan, terms_per_site: float) -> float:
         """Each moment is multiplied by the terms of H that it touches."""
         count, words = self._windows(plan)
@@ -113,4 +130,6 @@ class Extrapolation:
             factor = len(self._system.conditions.modes) / 3
             sides = [factor * side for side in cost.sides]
             seconds += sum((1e-5 + 1e-8 * cost.moments + 2e-8 * n) * n * n for n in sides)
-        return seconds
+        return float(
+            seconds * min(max(seconds / cost.total, 1), 1e6) ** min(self._steepness - 1, 20)
+        )

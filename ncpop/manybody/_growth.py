@@ -11,19 +11,22 @@ cell has a *prior* weight, which comes from the single letters by the same share
 solution may only raise or lower that by a bounded factor.
 """
 
+import contextlib
+import functools
 import heapq
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 
-from ncpop.manybody._cells import Cell, commutator_cells, contractions, moved_cells
+from ncpop.manybody._cells import Cell, commutator_cells, contractions, moved_cells, sites_of
 from ncpop.manybody._systems import System
 from ncpop.util.errors import TooLargeError
 from ncpop.util.limits import checkpoint
 
 # The share of a word's weight that passes to a word of the same degree, and the factor for each
 # further degree. They were read off the Gram matrices of Heisenberg and Hubbard models.
-_SHARE, _PER_DEGREE = 0.4, 0.25
-_LONG_WORDS = 0.5  # the weights of words of three or more letters fall faster as they spread out
+_SHARE, _PER_DEGREE = 0.5, 0.25
+# Further factors: for three or more sites that are not connected, and for each site beyond three.
+_SCATTERED, _MANY_SITES = 0.15, 0.3
 # The bounds of that factor. They are narrow where sites differ, or windows overlap, since there the
 # weight would gather wherever the basis has grown first.
 _WIDE, _NARROW = (1 / 4, 16), (2 / 3, 1.5)
@@ -36,29 +39,34 @@ class Growth:
     def __init__(self, system: System) -> None:
         self._system = system
         self._known: dict[Cell, dict[Cell, float]] = {}
+        self._diameter = functools.cache(system.diameter)
 
     def _neighbours(self, cell: Cell) -> dict[Cell, float]:
         """The cells that it leads to, with the share of its weight that each gets."""
         if cell not in self._known:
-            system, shares = self._system, defaultdict[Cell, float](float)
+            system, strengths = self._system, defaultdict[Cell, float](float)
             placed, terms = system.surroundings(cell)
             strongest = sorted(terms, key=lambda item: -item[1])[:_MOST_TERMS]
             # A field does not lead to other sites, so bonds are measured against bonds.
             scale = next((c for term, c in strongest if term[0] // 2 != term[-1] // 2), 1.0)
             for term, strength in strongest:
                 for other in {*commutator_cells(placed, term), *moved_cells(placed, term)}:
-                    if system.words_in(other):
-                        share = _SHARE * _PER_DEGREE ** max(len(other) - len(cell), 0)
-                        share *= _LONG_WORDS if len(other) == len(cell) > 2 else 1
-                        shares[other] = max(shares[other], share * min(strength / scale, 1) ** 2)
+                    strengths[other] = max(strengths[other], min(strength / scale, 1) ** 2)
             found = self._known[cell] = {}
-            for other, share in shares.items():
-                try:
-                    name = system.canonical(other)
-                except TooLargeError:
-                    continue
-                found[name] = max(found.get(name, 0), share)
+            for other, strength in strengths.items():
+                if system.words_in(other):
+                    with contextlib.suppress(TooLargeError):
+                        name = system.canonical(other)
+                        found[name] = max(found.get(name, 0), strength * self._share(cell, name))
         return self._known[cell]
+
+    def _share(self, cell: Cell, other: Cell) -> float:
+        before, after = len(sites_of(cell)), len(sites_of(other))
+        share = _SHARE * _PER_DEGREE ** max(len(other) - len(cell), 0)
+        if after > 2 and after >= before:
+            share *= _SCATTERED if self._diameter(other) >= after else 1
+            share *= _MANY_SITES ** (after - 3)
+        return share
 
     def closure(self, cell: Cell) -> list[Cell]:
         """The cell, and the shorter ones that come with it."""
@@ -69,6 +77,10 @@ class Growth:
         priors: dict[Cell, float] = {}
         # A cell to which no way leads is taken to be several steps further than a local one.
         least = {cell: (_SHARE * _PER_DEGREE) ** (len(cell) - 1) * _SHARE**6 for cell in cells}
+        # The terms of an observable count as those of H do, however far apart their sites are.
+        least |= {
+            c: (_SHARE * _PER_DEGREE) ** (len(c) - 1) for c in self._system.observed() if c in least
+        }
         queue = sorted((-1.0 if len(cell) == 1 else -least[cell], cell) for cell in cells)
         while queue:
             weight, cell = heapq.heappop(queue)
@@ -109,7 +121,7 @@ class Growth:
             cell = heapq.heappop(queue)[-1]
             if cell not in seen:
                 seen.add(cell)
-                if widest is None or self._system.diameter(cell) <= widest:
+                if widest is None or self._diameter(cell) <= widest:
                     yield cell
                 if cell in cells:
                     spread(cell, expected[cell])

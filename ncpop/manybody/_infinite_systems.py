@@ -24,7 +24,13 @@ from ncpop.manybody._conditions import Conditions, Particles, is_even
 from ncpop.manybody._infinite_lattices import InfiniteLattice
 from ncpop.manybody._modes import Mode, modes_of
 from ncpop.manybody._plans import Plan, Stage
-from ncpop.manybody._systems import ONE_LONG_WINDOW, ONE_WIDE_WINDOW, first_cells, required_words
+from ncpop.manybody._systems import (
+    ONE_LONG_WINDOW,
+    ONE_WIDE_WINDOW,
+    first_cells,
+    observed_cells,
+    required_words,
+)
 from ncpop.util.errors import InputError
 from ncpop.util.limits import checkpoint
 
@@ -171,7 +177,11 @@ class InfiniteSystem:
         return placed, sorted(found.items())
 
     def diameter(self, cell: Cell) -> int:
-        return self._extent(cell)
+        points = np.array(self._points(cell))
+        return int(np.abs(points[:, None] - points).sum(axis=2).max())
+
+    def observed(self) -> list[Cell]:
+        return observed_cells(self, self._objective) if self._energy is not None else []
 
     def first_cells(self) -> list[Cell]:
         cells = first_cells(self._words, self.conditions, required_words(self.conditions))

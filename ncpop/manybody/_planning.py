@@ -53,7 +53,7 @@ class Planner:
         self._system, self._budget = system, budget
         self._growth, self._expected = Growth(system), Extrapolation(system)
         self._rdm, self._optimality = rdm, optimality
-        self._keeps_windows = False
+        self._keeps_windows = self._has_refused_pairs = False
 
     def first(self, windows: bool, keeps_windows: bool) -> Plan:
         """The least plan; or for the energy of a small system, one that is exact."""
@@ -80,8 +80,13 @@ class Planner:
         is_whole = plan.cluster >= self._system.n_sites and not has_bosons
         return is_whole and conditions.is_energy
 
-    def following(self, last: Round, target: float, most: float) -> tuple[Plan, float]:
-        """A larger plan, and its expected cost. One large step may cost up to `most`."""
+    def correct(self, last: Round, plan: Plan, seconds: float) -> None:
+        """The plan that followed the last round has proved to cost so much."""
+        self._has_refused_pairs |= plan == self._towards_anticommutators(last.plan)
+        self._expected.correct(plan, last.plan, last.costs[plan.first_order], seconds)
+
+    def following(self, last: Round, target: float, most: float) -> Plan:
+        """A larger plan. One large step may cost up to `most`."""
 
         self._expected.learn(last.plan, last.cost)
 
@@ -91,10 +96,14 @@ class Planner:
         # 1. T1 and T2, which gain more than any words where they can be afforded.
         new = last.plan
         allowed = min(most, _ANTICOMMUTATOR_SHARE * self._budget)
-        if (whole := self._towards_anticommutators(new)) and expected(whole) <= allowed:
-            return whole, expected(whole)
+        if not self._has_refused_pairs and (whole := self._towards_anticommutators(new)):
+            counted = last.cost.total + self._expected.of_pairs(whole)
+            if min(expected(whole), math.inf if whole.anticommutators else 3 * counted) <= allowed:
+                return whole
 
-        # 2. The method.
+        # 2. The words of an observable, and the method.
+        if expected(observing := self._with_cells(new, self._system.observed())) <= most:
+            new = observing
         if self._suits_first_order(last):
             new = new._replace(first_order=True, optimality=Optimality.NONE)
             sizes = self._sizes_of_clusters(new._replace(cluster=0))
@@ -131,7 +140,7 @@ class Planner:
             new, refusals = fitting or new, refusals + (fitting is None)
             if refusals > (0 if target < most else _MOST_REFUSALS):
                 break
-        return new, expected(new)
+        return new
 
     def _with_cells(self, plan: Plan, cells: Iterable[Cell]) -> Plan:
         new = sorted({c for own in cells for c in self._growth.closure(own)} - set(plan.cells))

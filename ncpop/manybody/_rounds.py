@@ -26,7 +26,7 @@ from ncpop.util.log import log
 
 # The budget at an effort of 1, in seconds of the cost model. A system with fewer qubits than
 # _LARGE gets less, by the fourth power of their number.
-_BUDGET, _LEAST_BUDGET, _LARGE = 55.0, 10.0, 20
+_BUDGET, _LEAST_BUDGET, _LARGE = 50.0, 10.0, 20
 _GROWTH, _LEAST_GROWTH = 3.5, 1.25  # of the cost, from one round to the next
 _OVERRUN = 0.35  # a relaxation that would pass the budget by more than this share is given up
 # The rounds without a gain after which to stop. One with hardly more moments counts half. A bound
@@ -83,7 +83,6 @@ class Rounds:
         is_split = self._solver.relax_options.get("sparsity") in ("correlative", "both")
         windows = is_split or (self._is_large and self._system.prefers_windows(self._effort))
         plan, last = self._planner.first(windows, is_split), None
-        expected, caution = 0.0, 1.0
         while True:
             # 1. Build.
             stage = self._system.stage(plan)
@@ -99,7 +98,7 @@ class Rounds:
                 and cost.solving > max(self._left - cost.building, 0) + self._overrun
             ):
                 self._left -= cost.building / len(tasks)
-                caution = max(_LEAST_GROWTH * caution, cost.total / expected)
+                self._planner.correct(last, plan, cost.total)
             else:
                 results = self._solved(plan, tasks, cost)
                 self._left -= cost.total
@@ -107,13 +106,13 @@ class Rounds:
                 checkpoint()
                 if self._is_done(plan):
                     return
-                last, caution = Round(plan, costs, self._weights(results), moved), 1.0
+                last = Round(plan, costs, self._weights(results), moved)
 
             # 3. Plan the next round.
-            most = self._left / caution
+            most = self._left
             if most < _LEAST_GROWTH * last.cost.total:
                 return
-            plan, expected = self._planner.following(last, _target(last.cost.total, most), most)
+            plan = self._planner.following(last, _target(last.cost.total, most), most)
             if plan == last.plan:
                 return
 

@@ -64,6 +64,10 @@ class System(Protocol):
         """Those of single letters, and those that hold the terms of H and of the objective."""
         ...
 
+    def observed(self) -> list[Cell]:
+        """Those of the terms of an observable. An energy has none."""
+        ...
+
     def prefers_windows(self, effort: float) -> bool: ...
 
     def windows(self, radius: int | None) -> tuple[float, float] | None:
@@ -92,6 +96,11 @@ def first_cells(words: Words, conditions: Conditions, required: list[nc.Polynomi
     letters = (m.operators[0] for m in conditions.modes)
     cells = {cell_of(word) for p in (*letters, *required) for _, word in p.terms()} - {()}
     return {cell for cell in cells if len(cell) == 1 or words.count(cell) <= _LARGEST_FIRST_CELL}
+
+
+def observed_cells(system: System, observable: nc.Polynomial) -> list[Cell]:
+    cells = (c for c in couplings(observable) if system.words_in(c) <= _LARGEST_FIRST_CELL)
+    return sorted(set(map(system.canonical, cells)))
 
 
 def _within(cells: Iterable[Cell], windows: Iterable[Sequence[int]]) -> list[Cell]:
@@ -172,6 +181,9 @@ class FiniteSystem:
     def first_cells(self) -> list[Cell]:
         cells = first_cells(self._words, self.conditions, self._required)
         return sorted(set(map(self.canonical, cells)))
+
+    def observed(self) -> list[Cell]:
+        return [] if self.conditions.is_energy else observed_cells(self, self.conditions.objective)
 
     @functools.cached_property
     def _site_orbits(self) -> int:

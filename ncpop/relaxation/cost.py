@@ -11,13 +11,14 @@ import numpy as np
 
 from ncpop.algebra.constraints import ProjectorPositivity, holds_always
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.reductions.equality_rows import as_inequalities
 from ncpop.sdp.solvers.first_order import cost as first_order
 from ncpop.sdp.solvers.interior_point import cost as interior_point
 from ncpop.util.arrays import offsets
 
 _FIRST_ORDER_STEPS = 800  # for four digits, on a many-body problem
-_INTERIOR_POINT_STEPS = 22
+_INTERIOR_POINT_STEPS = 25
 _SECONDS_TO_BUILD = {
     "calls": 0.15,
     "objective": 3e-4,
@@ -87,9 +88,14 @@ def features(built: MomentProgram) -> dict[str, float]:
     }
 
 
+def _without_idle_unknowns(program: BlockSDP) -> BlockSDP:
+    """Equations may have brought moments that no block holds. The solver drops those."""
+    return program.with_columns(np.union1d([0], program.entries.indices))
+
+
 def _shares(built: MomentProgram) -> Iterator[Share]:
     """Of the blocks over the basis, and of those of projectors."""
-    program, constraints = built.program, built.formulation.constraints
+    program, constraints = _without_idle_unknowns(built.program), built.formulation.constraints
     if not built.kept.any():
         yield from [Share(1, 1)] * 2
         return
@@ -107,6 +113,7 @@ def costs_of(built: MomentProgram) -> tuple[Cost, Cost]:
     program, counts = built.program, features(built)
     if program.equalities is not None:  # a row joins its unknowns, as a block does
         program = as_inequalities(program, program.equalities, 0).program
+    program = _without_idle_unknowns(program)
     building = {name: seconds * counts[name] for name, seconds in _SECONDS_TO_BUILD.items()}
     fixed = sum(building.pop(name) for name in _FIXED)
     steps = (_INTERIOR_POINT_STEPS * part for part in interior_point.step_seconds(program))

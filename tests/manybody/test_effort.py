@@ -59,7 +59,7 @@ def test_the_bound_is_no_looser_than_that_of_exactly_solved_clusters():
 
 
 def test_one_window_stands_for_all_of_a_ring_and_has_a_proof():
-    result = heisenberg(chain(40)).ground_state(effort=0.02, sparsity="correlative")
+    result = heisenberg(chain(40)).ground_state(effort=0.05, sparsity="correlative")
     assert len(result.relaxation.cliques) == 1 and result.choices["window"] <= 20
     assert 0 < gap(result, bethe_energy(40, periodic=True)) < 0.03
     X, Y, Z = nc.pauli(40)

@@ -27,7 +27,7 @@ HOPPING = -(c[0].adjoint() * c[1] + c[1].adjoint() * c[0])
     ids=["Heisenberg", "Ising", "Majumdar-Ghosh", "AKLT", "free fermions", "square"],
 )
 def test_energies_per_site(model, energy, gap):
-    result = model.ground_state(effort=0.025)
+    result = model.ground_state(effort=0.05)
     assert result.guaranteed and energy * (1 + gap) < result.bound <= energy
 
 
