@@ -148,8 +148,8 @@ class Result:
         """What `ground_state` or `observable_bounds` chose by itself. Otherwise it is empty.
 
         It has the `effort`; the number of `words` and their highest `degree`; the sites of a
-        `window`, or None for one moment matrix; the sites of a density matrix, `rdm`; and whether
-        the conditions of `optimality` and `t1_t2` are used.
+        `window`, or None for one moment matrix; the sites of a density matrix, `rdm`; whether the
+        conditions of `optimality` are used; and if `t1_t2` are, on "all" or on "local" words.
 
         >>> manybody.heisenberg(manybody.chain(4)).ground_state().choices["rdm"]
         4

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ncpop.api.applications import Cost
 from ncpop.manybody._cells import Cell
 from ncpop.manybody._plans import Plan
-from ncpop.manybody._systems import System
+from ncpop.manybody._systems import FiniteSystem, System
 
 MOST_STATES = 1024  # of a cluster
 _SECONDS_PER_CLUSTER, _SECONDS_PER_CLUSTER_TERM = 4e-3, 2e-6
@@ -125,11 +125,15 @@ class Extrapolation:
         of_words = max(cost.listing - old_clusters.seconds, cost.listing * cost.of_words.terms / 2)
         seconds = windows * (seconds + squared * of_words) + cost.building - of_words
         seconds += max(clusters.seconds - old_clusters.seconds, 0)
-        if new.anticommutators and not old.anticommutators:
-            # For M modes, T2 has M/3 times as many rows as the pairs have, on the same moments.
-            factor = len(self._system.conditions.modes) / 3
-            sides = [factor * side for side in cost.sides]
-            seconds += sum((1e-5 + 1e-8 * cost.moments + 2e-8 * n) * n * n for n in sides)
         return float(
             seconds * min(max(seconds / cost.total, 1), 1e6) ** min(self._steepness - 1, 20)
         )
+
+    def of_anticommutators(self, system: FiniteSystem, reach: float, cost: Cost) -> float:
+        """T1 and T2 add larger blocks to the pairs, whose `cost` is given, and no moments."""
+        count, moments = len(system.conditions.modes), cost.moments * cost.of_words.moments
+        rows = count**2 + 4 * len(system.triples(reach))
+        sides = [side * rows / (2 * count**2) for side in cost.sides]
+        squares, cubes = sum(n**2 for n in sides), sum(n**3 for n in sides)
+        forming = min(1e-9 * moments * cubes, 2.2e-10 * moments**2 * squares)
+        return cost.total + 2e-4 * rows + 3e-6 * cost.mixing * squares + 7e-8 * cubes + forming

@@ -11,7 +11,7 @@ from ncpop.manybody._conditions import Optimality
 from ncpop.manybody._extrapolation import MOST_STATES, Extrapolation
 from ncpop.manybody._growth import Growth
 from ncpop.manybody._plans import Plan
-from ncpop.manybody._systems import System
+from ncpop.manybody._systems import FiniteSystem, System
 from ncpop.sdp import tolerances
 from ncpop.util.errors import TooLargeError
 
@@ -21,7 +21,7 @@ _MOST_GROWTH = 2.0  # of the words in one step, beyond which extrapolation is po
 _MOST_REFUSALS, _MOST_NEW_SITES = 12, 2
 _LEAST_RADIUS = 2
 _MANY_TERMS = 100  # on a site, as in a molecule
-_MOST_MODES_FOR_T2 = 200
+_MOST_MODES_FOR_T2, _MOST_REACH = 100, 5
 # The first-order method needs a sparse program: few words in a row, and few states in a cluster.
 # It gains more from wide windows than the interior-point method can afford.
 _MOST_MIXING, _FEW_QUBITS, _FIRST_ORDER_WIDENING = 8, 4, 3
@@ -53,7 +53,8 @@ class Planner:
         self._system, self._budget = system, budget
         self._growth, self._expected = Growth(system), Extrapolation(system)
         self._rdm, self._optimality = rdm, optimality
-        self._keeps_windows = self._has_refused_pairs = False
+        self._keeps_windows = self._has_refused_step = False
+        self._step: Plan | None = None
 
     def first(self, windows: bool, keeps_windows: bool) -> Plan:
         """The least plan; or for the energy of a small system, one that is exact."""
@@ -82,7 +83,7 @@ class Planner:
 
     def correct(self, last: Round, plan: Plan, seconds: float) -> None:
         """The plan that followed the last round has proved to cost so much."""
-        self._has_refused_pairs |= plan == self._towards_anticommutators(last.plan)
+        self._has_refused_step |= plan == self._step
         self._expected.correct(plan, last.plan, last.costs[plan.first_order], seconds)
 
     def following(self, last: Round, target: float, most: float) -> Plan:
@@ -95,11 +96,9 @@ class Planner:
 
         # 1. T1 and T2, which gain more than any words where they can be afforded.
         new = last.plan
-        allowed = min(most, _ANTICOMMUTATOR_SHARE * self._budget)
-        if not self._has_refused_pairs and (whole := self._towards_anticommutators(new)):
-            counted = last.cost.total + self._expected.of_pairs(whole)
-            if min(expected(whole), math.inf if whole.anticommutators else 3 * counted) <= allowed:
-                return whole
+        if step := self._towards_anticommutators(last, most):
+            self._step = step
+            return step
 
         # 2. The words of an observable, and the method.
         if expected(observing := self._with_cells(new, self._system.observed())) <= most:
@@ -151,7 +150,7 @@ class Planner:
         """A bound that is far off gains more from words than from digits and optimality."""
         plan, (exact, rough) = last.plan, last.costs
         has_equations = plan.radius is None and self._system.conditions.excesses
-        if plan.first_order or plan.anticommutators or has_equations:
+        if plan.first_order or plan.reach is not None or has_equations:
             return False
         is_far = last.gain > tolerances.MANYBODY_LARGE_GAIN
         larger = plan._replace(words=_MOST_GROWTH * plan.words)
@@ -190,13 +189,13 @@ class Planner:
         is_used = terms < _MANY_TERMS or is_cheap
         return Optimality.SECOND_ORDER if is_used else Optimality.NONE
 
-    def _towards_anticommutators(self, plan: Plan) -> Plan | None:
+    def _towards_anticommutators(self, last: Round, most: float) -> Plan | None:
         """T1 and T2 have all moments of four letters, so all pairs of letters come before them."""
-        system, modes = self._system, self._system.conditions.modes
-        if math.isinf(system.n_sites) or any(m.kind != "fermion" for m in modes):
+        system, modes, plan = self._system, self._system.conditions.modes, last.plan
+        if not isinstance(system, FiniteSystem) or any(m.kind != "fermion" for m in modes):
             return None
-        is_barred = plan.anticommutators or plan.first_order or self._keeps_windows
-        if is_barred or not 3 <= len(modes) <= _MOST_MODES_FOR_T2:
+        is_barred = plan.first_order or self._keeps_windows or self._has_refused_step
+        if is_barred or plan.reach is not None or not 3 <= len(modes) <= _MOST_MODES_FOR_T2:
             return None
         pairs = itertools.combinations_with_replacement(sorted({2 * m.site + 1 for m in modes}), 2)
         try:
@@ -204,4 +203,13 @@ class Planner:
         except TooLargeError:
             return None
         with_pairs = self._with_cells(plan, cells)._replace(radius=None)
-        return with_pairs._replace(anticommutators=with_pairs == plan)
+        if with_pairs != plan:
+            seconds = last.cost.total + self._expected.of_pairs(with_pairs)
+            return with_pairs if seconds <= min(most, self._budget / 5) else None
+        # The whole conditions may take most of the budget. A part leaves room for further rounds.
+        for reach in math.inf, *reversed(range(_MOST_REACH + 1)):
+            share = _ANTICOMMUTATOR_SHARE if math.isinf(reach) else _ANTICOMMUTATOR_SHARE / 4
+            seconds = self._expected.of_anticommutators(system, reach, last.cost)
+            if seconds <= min(most, share * self._budget):
+                return plan._replace(reach=reach)
+        return None

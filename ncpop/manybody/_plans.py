@@ -17,7 +17,8 @@ class Plan(NamedTuple):
         words: About how many independent words they have, for each site.
         radius: That of the windows, each of which has a moment matrix. None for just one matrix.
         cluster: The number of sites of a density matrix.
-        anticommutators: Whether the conditions T1 and T2 are used.
+        reach: The conditions T1 and T2 have the words on two sites, and those on three within this
+            distance. None if they are not used.
         first_order: Whether that method solves it, and not the interior-point method.
     """
 
@@ -26,7 +27,7 @@ class Plan(NamedTuple):
     radius: int | None
     cluster: int
     optimality: Optimality
-    anticommutators: bool = False
+    reach: float | None = None
     first_order: bool = False
 
 

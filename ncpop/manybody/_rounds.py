@@ -143,7 +143,7 @@ class Rounds:
             "window": None if plan.radius is None else round(windows[1]),
             "rdm": plan.cluster,
             "optimality": plan.optimality is not Optimality.NONE,
-            "t1_t2": plan.anticommutators,
+            "t1_t2": plan.reach is not None and ("all" if math.isinf(plan.reach) else "local"),
         }
 
     def _keep(self, results: list[nc.Result], cost: api.Cost, last: Round | None) -> float:

@@ -14,7 +14,7 @@ from ncpop.manybody._conditions import Conditions, Optimality
 from ncpop.manybody._lattices import Graph
 from ncpop.manybody._modes import Mode, half_words, modes_by_site
 from ncpop.manybody._plans import Plan, Stage
-from ncpop.manybody._representability import anticommutators
+from ncpop.manybody._representability import anticommutators, triples
 from ncpop.util.errors import TooLargeError
 from ncpop.util.limits import checkpoint
 
@@ -119,6 +119,7 @@ class FiniteSystem:
         self._required = required_words(conditions)
         self._orbits: dict[Cell, list[Cell]] = {}
         self._windows = functools.cache(self._find_windows)
+        self._triples = functools.cache(functools.partial(triples, conditions.modes, graph))
         self._clusters = functools.cache(self._find_clusters)
         self._listed = functools.cache(lambda cell: list(self._words.of(cell)))
         self._density_matrices = functools.cache(self._find_density_matrices)
@@ -248,6 +249,9 @@ class FiniteSystem:
     def _find_density_matrices(self, size: int) -> list[Any]:
         return self.conditions.density_matrices(self.clusters(size), for_orbits=True)
 
+    def triples(self, reach: float) -> list[tuple[Mode, ...]]:
+        return self._triples(reach)
+
     def stage(self, plan: Plan) -> Stage:
         cells = [image for cell in plan.cells for image in self._orbit(cell)]
         windows = [] if plan.radius is None else self._windows(plan.radius)
@@ -257,8 +261,8 @@ class FiniteSystem:
             for w in self._listed(cell)
         ]
         blocks = [*self._density_matrices(plan.cluster)]
-        if plan.anticommutators:
-            blocks.append(anticommutators(self.conditions.modes))
+        if plan.reach is not None:
+            blocks.append(anticommutators(self.conditions.modes, self.triples(plan.reach)))
         variables = [[m.operators[0] for m in self.modes_on(window)] for window in windows]
         return Stage(self.conditions, [*level, *self._required], blocks, [*filter(None, variables)])
 

@@ -38,6 +38,7 @@ def test_page(path, tmp_path, monkeypatch):
         assert (path.parent / target).exists(), target
 
 
+@pytest.mark.slow
 def test_the_benchmark_command_rewrites_its_sections_of_the_page(tmp_path):
     before = (ROOT / "docs" / "benchmarks.md").read_text(encoding="utf-8")
     assert set(re.findall(r"<!-- (\w+) -->", before)) == {*SECTIONS, "hardware", "end"}

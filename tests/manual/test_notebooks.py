@@ -26,6 +26,7 @@ def numbers(notebook):
     return [float(x) for text in texts for x in re.findall(r"-?\d+\.\d+", text)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebook(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")

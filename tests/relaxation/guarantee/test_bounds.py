@@ -134,6 +134,7 @@ def test_exact_zeros_on_the_diagonal_cost_no_digits():
     assert exact - 3e-8 <= model.ground_state(magnetization=2).bound <= exact
 
 
+@pytest.mark.slow
 def test_a_sample_of_planted_points():
     outcomes = [planted.run(seed, prove=seed % 5 == 0) for seed in range(240)]
     assert [outcome for outcome in outcomes if outcome.fault] == []

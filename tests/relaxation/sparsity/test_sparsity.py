@@ -90,6 +90,7 @@ def _random_problem(matrices, rng):
     return chosen, f, g, constraints
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("trace", [False, True])
 @pytest.mark.parametrize("name", ["free", "parties", "pauli", "fermions", "mixed"])
 @settings(max_examples=4)
