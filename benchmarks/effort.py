@@ -11,6 +11,8 @@ from benchmarks.harness import header, isolated, row, timed
 from ncpop import manybody
 from ncpop.manybody import chain, heisenberg, square_lattice
 
+PEERS = ["pyscf"]
+
 
 def molecule(atoms):
     from pyscf import gto

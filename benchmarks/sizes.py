@@ -9,7 +9,7 @@ from benchmarks.effort import figures
 from benchmarks.harness import header, isolated, row
 from ncpop import manybody
 
-SIZES = 8, 16, 24, 36, 64, 120, 200
+SIZES = 8, 16, 36, 80, 200
 KINDS = "periodic", "open", "disordered"
 
 

@@ -10,7 +10,7 @@ from scipy import sparse
 
 import ncpop as nc
 from ncpop.manybody._modes import Mode
-from ncpop.util.arrays import Sparse
+from ncpop.util.arrays import Array, Sparse
 from ncpop.util.checks import import_extra, whole_number
 from ncpop.util.errors import InputError
 from ncpop.util.limits import checkpoint
@@ -31,7 +31,7 @@ def sparse_matrix(p: nc.Polynomial, modes: Sequence[Mode], cutoff: int | None = 
     dims = _dimensions(modes, cutoff)
     used = {a for _, word in p.terms() for a in word}
     matrices = {}
-    string = np.ones(1)  # the parity of the fermions so far, by Jordan and Wigner
+    string: Array = np.ones(1)  # the parity of the fermions so far, by Jordan and Wigner
     for k, mode in enumerate(modes):
         lowering = np.diag(np.sqrt(np.arange(1, dims[k])), 1)
         is_odd = mode.kind == "fermion"

@@ -28,7 +28,12 @@ from ncpop.sdp.reductions.elimination import (
     rounding_of,
     well_conditioned_rows,
 )
-from ncpop.sdp.reductions.equality_rows import is_factorable, null_space
+from ncpop.sdp.reductions.equality_rows import (
+    independent_count,
+    is_factorable,
+    null_space,
+    stays_sparse,
+)
 from ncpop.sdp.reductions.substitution import independent_rows, substituted
 from ncpop.util.arrays import Array, Sparse, upper_triangles
 from ncpop.util.limits import checkpoint
@@ -82,6 +87,8 @@ class Assembled:
     def n_free(self) -> int:
         """The unknowns that the equality rows leave free; at most this many, if those are huge."""
         equalities = self.program.equalities
+        if equalities is not None and stays_sparse(self.program):
+            return self.program.n_variables - independent_count(equalities)
         if equalities is None or not is_factorable(equalities):
             return self.program.n_variables
         return len(null_space(equalities).free) - 1

@@ -72,6 +72,14 @@ def is_factorable(equalities: Sparse) -> bool:
     return len(np.unique(equalities.indices)) <= _MOST_COLUMNS
 
 
+def independent_count(equalities: Sparse) -> int:
+    """The rank of the rows, by Cholesky's method with pivoting on B·Bᵀ; 0 if they are too many."""
+    if equalities.shape[0] > _MOST_COLUMNS:
+        return 0
+    rows = equalities[:, 1:]
+    return int(linalg.lapack.dpstrf((rows @ rows.T).toarray(), tol=tolerances.RANK)[2])
+
+
 def null_space(equalities: Sparse) -> NullSpace:
     """By QR with column pivoting, on rows that have been divided by the size of their terms."""
     width, used = equalities.shape[1], np.setdiff1d(equalities.indices, [0])
