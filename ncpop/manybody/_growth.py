@@ -14,8 +14,11 @@ solution may only raise or lower that by a bounded factor.
 import contextlib
 import functools
 import heapq
+import itertools
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
+
+import networkx as nx
 
 from ncpop.manybody._cells import Cell, commutator_cells, contractions, moved_cells, sites_of
 from ncpop.manybody._systems import System
@@ -27,6 +30,9 @@ from ncpop.util.limits import checkpoint
 _SHARE, _PER_DEGREE = 0.5, 0.25
 # Further factors: for three or more sites that are not connected, and for each site beyond three.
 _SCATTERED, _MANY_SITES = 0.15, 0.3
+# Three connected sites gain more than their weight shows. They hold the commutators of the bonds,
+# which thereby get optimality conditions.
+_CONNECTED_TRIPLE = 3
 # The bounds of that factor. They are narrow where sites differ, or windows overlap, since there the
 # weight would gather wherever the basis has grown first.
 _WIDE, _NARROW = (1 / 4, 16), (2 / 3, 1.5)
@@ -64,9 +70,18 @@ class Growth:
         before, after = len(sites_of(cell)), len(sites_of(other))
         share = _SHARE * _PER_DEGREE ** max(len(other) - len(cell), 0)
         if after > 2 and after >= before:
-            share *= _SCATTERED if self._diameter(other) >= after else 1
+            if not self._is_connected(other):
+                share *= _SCATTERED
+            elif after == 3 > before:
+                share *= _CONNECTED_TRIPLE
             share *= _MANY_SITES ** (after - 3)
         return share
+
+    def _is_connected(self, cell: Cell) -> bool:
+        graph = nx.empty_graph(cell)
+        pairs = itertools.combinations(sorted(set(cell)), 2)
+        graph.add_edges_from(pair for pair in pairs if self._diameter(pair) <= 1)
+        return bool(nx.is_connected(graph))
 
     def closure(self, cell: Cell) -> list[Cell]:
         """The cell, and the shorter ones that come with it."""

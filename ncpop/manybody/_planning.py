@@ -18,6 +18,7 @@ from ncpop.util.errors import TooLargeError
 # Of a target for the density matrices, and of the budget for T1 and T2.
 _CLUSTER_SHARE, _ANTICOMMUTATOR_SHARE = 0.4, 0.6
 _MOST_GROWTH = 2.0  # of the words in one step, beyond which extrapolation is poor
+_LEAST_GROWTH = 1.06  # a last step with fewer new words is not worth solving all again
 _MOST_REFUSALS, _MOST_NEW_SITES = 12, 2
 _LEAST_RADIUS = 2
 _MANY_TERMS = 100  # on a site, as in a molecule
@@ -139,7 +140,9 @@ class Planner:
             new, refusals = fitting or new, refusals + (fitting is None)
             if refusals > (0 if target < most else _MOST_REFUSALS):
                 break
-        return new
+        has_only_words = new._replace(cells=last.plan.cells, words=last.plan.words) == last.plan
+        is_slight = new.words < _LEAST_GROWTH * last.plan.words and target >= most
+        return last.plan if is_slight and has_only_words else new
 
     def _with_cells(self, plan: Plan, cells: Iterable[Cell]) -> Plan:
         new = sorted({c for own in cells for c in self._growth.closure(own)} - set(plan.cells))
