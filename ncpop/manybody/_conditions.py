@@ -203,8 +203,8 @@ class Conditions:
         matrix `is_split` or the lattice is infinite, only its mean is fixed.
         """
         constraints = list(self._further)
+        is_mean = is_split or self._interior is not None
         for excess in self.excesses:
-            is_mean = is_split or self._interior is not None
             constraints.append(nc.expect(excess) == 0 if is_mean else nc.annihilates(excess))
         if optimality is not Optimality.NONE and self.allows_optimality and self._interior != []:
             on = None if self._interior is None else [m.operators[0] for m in self._interior]

@@ -22,7 +22,7 @@ from ncpop.manybody import _site_sets
 from ncpop.manybody._cells import Cell, Words, couplings, sites_of
 from ncpop.manybody._conditions import Conditions, Particles, is_even
 from ncpop.manybody._infinite_lattices import InfiniteLattice
-from ncpop.manybody._modes import Mode, modes_of
+from ncpop.manybody._modes import ONE, Mode, modes_of
 from ncpop.manybody._plans import Plan, Stage
 from ncpop.manybody._systems import (
     ONE_LONG_WINDOW,
@@ -76,7 +76,7 @@ def in_window(lattice: InfiniteLattice, p: nc.Polynomial, side: int, mean: bool)
         images = []
         for moved in _shifts(points, side):
             letters = (on_site(a, lattice.site(*at)) for a, at in zip(word, moved, strict=True))
-            images.append(math.prod(letters, start=nc.Polynomial() + 1))
+            images.append(math.prod(letters, start=ONE))
         real, imaginary = Fraction(c.real), Fraction(c.imag)
         share = Fraction(1, len(images)) if mean and images else 1
         for image in images:

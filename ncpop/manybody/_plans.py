@@ -9,6 +9,10 @@ from ncpop.manybody._cells import Cell
 from ncpop.manybody._conditions import Conditions, Optimality
 
 
+def asks_for_cliques(options: Mapping[str, Any]) -> bool:
+    return options.get("sparsity") in ("correlative", "both")
+
+
 class Plan(NamedTuple):
     """The choices, up to the symmetries of the lattice.
 
@@ -48,7 +52,7 @@ class Stage(NamedTuple):
         self, sense: str, optimality: Optimality, options: Mapping[str, Any]
     ) -> nc.Relaxation:
         """It is built on first use."""
-        is_split = bool(self.windows) or options.get("sparsity") in ("correlative", "both")
+        is_split = bool(self.windows) or asks_for_cliques(options)
         constraints = [*self.conditions.constraints(optimality, is_split), *self.blocks]
         problem = nc.Problem(**{sense: self.conditions.objective}, constraints=constraints)
         windows = {"cliques": self.windows} if self.windows else {}

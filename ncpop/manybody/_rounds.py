@@ -15,8 +15,9 @@ from ncpop.api import applications as api
 from ncpop.manybody._cells import Cell, cell_of
 from ncpop.manybody._conditions import Optimality
 from ncpop.manybody._diagonalization import known_energy
+from ncpop.manybody._modes import ONE
 from ncpop.manybody._planning import Planner, Round
-from ncpop.manybody._plans import Plan, Stage
+from ncpop.manybody._plans import Plan, Stage, asks_for_cliques
 from ncpop.manybody._solving import QUICK, Solver, Task, best_of, gain
 from ncpop.manybody._systems import System
 from ncpop.sdp import tolerances
@@ -80,7 +81,7 @@ class Rounds:
         return self._best
 
     def _run(self) -> None:
-        is_split = self._solver.relax_options.get("sparsity") in ("correlative", "both")
+        is_split = asks_for_cliques(self._solver.relax_options)
         windows = is_split or (self._is_large and self._system.prefers_windows(self._effort))
         plan, last = self._planner.first(windows, is_split), None
         while True:
@@ -109,10 +110,9 @@ class Rounds:
                 last = Round(plan, costs, self._weights(results), moved)
 
             # 3. Plan the next round.
-            most = self._left
-            if most < _LEAST_GROWTH * last.cost.total:
+            if self._left < _LEAST_GROWTH * last.cost.total:
                 return
-            plan = self._planner.following(last, _target(last.cost.total, most), most)
+            plan = self._planner.following(last, _target(last.cost.total, self._left), self._left)
             if plan == last.plan:
                 return
 
@@ -138,7 +138,7 @@ class Rounds:
         assert windows is not None
         return {
             "effort": self._effort,
-            "words": len({nc.Polynomial() + 1, *stage.level}),
+            "words": len({ONE, *stage.level}),
             "degree": max(map(len, plan.cells), default=0),
             "window": None if plan.radius is None else round(windows[1]),
             "rdm": plan.cluster,

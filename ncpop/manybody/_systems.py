@@ -137,7 +137,9 @@ class FiniteSystem:
     @functools.cached_property
     def _terms(self) -> dict[Cell, Cell]:
         """The cells of H and of the objective, with those that name their orbits."""
-        cells = self._couplings | couplings(self.conditions.objective)
+        cells = self._couplings
+        if not self.conditions.is_energy:
+            cells = cells | couplings(self.conditions.objective)
         return {cell: self.canonical(cell) for cell in cells}
 
     @functools.cached_property

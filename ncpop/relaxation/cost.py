@@ -74,7 +74,7 @@ class Cost(NamedTuple):
         return self.building + self.solving
 
 
-def features(built: MomentProgram) -> dict[str, float]:
+def _counts(built: MomentProgram) -> dict[str, float]:
     layout, rows = built.layout, built.rows
     return {
         "calls": 1,
@@ -110,7 +110,7 @@ def _shares(built: MomentProgram) -> Iterator[Share]:
 
 def costs_of(built: MomentProgram) -> tuple[Cost, Cost]:
     """By the interior-point method, and by the first-order one."""
-    program, counts = built.program, features(built)
+    program, counts = built.program, _counts(built)
     if program.equalities is not None:  # a row joins its unknowns, as a block does
         program = as_inequalities(program, program.equalities, 0).program
     program = _without_idle_unknowns(program)
