@@ -3,7 +3,8 @@
 The localizing matrix of a polynomial matrix G has the entry L(u*·G[a][b]·v) in row (u, a) and
 column (v, b). A moment matrix is the case G = 1, an operator inequality the 1×1 case, and an
 inequality on an expectation value has the single row u = 1. For a ground state of H, the entry is
-L(u*[H, v] + [H, u]*v)/2, and in a matrix of anticommutators it is L(u*v + vu*).
+L(u*[H, v] + [H, u]*v)/2; a second matrix has the mean of that and the same for (v*, u*), which is a
+double commutator. In a matrix of anticommutators the entry is L(u*v + vu*).
 """
 
 import itertools
@@ -26,25 +27,30 @@ from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.alphabet import TermArrays
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.site_products import SiteProduct
-from ncpop.algebra.packed.word_table import EMPTY_WORD, stacked
+from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, stacked
 from ncpop.relaxation.anticommutators import anticommutators
+from ncpop.relaxation.double_commutators import double_commutator_rows, double_commutators
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.sparsity.correlative import NOWHERE
-from ncpop.relaxation.stationarity import commutators, excitations
+from ncpop.relaxation.stationarity import excitation_entries, excitations
 from ncpop.util.arrays import Array, offsets, upper_triangles
 from ncpop.util.memory import require_memory
 
 BYTES_PER_TERM = 200
 # An estimate of the terms in an entry with commutators, where most terms of H drop out.
-_TERMS_PER_COMMUTATOR_ENTRY = 30
+_TERMS_PER_COMMUTATOR_ENTRY, _TERMS_PER_DOUBLE_COMMUTATOR = 30, 3
 
 
 class Matrix(NamedTuple):
-    """One matrix: its constraint (None for a moment matrix), its clique and its words."""
+    """One matrix: its constraint (None for a moment matrix), its clique and its words.
+
+    One of a ground state `is_double` if it has the double commutators.
+    """
 
     constraint: int | None
     clique: int
     words: Array
+    is_double: bool = False
 
 
 def localizing_matrices(
@@ -57,7 +63,7 @@ def localizing_matrices(
     """A moment matrix for each clique, then a matrix for each inequality.
 
     `homes` has the clique of each constraint. A constraint of half-degree d in a clique of level k
-    gets the basis words up to the degree k − d. A ground state has a matrix in each clique.
+    gets the basis words up to the degree k − d. A ground state has its matrices in each clique.
     """
     alphabet = formulation.alphabet
     matrices = [Matrix(None, clique, basis) for clique, basis in enumerate(bases)]
@@ -77,6 +83,9 @@ def localizing_matrices(
             for own, (basis, degree) in enumerate(zip(bases, degrees, strict=True)):
                 rows = excitations(formulation.quotient, constraint, basis, degree * is_full)
                 matrices += [Matrix(k, own, rows)] * bool(len(rows))
+                more = double_commutator_rows(formulation.quotient, constraint, basis)
+                if len(distinct(stacked([rows, more]))[0]) > len(rows):  # or else it adds little
+                    matrices.append(Matrix(k, own, more, is_double=True))
         matrices += [Matrix(k, clique, words) for words in row_sets if len(words)]
     return matrices
 
@@ -170,6 +179,11 @@ class Rows:
         return np.asarray(np.array(numbers)[self.matrix])
 
     @property
+    def is_double(self) -> Array:
+        """Which rows are those of double commutators."""
+        return np.asarray(np.array([m.is_double for m in self.matrices])[self.matrix])
+
+    @property
     def is_moment_row(self) -> Array:
         return np.asarray(self._row_polynomial == 0)
 
@@ -191,7 +205,8 @@ class Rows:
     def terms_per_entry(self) -> Array:
         """For each row, about how many products of words one of its entries takes."""
         terms = self.polynomials.count[self._row_polynomial + self.component]
-        return np.where(self._is_commutator_row(), _TERMS_PER_COMMUTATOR_ENTRY, terms)
+        terms = np.where(self._is_commutator_row(), _TERMS_PER_COMMUTATOR_ENTRY, terms)
+        return np.where(self.is_double, _TERMS_PER_DOUBLE_COMMUTATOR, terms)
 
     def require_memory(self, blocks: Blocks, remedy: str, share: float | Array = 1) -> None:
         """Refuse blocks if that share of the entries of each slot cannot be held."""
@@ -223,24 +238,9 @@ class Rows:
         left, right = (self._adjoints, i[chosen]), (self.words, j[chosen])
         for chunk in self.quotient.products(self.polynomials, which, left, right):
             yield chunk._replace(source=chosen[chunk.source])
-        for matrix in self._hamiltonians:
-            chosen = np.flatnonzero(self.matrix[i] == matrix)
-            for chunk in self._commutator_entries(matrix, i[chosen], j[chosen]):
+        for matrix, constraint in self._hamiltonians.items():
+            chosen, own = np.flatnonzero(self.matrix[i] == matrix), self.matrices[matrix]
+            entries = double_commutators if own.is_double else excitation_entries
+            u, v = i[chosen] - self.start[matrix], j[chosen] - self.start[matrix]
+            for chunk in entries(self.quotient, constraint.terms, own.words, u, v):
                 yield chunk._replace(source=chosen[chunk.source])
-
-    def _commutator_entries(self, matrix: int, u: Array, v: Array) -> Iterator[TermArrays]:
-        """The moment words of u*[H, v]/2, and then those of [H, u]*v/2, for rows of one matrix."""
-        quotient = self.quotient
-        basis = self.matrices[matrix].words
-        terms = commutators(quotient, self._hamiltonians[matrix].terms, basis)
-        halves = terms._replace(factor=terms.factor / 2)
-        adjoints = TermArrays(
-            halves.source, halves.factor.conj(), quotient.alphabet.mirrored(halves.words)
-        )
-        first = self.start[matrix]
-        yield from quotient.products(
-            PolynomialList.of(halves, len(basis)), v - first, left=(self._adjoints, u)
-        )
-        yield from quotient.products(
-            PolynomialList.of(adjoints, len(basis)), u - first, right=(self.words, v)
-        )

@@ -1,6 +1,6 @@
 """Commutators with a Hamiltonian or a charge, on whole arrays of words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -21,8 +21,8 @@ _PAIRS_AT_ONCE = 1 << 17
 _GRID_BITS, _LEAST_EXPONENT = 50, -1074
 
 
-def meeting(alphabet: Alphabet, words: Array, others: Array) -> tuple[Array, Array]:
-    """The pairs of words that need not commute.
+def contacts(alphabet: Alphabet, words: Array, others: Array) -> tuple[Sparse, Sparse]:
+    """A Boolean row for each word. Two that need not commute have a column in common.
 
     They share a party, site or mode; or both are odd in the fermions; or one has a letter of no
     party, and the other any operator.
@@ -39,7 +39,13 @@ def meeting(alphabet: Alphabet, words: Array, others: Array) -> tuple[Array, Arr
         parts = sparse.csr_array(data, (len(codes), width)), sparse.csr_array(np.transpose(flags))
         return sparse.hstack(parts, format="csr")
 
-    first, second = (incidence(words, 1) @ incidence(others, -1).T).tocoo().coords
+    return incidence(words, 1), incidence(others, -1)
+
+
+def meeting(alphabet: Alphabet, words: Array, others: Array) -> tuple[Array, Array]:
+    """The pairs of words that need not commute."""
+    of_words, of_others = contacts(alphabet, words, others)
+    first, second = (of_words @ of_others.T).tocoo().coords
     return first, second
 
 
@@ -122,6 +128,23 @@ def allowed_letters(alphabet: Alphabet, constraint: Stationarity) -> Array:
     return np.array([True, *(on is None or a in on or bool(a.inner) for a in alphabet.letters)])
 
 
+def is_allowed_row(quotient: Quotient, constraint: Stationarity, rows: Array) -> Array:
+    """Which words u have ⟨u*[H, u]⟩ ≥ 0: those in the allowed letters that keep the charges."""
+    is_allowed = allowed_letters(quotient.alphabet, constraint)[rows].all(axis=1)
+    for charge in constraint.keeping:
+        is_allowed[commutators(quotient, charge, rows).source] = False
+    return np.asarray(is_allowed)
+
+
+def stays_within(alphabet: Alphabet, terms: TermArrays, basis: Array, degree: int) -> Array:
+    """Which words of the basis have a commutator, with these terms, in the basis's own letters.
+
+    Letters above its `degree` count as its own.
+    """
+    letters = np.union1d(basis, np.flatnonzero(alphabet.weights > degree))
+    return _within(terms, np.asarray(np.isin(terms.words, letters).all(axis=1)), len(basis))
+
+
 def excitations(quotient: Quotient, constraint: Stationarity, basis: Array, degree: int) -> Array:
     """The rows of [⟨u*[H, v]⟩]: allowed words that keep the charges, and whose entries fit.
 
@@ -136,10 +159,16 @@ def excitations(quotient: Quotient, constraint: Stationarity, basis: Array, degr
         degrees = quotient.alphabet.degrees
         growth = (degrees(terms.words) - degrees(basis)[terms.source]).max(initial=0)
         is_short = 2 * degrees(basis) + growth <= 2 * degree
-        letters = np.union1d(basis, np.flatnonzero(quotient.alphabet.weights > degree))
-        stays = np.asarray(np.isin(terms.words, letters).all(axis=1))
-        fits |= is_short & _within(terms, stays, len(basis))
-    fits &= allowed_letters(quotient.alphabet, constraint)[basis].all(axis=1)
-    for charge in constraint.keeping:
-        fits[commutators(quotient, charge, basis).source] = False
-    return np.asarray(basis[fits])
+        fits |= is_short & stays_within(quotient.alphabet, terms, basis, degree)
+    return np.asarray(basis[fits & is_allowed_row(quotient, constraint, basis)])
+
+
+def excitation_entries(
+    quotient: Quotient, h: Terms, rows: Array, i: Array, j: Array
+) -> Iterator[TermArrays]:
+    """The moment words of u*[H, v]/2, and then of [H, u]*v/2, for u = rows[i] and v = rows[j]."""
+    mirrored, terms = quotient.alphabet.mirrored, commutators(quotient, h, rows)
+    halves = terms._replace(factor=terms.factor / 2)
+    adjoints = TermArrays(halves.source, halves.factor.conj(), mirrored(halves.words))
+    yield from quotient.products(PolynomialList.of(halves, len(rows)), j, left=(mirrored(rows), i))
+    yield from quotient.products(PolynomialList.of(adjoints, len(rows)), i, right=(rows, j))

@@ -104,11 +104,10 @@ def _without_last_outcomes(block: GramBlock, last_outcomes: Mapping[Letter, Term
     return _with_rows(block, (words.substituted({u: 1}, last_outcomes) for u in block.words))
 
 
-def _as_plain_squares(block: GramBlock) -> list[GramBlock]:
-    """An anticommutator q*q + qq* is the square of q, and that of q*."""
-    plain = block._replace(constraint=None)
-    conjugated = plain._replace(factor=plain.factor.conj())
-    return [plain, _with_rows(conjugated, (words.adjoint({u: 1}) for u in block.words))]
+def _with_adjoints(block: GramBlock) -> list[GramBlock]:
+    """The squares of each q, and of q*. Anticommutators and double commutators are such sums."""
+    conjugated = block._replace(factor=block.factor.conj())
+    return [block, _with_rows(conjugated, (words.adjoint({u: 1}) for u in block.words))]
 
 
 def _with_rows(block: GramBlock, rows: Iterable[Terms]) -> GramBlock:
@@ -144,8 +143,9 @@ def gram_blocks(built: MomentProgram, gram: Array, named: bool) -> Iterator[Gram
         grade = grades[blocks.members[start + used]]
         for own in (used[grade == k] for k in np.unique(grade)):
             members, part = blocks.members[start + own], factor[own]
+            matrix = rows.matrices[rows.matrix[members[0]]]
             block = GramBlock(
-                constraint=rows.matrices[rows.matrix[members[0]]].constraint,
+                constraint=matrix.constraint,
                 words=[row_words[k] for k in members],
                 components=rows.component[members].tolist(),
                 factor=part[:, part.any(axis=0)] * layout.phases[start + own, None].conj(),
@@ -153,6 +153,8 @@ def gram_blocks(built: MomentProgram, gram: Array, named: bool) -> Iterator[Gram
             block = _without_last_outcomes(block, last_outcomes) if last_outcomes else block
             constraints, k = built.formulation.constraints, block.constraint
             if k is not None and isinstance(constraints[k], AnticommutatorPositivity):
-                yield from _as_plain_squares(block)
+                yield from _with_adjoints(block._replace(constraint=None))
+            elif matrix.is_double:
+                yield from _with_adjoints(block._replace(factor=block.factor / math.sqrt(2)))
             else:
                 yield block

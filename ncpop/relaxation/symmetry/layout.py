@@ -103,8 +103,8 @@ def _slot_actions(group: Group, rows: Rows, blocks: Blocks) -> Iterator[Array | 
     is_projector = _projector_of_row(group, rows) >= 0
 
     def row_keys(constraint: Array, codes: Array) -> Array:
-        """(constraint, component, word) as one word, shifted because a 0 would end it."""
-        return np.column_stack([constraint + 2, rows.component + 1, codes])
+        """(constraint, kind, component, word) as one word, shifted because a 0 would end it."""
+        return np.column_stack([constraint + 2, rows.is_double + 1, rows.component + 1, codes])
 
     # A block is known by the set of its rows' labels, and a slot by its block and its label.
     table = WordTable()
