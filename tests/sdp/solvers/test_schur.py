@@ -1,13 +1,13 @@
 """Each way of factoring the Schur complement, against the matrix formed by its definition."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
 import ncpop as nc
 from ncpop.sdp.cone import Cone
-from ncpop.sdp.solvers.interior_point import full_schur
+from ncpop.sdp.solvers.interior_point import schur as schur_module
+from ncpop.sdp.solvers.interior_point.bands import group_of_blocks
+from ncpop.sdp.solvers.interior_point.forming import Forming
 from ncpop.sdp.solvers.interior_point.schur import Schur
 
 
@@ -34,20 +34,31 @@ def test_solves_match_the_definition(n, phase, orthogonal):
     assert schur.solve(data.T @ weighted) == pytest.approx(y, abs=1e-8)
 
 
-@pytest.mark.parametrize("phase", [1, 1 + 1j])
-def test_the_other_ways_to_form_it_agree(phase):
+def formed(program, method, monkeypatch):
+    """The lower triangle, column by column."""
+    monkeypatch.setattr(schur_module, "best_forming", lambda *_: Forming(method, 0))
+    cone = Cone(program)
+    schur = Schur(program, cone)
+    schur._form(cone.from_spectrum(1.0) + np.random.default_rng(0).normal(size=cone.length) / 10)
+    return np.concatenate([schur.values[start : start + n] for start, _, n in schur.columns])
+
+
+@pytest.mark.parametrize(("phase", "method"), [(1, "products"), (1j, "products"), (1, "bands")])
+def test_the_other_ways_to_form_it_agree(phase, method, monkeypatch):
     X = nc.hermitian("X", 3)
     problem = nc.Problem(
         minimize=nc.expect(phase * X[0] * X[1] * X[2]), constraints=[sum(X) ** 2 <= 1]
     )
     program = problem.relax(2, symmetry=None)._built.program
-    cone = Cone(program)
-    schur = Schur(program, cone)
-    scaling = cone.from_spectrum(1.0) + np.random.default_rng(0).normal(size=cone.length) / 10
-    schur._faster = None
-    schur._form(scaling)
-    methods = [partial(full_schur._by_products, schur.parts, cone)]
-    for method in methods + ([full_schur._ByBands(program, cone)] if phase == 1 else []):
-        out = np.zeros_like(schur._full_matrix)
-        method(scaling, out)
-        assert np.allclose(np.tril(out), np.tril(schur._full_matrix), atol=1e-12)
+    expected = formed(program, "gather", monkeypatch)
+    assert formed(program, method, monkeypatch) == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::ncpop.NcpopWarning")
+def test_bands_fill_sparse_fronts(monkeypatch):
+    ring = nc.manybody.heisenberg(nc.manybody.chain(40))
+    program = ring.ground_state(ring.basis(3, 4), rdm=4, max_iterations=1).relaxation._built.program
+    program = program.with_columns(np.union1d([0], program.entries.indices))
+    assert not Schur(program, Cone(program)).is_full and group_of_blocks(program).max() > 1
+    expected = formed(program, "gather", monkeypatch)
+    assert formed(program, "bands", monkeypatch) == pytest.approx(expected, abs=1e-10)

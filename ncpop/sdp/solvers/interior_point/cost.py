@@ -4,14 +4,14 @@ import numpy as np
 
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solvers.interior_point import schur
-from ncpop.sdp.solvers.interior_point.full_schur import forming_costs
+from ncpop.sdp.solvers.interior_point.forming import best_forming
 from ncpop.sdp.solvers.interior_point.ordering import plan
 from ncpop.sdp.solvers.protocol import Estimate
 
 _ITERATIONS = 20
 _FLOPS = 5e10  # a second, in a large Cholesky factorization on two cores
 _GATHERS = 5e8  # entries of the Aⱼ that are visited in a second
-_FORMING = 7e-10  # seconds for a unit of `forming_costs`
+_FORMING = 7e-10  # seconds for a unit of `Forming.work`
 _BLOCK_PRODUCTS = 60  # matrix products, or their worth in eigenvalues, for each block in a step
 _BLOCK_COPIES = 25  # matrices of the blocks' size that a step holds
 
@@ -28,14 +28,8 @@ def step_seconds(program: BlockSDP) -> tuple[float, float, float]:
         return float(blocks), 0.0, 0.0
     widths = np.bincount(block).astype(float)
     factoring = count**3 / 3 / _FLOPS * (0.7 if count >= schur.SINGLE_SIZE else 1.6)
-    gather, *others = forming_costs(program, widths)
     is_full = schur.is_full(count, widths)
-    if is_full and min(others) < gather:
-        return float(blocks), _FORMING * min(others), factoring
-    # The gather either pairs all terms of a block, or first forms each W·Aⱼ·W.
-    n, terms = sides[: len(widths)], np.diff(program.entries.indptr[program.starts])[: len(widths)]
-    products = n**2 * (2 * widths + np.minimum(2 * terms, n * widths)) / 16
-    forming = _FORMING * float(np.minimum(terms**2.0, widths * terms / 2 + products).sum())
+    forming = _FORMING * best_forming(program, widths, is_full).work
     if is_full:
         return float(blocks), forming, factoring
     return float(blocks), forming, 1.6 * plan(block, variable, count).flops / _FLOPS

@@ -11,8 +11,9 @@ from ncpop.sdp.cone import Cone
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.solvers.interior_point import cholesky
 from ncpop.sdp.solvers.interior_point import schur_kernels as kernels
+from ncpop.sdp.solvers.interior_point.bands import Bands
 from ncpop.sdp.solvers.interior_point.cells import Cells
-from ncpop.sdp.solvers.interior_point.full_schur import faster_method
+from ncpop.sdp.solvers.interior_point.forming import best_forming, by_products
 from ncpop.sdp.solvers.interior_point.ordering import one_front, plan
 from ncpop.sdp.solvers.interior_point.orthogonal import OrthogonalFactor
 from ncpop.util.arrays import Array, ranges
@@ -43,6 +44,7 @@ class Schur:
 
     Attributes:
         values: The lower triangle, and then its factor, in the panels that `fronts` lays out.
+        method: How they are formed; see `forming.py`.
         shift: The place in `SCHUR_SHIFTS` that the last factorization needed.
         is_single: Whether they are in single precision, which halves the time and the memory. The
             conjugate gradients of `newton.py` then make up for the factor's error, while they can.
@@ -68,8 +70,11 @@ class Schur:
         terms = np.diff(program.entries.indptr[program.starts])[: len(widths)]
         self._pieces = 1 + int(widths @ terms / _GATHERS_AT_ONCE)
         self.shift, self.is_orthogonal = 0, False
-        self._faster = faster_method(program, cone, self.parts, widths) if self.is_full else None
-        self.is_single &= self._faster is None
+        self.method = best_forming(program, widths, self.is_full).method
+        self._bands = (
+            Bands(program, cone, self.parts[0], fronts) if self.method == "bands" else None
+        )
+        self.is_single &= self.method != "products"
         if not self.is_single:
             require_memory(8.0 * self._room, what, SMALLER_LEVEL)
         self.values: Array = np.zeros(self._room, np.float32 if self.is_single else float)
@@ -84,8 +89,10 @@ class Schur:
         )
 
     def _form(self, scaling: Array) -> None:
-        if self._faster:
-            return self._faster(scaling, self._full_matrix)
+        if self._bands is not None:
+            return self._bands(scaling, self.values)
+        if self.method == "products":
+            return by_products(self.parts, self.cone, scaling, self._full_matrix)
         weight = self.cone.congruence(scaling, self.cone.from_spectrum(1.0))
 
         def fill(some: Array, worker: int, workers: int) -> None:
