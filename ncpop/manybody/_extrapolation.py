@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ncpop.api.applications import Cost
-from ncpop.manybody._cells import Cell
+from ncpop.manybody._cells import Cell, sites_of
 from ncpop.manybody._plans import Plan
 from ncpop.manybody._systems import FiniteSystem, System
 
@@ -41,7 +41,7 @@ class Extrapolation:
         if self._last is not None and self._last[0] == plan:
             return
         count, words = self._windows(plan)
-        moments = cost.moments * cost.of_words.moments / count
+        moments = cost.moments * cost.of_words.moments / count / self._overlap(plan)
         before, self._last, self._steepness = self._last, (plan, words, moments), 1.0
         if not (before and before[2] and moments):
             return
@@ -63,6 +63,20 @@ class Extrapolation:
         windows = self._system.windows(plan.radius)
         assert windows is not None
         return windows[0], windows[1] * plan.words
+
+    def _overlap(self, plan: Plan) -> float:
+        """The share of the products of two words that have moments of their own.
+
+        Four letters split into two pairs in three ways. So if the basis has a share f of all pairs,
+        their products hold 1 − (1 − f²)³ of the moments of four letters, and not 3f².
+        """
+        system = self._system
+        pairs = [cell for cell in plan.cells if len(sites_of(cell)) == len(cell) == 2]
+        if plan.radius is not None or not pairs:
+            return 1.0
+        f = min(sum(map(system.density, pairs)) / ((system.n_sites - 1) / 2), 1)
+        repeated = 1 - (1 - (1 - f**2) ** 3) / (3 * f**2)
+        return 1 - repeated * (self.words_per_site(pairs) / plan.words) ** 2
 
     def _measure_clusters(self, size: int) -> _Clusters:
         """Each entry of a density matrix has a term for each of the cluster's states."""
@@ -116,7 +130,8 @@ class Extrapolation:
         windows, squared = count / old_count, (words / old_words) ** 2
         more_entries = clusters.entries / (old_clusters.entries or math.inf) - 1
         more_terms = clusters.seconds / (old_clusters.seconds or math.inf) - 1
-        moments = 1 + cost.of_words.moments * (squared ** (self._power / 2) - 1)
+        of_pairs = self._overlap(new) / self._overlap(old)
+        moments = 1 + cost.of_words.moments * (squared ** (self._power / 2) * of_pairs - 1)
         moments += cost.of_clusters.moments * max(more_entries, 0)
         terms = 1 + cost.of_words.terms * (squared**1.3 - 1)
         terms += cost.of_clusters.terms * max(more_terms, 0)

@@ -28,6 +28,9 @@ from ncpop.util.limits import checkpoint
 # The share of a word's weight that passes to a word of the same degree, and the factor for each
 # further degree. They were read off the Gram matrices of Heisenberg and Hubbard models.
 _SHARE, _PER_DEGREE = 0.5, 0.25
+# That to a pair of letters from the pair before it. Far pairs hold the long waves, whose weight falls
+# more slowly.
+_NEXT_PAIR = 0.65
 # Further factors: for three or more sites that are not connected, and for each site beyond three.
 _SCATTERED, _MANY_SITES = 0.15, 0.3
 # Three connected sites gain more than their weight shows. They hold the commutators of the bonds,
@@ -68,6 +71,8 @@ class Growth:
 
     def _share(self, cell: Cell, other: Cell) -> float:
         before, after = len(sites_of(cell)), len(sites_of(other))
+        if len(cell) == len(other) == before == after == 2:
+            return _NEXT_PAIR
         share = _SHARE * _PER_DEGREE ** max(len(other) - len(cell), 0)
         if after > 2 and after >= before:
             if not self._is_connected(other):

@@ -1,12 +1,13 @@
 """The next plan: the largest one that is expected to cost no more than a target."""
 
+import functools
 import itertools
 import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from ncpop.api.applications import Cost
-from ncpop.manybody._cells import Cell
+from ncpop.manybody._cells import Cell, place_of
 from ncpop.manybody._conditions import Optimality
 from ncpop.manybody._extrapolation import MOST_STATES, Extrapolation
 from ncpop.manybody._growth import Growth
@@ -104,6 +105,11 @@ class Planner:
         # 2. The words of an observable, and the method.
         if expected(observing := self._with_cells(new, self._system.observed())) <= most:
             new = observing
+        for size in reversed(self._sizes_with_all_pairs(new)):
+            step = self._with_cells(new, self._pairs)._replace(cluster=size)
+            if expected(step) <= most:
+                self._step = step
+                return step
         if self._suits_first_order(last):
             new = new._replace(first_order=True, optimality=Optimality.NONE)
             sizes = self._sizes_of_clusters(new._replace(cluster=0))
@@ -148,6 +154,30 @@ class Planner:
         new = sorted({c for own in cells for c in self._growth.closure(own)} - set(plan.cells))
         words = plan.words + self._expected.words_per_site(new)
         return plan._replace(cells=(*plan.cells, *new), words=words)
+
+    @functools.cached_property
+    def _pairs(self) -> set[Cell]:
+        """The cells of any two letters; none if those cannot be listed."""
+        system = self._system
+        places = sorted({place_of(m) for m in system.conditions.modes})
+        pairs = itertools.combinations_with_replacement(places, 2)
+        try:
+            return {system.canonical(cell) for cell in pairs if system.words_in(cell)}
+        except TooLargeError:
+            return set()
+
+    def _sizes_with_all_pairs(self, plan: Plan) -> list[int]:
+        """The clusters with which to try all pairs of letters in one step, for an observable.
+
+        A small error in the energy allows a large one in the longest waves, and those shift any
+        correlation. So the last pairs gain most, while they add the fewest moments.
+        """
+        is_ready = plan.radius is None and max(map(len, plan.cells)) > 2 and not plan.first_order
+        if not is_ready or self._system.conditions.is_energy or self._has_refused_step:
+            return []
+        if self._pairs <= set(plan.cells):
+            return []
+        return [plan.cluster, *self._sizes_of_clusters(plan)[:1]]
 
     def _suits_first_order(self, last: Round) -> bool:
         """A bound that is far off gains more from words than from digits and optimality."""
@@ -200,12 +230,9 @@ class Planner:
         is_barred = plan.first_order or self._keeps_windows or self._has_refused_step
         if is_barred or plan.reach is not None or not 3 <= len(modes) <= _MOST_MODES_FOR_T2:
             return None
-        pairs = itertools.combinations_with_replacement(sorted({2 * m.site + 1 for m in modes}), 2)
-        try:
-            cells = {system.canonical(cell) for cell in pairs if system.words_in(cell)}
-        except TooLargeError:
+        if not self._pairs:
             return None
-        with_pairs = self._with_cells(plan, cells)._replace(radius=None)
+        with_pairs = self._with_cells(plan, self._pairs)._replace(radius=None)
         if with_pairs != plan:
             seconds = last.cost.total + self._expected.of_pairs(with_pairs)
             return with_pairs if seconds <= min(most, self._budget / 5) else None

@@ -48,12 +48,15 @@ class Stage(NamedTuple):
     blocks: Sequence[Any]
     windows: Sequence[Sequence[nc.Polynomial]] = ()
 
+    def constraints(self, optimality: Optimality, options: Mapping[str, Any]) -> list[Any]:
+        is_split = bool(self.windows) or asks_for_cliques(options)
+        return [*self.conditions.constraints(optimality, is_split), *self.blocks]
+
     def relaxation(
         self, sense: str, optimality: Optimality, options: Mapping[str, Any]
     ) -> nc.Relaxation:
         """It is built on first use."""
-        is_split = bool(self.windows) or asks_for_cliques(options)
-        constraints = [*self.conditions.constraints(optimality, is_split), *self.blocks]
+        constraints = self.constraints(optimality, options)
         problem = nc.Problem(**{sense: self.conditions.objective}, constraints=constraints)
         windows = {"cliques": self.windows} if self.windows else {}
         return planned(

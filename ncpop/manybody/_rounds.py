@@ -25,7 +25,7 @@ from ncpop.util.errors import TooLargeError
 from ncpop.util.limits import STOPS, checkpoint, stop_reason
 from ncpop.util.log import log
 
-# The budget at an effort of 1, in seconds of the cost model. A system with fewer qubits than
+# The budget of a bound at an effort of 1, in seconds of the cost model. A system with fewer qubits than
 # _LARGE gets less, by the fourth power of their number.
 _BUDGET, _LEAST_BUDGET, _LARGE = 50.0, 10.0, 20
 _GROWTH, _LEAST_GROWTH = 3.5, 1.25  # of the cost, from one round to the next
@@ -38,7 +38,7 @@ _FIRST_ORDER_ITERATIONS = 40  # more than twice what the cost model expects
 
 
 class Rounds:
-    """The bounds of one call. The senses share their plans, and the budget."""
+    """The bounds of one call. The senses share their plans, and what is built."""
 
     def __init__(
         self,
@@ -53,9 +53,9 @@ class Rounds:
         qubits = sum(m.qubits for m in system.conditions.modes)
         self._is_large = math.isinf(system.n_sites) or qubits >= _LARGE
         share = 1 if self._is_large else (qubits / _LARGE) ** 4
-        self._left = effort * max(_BUDGET * share, _LEAST_BUDGET) / len(senses)
+        self._left = effort * max(_BUDGET * share, _LEAST_BUDGET) * len(senses)
         self._overrun = _OVERRUN * self._left
-        self._spare = self._left - effort * _LEAST_SPENT / len(senses)
+        self._spare = self._left - effort * _LEAST_SPENT
         self._planner = Planner(system, self._left, rdm, optimality)
         self._best: list[nc.Result] = []
         self._idle = 0.0
@@ -86,9 +86,9 @@ class Rounds:
         plan, last = self._planner.first(windows, is_split), None
         while True:
             # 1. Build.
-            stage = self._system.stage(plan)
-            tasks = [self._solver.task(stage, sense, plan.optimality) for sense in self._senses]
-            costs = api.costs_of(tasks[0].relaxation)
+            task = self._solver.task(self._system.stage(plan), self._senses[0], plan.optimality)
+            exact, rough = api.costs_of(task.relaxation)
+            costs = exact.for_solves(len(self._senses)), rough.for_solves(len(self._senses))
             if last is None and costs[0].solving > max(self._left, 4 * costs[1].solving):
                 plan = plan._replace(first_order=True)
             cost = costs[plan.first_order]
@@ -98,10 +98,10 @@ class Rounds:
                 last is not None
                 and cost.solving > max(self._left - cost.building, 0) + self._overrun
             ):
-                self._left -= cost.building / len(tasks)
+                self._left -= cost.building
                 self._planner.correct(last, plan, cost.total)
             else:
-                results = self._solved(plan, tasks, cost)
+                results = self._solved(plan, task, cost)
                 self._left -= cost.total
                 moved = self._keep(results, cost, last)
                 checkpoint()
@@ -116,7 +116,7 @@ class Rounds:
             if plan == last.plan:
                 return
 
-    def _solved(self, plan: Plan, tasks: list[Task], cost: api.Cost) -> list[nc.Result]:
+    def _solved(self, plan: Plan, task: Task, cost: api.Cost) -> list[nc.Result]:
         """Digits far beyond the relaxation's own error are only computed where they are cheap."""
         chosen: dict[str, Any] = {"method": "first-order" if plan.first_order else "interior-point"}
         enough = tolerances.MANYBODY_ACCEPTABLE_ERROR
@@ -127,10 +127,11 @@ class Rounds:
             chosen["tolerance"] = tolerances.MANYBODY_GAIN
         if self._solver.solve_options.get("solver", "builtin") != "builtin":
             chosen = {}
-        choices = self._choices(plan, tasks[0].stage)
+        choices = self._choices(plan, task.stage)
         verbose = self._solver.solve_options.get("verbose", False)
         log(verbose, f"{'round':<16}{api.choices_text(choices)}; cost {cost.total:.2g}")
-        results = (self._solver.solved(task, enough, **chosen) for task in tasks)
+        tasks = [self._solver.in_sense(task, sense) for sense in self._senses]
+        results = (self._solver.solved(each, enough, **chosen) for each in tasks)
         return [api.with_choices(result, choices) for result in results]
 
     def _choices(self, plan: Plan, stage: Stage) -> dict[str, Any]:

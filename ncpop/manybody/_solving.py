@@ -36,6 +36,16 @@ class Solver:
         relaxation = stage.relaxation(sense, optimality, self.relax_options)
         return Task(stage, sense, optimality, relaxation)
 
+    def in_sense(self, task: Task, sense: str) -> Task:
+        """The same relaxation for either bound. The two share what is built."""
+        if sense == task.sense:
+            return task
+        changes = {
+            sense: task.stage.conditions.objective,
+            "constraints": task.stage.constraints(task.optimality, self.relax_options),
+        }
+        return task._replace(sense=sense, relaxation=task.relaxation.updated(**changes))
+
     def solved(self, task: Task, enough: float = 0, **chosen: Any) -> nc.Result:
         """A result whose accuracy is `enough` is optimal, unless the user has set limits.
 

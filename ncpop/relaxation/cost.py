@@ -69,6 +69,11 @@ class Cost(NamedTuple):
     def solving(self) -> float:
         return self.blocks + self.forming + self.factoring
 
+    def for_solves(self, count: int) -> "Cost":
+        """That of building once, and solving so many times."""
+        parts = self.blocks * count, self.forming * count, self.factoring * count
+        return self._replace(blocks=parts[0], forming=parts[1], factoring=parts[2])
+
     @property
     def total(self) -> float:
         return self.building + self.solving

@@ -27,12 +27,12 @@ def step_seconds(program: BlockSDP) -> tuple[float, float, float]:
     if not len(block):
         return float(blocks), 0.0, 0.0
     widths = np.bincount(block).astype(float)
-    factoring = count**3 / 3 / _FLOPS * (0.7 if count >= schur.SINGLE_SIZE else 1.6)
+    factoring = count**3 / 3 / _FLOPS * (0.7 if count >= schur.SINGLE_SIZE else 1.2)
     is_full = schur.is_full(count, widths)
     forming = _FORMING * best_forming(program, widths, is_full).work
     if is_full:
         return float(blocks), forming, factoring
-    return float(blocks), forming, 1.6 * plan(block, variable, count).flops / _FLOPS
+    return float(blocks), forming, 1.2 * plan(block, variable, count).flops / _FLOPS
 
 
 def estimate(program: BlockSDP, dense: bool = False, unknowns: int | None = None) -> Estimate:
