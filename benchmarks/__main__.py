@@ -21,6 +21,7 @@ SECTIONS = [
     "symmetry",
     "ground_states",
     "effort",
+    "records",
     "sizes",
     "commutative",
     "planted",

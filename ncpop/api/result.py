@@ -425,9 +425,11 @@ class Result:
 
     @property
     def _caution(self) -> str:
-        return cautions.caution(
+        message = cautions.caution(
             self._solution, self._sign, self.bound, self._tolerance, self.guaranteed
         )
+        is_cut_short = self._choices and self.status == "stopped"
+        return f"{message} {cautions.ROUNDS_LEFT}" if is_cut_short else message
 
     def _with_warning(self) -> Result:
         if self._caution:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
 from typing import Any, Unpack
 
-from ncpop.api.applications import planned, solved_silently
 from ncpop.api.options import SweepOptions, lists_options, split_options
 from ncpop.api.problem import Problem
 from ncpop.api.relaxation import Relaxation
 from ncpop.api.result import Result
+from ncpop.api.series import planned, solved_silently
 from ncpop.api.validation.options import solver_settings
 from ncpop.util import limits
 from ncpop.util.errors import InputTypeError, SolverError, warn

@@ -11,8 +11,8 @@ from typing import Any, Unpack
 import numpy as np
 
 import ncpop as nc
-from ncpop.api.applications import reason_of
 from ncpop.api.options import EntropyOptions, Options, lists_options
+from ncpop.api.series import reason_of
 from ncpop.bell import _polytopes
 from ncpop.bell._inequality import Inequality
 from ncpop.bell._randomness import Adversary, EntropyBound

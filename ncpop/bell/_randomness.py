@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 import ncpop as nc
-from ncpop.api.applications import planned, reason_of, solved_silently
 from ncpop.api.options import split_options
+from ncpop.api.series import planned, reason_of, solved_silently
 from ncpop.bell._scenario import Measurements
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import ncpop as nc
-from ncpop.api.applications import with_warning
+from ncpop.api.series import with_warning
 from ncpop.manybody._conditions import Optimality
 from ncpop.manybody._extrapolation import MOST_STATES
 from ncpop.manybody._plans import Stage
@@ -13,8 +13,9 @@ from ncpop.manybody._representability import LEVELS, anticommutators, pair_words
 from ncpop.manybody._rounds import Rounds
 from ncpop.manybody._solving import Solver
 from ncpop.manybody._systems import System
+from ncpop.sdp import tolerances
 from ncpop.util.checks import real_number, whole_number
-from ncpop.util.errors import InputError
+from ncpop.util.errors import InputError, InputTypeError
 from ncpop.util.limits import STOPS, stop_reason
 
 
@@ -34,6 +35,8 @@ def bounds(
     solver = Solver(options)
     if not 0 < real_number(effort, "effort") < math.inf:
         raise InputError(f"effort must be a positive number, such as 1 or 10, not {effort}.")
+    if optimality not in (True, False):
+        raise InputTypeError(f"optimality must be True or False, not {optimality!r}.")
     if level is not None and effort != 1:
         raise InputError("effort is for choosing a level. Give one of the two, not both.")
     most_sites = int(math.log2(MOST_STATES) / system.conditions.qubits_per_site)
@@ -46,7 +49,9 @@ def bounds(
             results = Rounds(system, senses, solver, effort, rdm, optimality).run()
         else:
             stage, used = _at_level(system, level, rdm or 0, optimality)
-            results = [solver.solved(solver.task(stage, sense, used)) for sense in senses]
+            # The usual allowance, but a correlation near 0 is measured against its terms.
+            enough = tolerances.CHECK_ALLOWANCE * tolerances.OPTIMAL
+            results = [solver.solved(solver.task(stage, sense, used), enough) for sense in senses]
     except STOPS as stop:
         stop_reason(stop)
     if not results:  # stopped before there was a relaxation, so these solves end at once

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ncpop.api.applications import Cost
+from ncpop.api.series import Cost
 from ncpop.manybody._cells import Cell, sites_of
 from ncpop.manybody._plans import Plan
 from ncpop.manybody._systems import FiniteSystem, System

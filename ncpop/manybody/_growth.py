@@ -28,8 +28,8 @@ from ncpop.util.limits import checkpoint
 # The share of a word's weight that passes to a word of the same degree, and the factor for each
 # further degree. They were read off the Gram matrices of Heisenberg and Hubbard models.
 _SHARE, _PER_DEGREE = 0.5, 0.25
-# That to a pair of letters from the pair before it. Far pairs hold the long waves, whose weight falls
-# more slowly.
+# That to a pair of letters from the pair before it. Far pairs hold the long waves, whose weight
+# falls more slowly.
 _NEXT_PAIR = 0.65
 # Further factors: for three or more sites that are not connected, and for each site beyond three.
 _SCATTERED, _MANY_SITES = 0.15, 0.3

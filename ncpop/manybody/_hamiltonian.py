@@ -1,6 +1,7 @@
 """A Hamiltonian on a lattice, and the bounds on its ground states."""
 
 import itertools
+import math
 from collections.abc import Iterable
 from typing import Any, Unpack
 
@@ -19,8 +20,9 @@ from ncpop.manybody._lattices import Graph
 from ncpop.manybody._local_bases import local_basis
 from ncpop.manybody._modes import modes_of
 from ncpop.manybody._systems import FiniteSystem, System
-from ncpop.util.checks import whole_number
+from ncpop.util.checks import real_number, whole_number
 from ncpop.util.errors import InputError
+from ncpop.util.limits import unlimited
 
 
 def _interactions(h: nc.Polynomial, n_sites: int) -> Graph:
@@ -182,6 +184,8 @@ class Hamiltonian:
         [0.33, 0.33]
         """
         observable = self._checked_operator(observable, "The observable")
+        if not math.isfinite(real_number(energy, "energy")):
+            raise InputError(f"energy must be a finite upper bound, not {energy}.")
         system = self._system(observable, energy, (particles, magnetization), options)
         senses = "minimize", "maximize"
         lower, upper = bounds(system, senses, level, effort, rdm, optimality, options)
@@ -202,10 +206,11 @@ class Hamiltonian:
     ) -> System:
         h, (particles, magnetization) = self._polynomial, sector
         sector = self._particles if particles is None else particles, magnetization
-        if self._infinite:
-            return InfiniteSystem(self._infinite, h, self._modes, objective, sector, energy)
         low_energy = [] if energy is None else [nc.expect(h) <= energy]
-        conditions = Conditions(h, self._modes, objective, *sector, low_energy)
+        with unlimited():  # a call that is stopped needs these conditions for its result too
+            if self._infinite:
+                return InfiniteSystem(self._infinite, h, self._modes, objective, sector, energy)
+            conditions = Conditions(h, self._modes, objective, *sector, low_energy)
         return FiniteSystem(conditions, self._graph, options.get("symmetry", "auto"))
 
     def _checked_operator(self, p: Any, what: str) -> nc.Polynomial:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from ncpop.api.applications import Cost
+from ncpop.api.series import Cost
 from ncpop.manybody._cells import Cell, place_of
 from ncpop.manybody._conditions import Optimality
 from ncpop.manybody._extrapolation import MOST_STATES, Extrapolation

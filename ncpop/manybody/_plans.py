@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import ncpop as nc
-from ncpop.api.applications import planned
+from ncpop.api.series import planned
 from ncpop.manybody._cells import Cell
 from ncpop.manybody._conditions import Conditions, Optimality
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import ncpop as nc
-from ncpop.api import applications as api
+from ncpop.api import series
 from ncpop.manybody._cells import Cell, cell_of
 from ncpop.manybody._conditions import Optimality
 from ncpop.manybody._diagonalization import known_energy
@@ -25,9 +25,10 @@ from ncpop.util.errors import TooLargeError
 from ncpop.util.limits import STOPS, checkpoint, stop_reason
 from ncpop.util.log import log
 
-# The budget of a bound at an effort of 1, in seconds of the cost model. A system with fewer qubits than
-# _LARGE gets less, by the fourth power of their number.
+# The budget of a bound at an effort of 1, in seconds of the cost model. A system with fewer
+# qubits than _LARGE gets less, by the fourth power of their number.
 _BUDGET, _LEAST_BUDGET, _LARGE = 50.0, 10.0, 20
+_INSTANT = 2.5  # but no less than this, unless a large system would get less too
 _GROWTH, _LEAST_GROWTH = 3.5, 1.25  # of the cost, from one round to the next
 _OVERRUN = 0.35  # a relaxation that would pass the budget by more than this share is given up
 # The rounds without a gain after which to stop. One with hardly more moments counts half. A bound
@@ -53,7 +54,10 @@ class Rounds:
         qubits = sum(m.qubits for m in system.conditions.modes)
         self._is_large = math.isinf(system.n_sites) or qubits >= _LARGE
         share = 1 if self._is_large else (qubits / _LARGE) ** 4
-        self._left = effort * max(_BUDGET * share, _LEAST_BUDGET) * len(senses)
+        self._left = max(
+            effort * max(_BUDGET * share, _LEAST_BUDGET), min(effort * _BUDGET, _INSTANT)
+        )
+        self._left *= len(senses)
         self._overrun = _OVERRUN * self._left
         self._spare = self._left - effort * _LEAST_SPENT
         self._planner = Planner(system, self._left, rdm, optimality)
@@ -74,7 +78,7 @@ class Rounds:
             self._run()
         except STOPS as stop:
             reason = stop_reason(stop)
-            return [api.cut_short(result, reason) for result in self._best]
+            return [series.cut_short(result, reason) for result in self._best]
         except TooLargeError:
             if not self._best:
                 raise
@@ -87,7 +91,7 @@ class Rounds:
         while True:
             # 1. Build.
             task = self._solver.task(self._system.stage(plan), self._senses[0], plan.optimality)
-            exact, rough = api.costs_of(task.relaxation)
+            exact, rough = series.costs_of(task.relaxation)
             costs = exact.for_solves(len(self._senses)), rough.for_solves(len(self._senses))
             if last is None and costs[0].solving > max(self._left, 4 * costs[1].solving):
                 plan = plan._replace(first_order=True)
@@ -116,7 +120,7 @@ class Rounds:
             if plan == last.plan:
                 return
 
-    def _solved(self, plan: Plan, task: Task, cost: api.Cost) -> list[nc.Result]:
+    def _solved(self, plan: Plan, task: Task, cost: series.Cost) -> list[nc.Result]:
         """Digits far beyond the relaxation's own error are only computed where they are cheap."""
         chosen: dict[str, Any] = {"method": "first-order" if plan.first_order else "interior-point"}
         enough = tolerances.MANYBODY_ACCEPTABLE_ERROR
@@ -129,10 +133,10 @@ class Rounds:
             chosen = {}
         choices = self._choices(plan, task.stage)
         verbose = self._solver.solve_options.get("verbose", False)
-        log(verbose, f"{'round':<16}{api.choices_text(choices)}; cost {cost.total:.2g}")
+        log(verbose, f"{'round':<16}{series.choices_text(choices)}; cost {cost.total:.2g}")
         tasks = [self._solver.in_sense(task, sense) for sense in self._senses]
         results = (self._solver.solved(each, enough, **chosen) for each in tasks)
-        return [api.with_choices(result, choices) for result in results]
+        return [series.with_choices(result, choices) for result in results]
 
     def _choices(self, plan: Plan, stage: Stage) -> dict[str, Any]:
         windows = self._system.windows(plan.radius)
@@ -142,12 +146,12 @@ class Rounds:
             "words": len({ONE, *stage.level}),
             "degree": max(map(len, plan.cells), default=0),
             "window": None if plan.radius is None else round(windows[1]),
-            "rdm": plan.cluster,
+            "rdm": int(min(plan.cluster, self._system.n_sites)),
             "optimality": plan.optimality is not Optimality.NONE,
             "t1_t2": plan.reach is not None and ("all" if math.isinf(plan.reach) else "local"),
         }
 
-    def _keep(self, results: list[nc.Result], cost: api.Cost, last: Round | None) -> float:
+    def _keep(self, results: list[nc.Result], cost: series.Cost, last: Round | None) -> float:
         """Keep the best bounds, and return the share by which they have moved."""
         if last is None:
             self._best = results
@@ -185,7 +189,7 @@ class Rounds:
         system, found = self._system, defaultdict[Cell, float](float)
         for result in results:
             totals: defaultdict[Cell, float] = defaultdict(float)
-            for word, weight in api.word_weights(result):
+            for word, weight in series.word_weights(result):
                 totals[cell_of(word)] += weight
             totals.pop((), None)
             scale = sum(totals.values())

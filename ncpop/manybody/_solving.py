@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import ncpop as nc
-from ncpop.api.applications import accepted, costs_of, solved_silently
 from ncpop.api.options import split_options
+from ncpop.api.series import accepted, costs_of, solved_silently
 from ncpop.manybody._conditions import Optimality
 from ncpop.manybody._plans import Stage
 from ncpop.sdp import tolerances
@@ -40,7 +40,7 @@ class Solver:
         """The same relaxation for either bound. The two share what is built."""
         if sense == task.sense:
             return task
-        changes = {
+        changes: dict[str, Any] = {
             sense: task.stage.conditions.objective,
             "constraints": task.stage.constraints(task.optimality, self.relax_options),
         }
@@ -60,16 +60,21 @@ class Solver:
             result = solved_silently(relaxation, options)
             return result if reason_to_stop() else accepted(result, enough)
 
+        def has_failed(result: nc.Result) -> bool:
+            allowed = max(tolerances.MANYBODY_ACCEPTABLE_ERROR, options.get("tolerance", 0))
+            scale = max(1, abs(result.bound))
+            is_rough = result.status == "optimal" and result.error > allowed * scale
+            return is_rough or result.status in ("inaccurate", "unbounded")
+
         first = last = attempt(task.relaxation)
         try:
             for fewer in map(Optimality, reversed(range(task.optimality))):
-                has_failed = last.status in ("inaccurate", "unbounded")
-                if not has_failed or costs_of(task.relaxation)[0].solving > QUICK:
+                if not has_failed(last) or costs_of(task.relaxation)[0].solving > QUICK:
                     break
                 last = attempt(self.task(task.stage, task.sense, fewer).relaxation)
         except STOPS as stop:
             stop_reason(stop)
-        return _better(first, last, task.sense)
+        return best_of(first, last, task.sense) if last.status == "optimal" else first
 
 
 def gain(old: nc.Result, new: nc.Result, sense: str) -> float:
@@ -86,14 +91,3 @@ def best_of(old: nc.Result, new: nc.Result, sense: str) -> nc.Result:
         margin += 0 if other.guaranteed else tolerances.MANYBODY_LOSS_IN_ERRORS * other.error
         return other if gain(sure, other, sense) > margin else sure
     return new if gain(old, new, sense) >= 0 else old
-
-
-def _better(tight: nc.Result, loose: nc.Result, sense: str) -> nc.Result:
-    """The loose result if it converged, unless the other is accurate and clearly tighter."""
-    if loose.status != "optimal":
-        return tight
-    is_accurate = tight.error < tolerances.MANYBODY_ACCEPTABLE_ERROR * max(1, abs(tight.bound))
-    loss = gain(loose, tight, sense)
-    if not is_accurate or loss <= tolerances.MANYBODY_LOSS_IN_ERRORS * tight.error:
-        return loose
-    return tight

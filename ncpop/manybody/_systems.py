@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
 
 import ncpop as nc
-from ncpop.api.applications import site_permutations
+from ncpop.api.series import site_permutations
 from ncpop.manybody import _site_sets
 from ncpop.manybody._cells import Cell, Words, cell_of, couplings, sites_of
 from ncpop.manybody._conditions import Conditions, Optimality
@@ -240,7 +240,17 @@ class FiniteSystem:
                 found.add(self.canonical(cell))
             except TooLargeError:  # a copy of another does no harm
                 found.add(cell)
-        return [sites_of(cell) for cell in sorted(found)]
+        smaller = self._outside(self.clusters(size - 1), found) if size > 2 else []
+        return [*map(sites_of, sorted(found)), *smaller]
+
+    def _outside(self, clusters: list[list[int]], larger: Iterable[Cell]) -> list[list[int]]:
+        """The clusters that lie in no image of a larger one. Without them a bound could fall."""
+        try:
+            images = [sites_of(image) for cell in larger for image in self._orbit(cell)]
+        except TooLargeError:
+            return []
+        holders = _site_sets.holders(images)
+        return [c for c in clusters if not any(own.issuperset(c) for own in holders[c[0]])]
 
     def clusters(self, size: int) -> list[list[int]]:
         return self._clusters(size) if size else []

@@ -130,10 +130,10 @@ def allowed_letters(alphabet: Alphabet, constraint: Stationarity) -> Array:
 
 def is_allowed_row(quotient: Quotient, constraint: Stationarity, rows: Array) -> Array:
     """Which words u have ⟨u*[H, u]⟩ ≥ 0: those in the allowed letters that keep the charges."""
-    is_allowed = allowed_letters(quotient.alphabet, constraint)[rows].all(axis=1)
+    is_allowed = np.asarray(allowed_letters(quotient.alphabet, constraint)[rows].all(axis=1))
     for charge in constraint.keeping:
         is_allowed[commutators(quotient, charge, rows).source] = False
-    return np.asarray(is_allowed)
+    return is_allowed
 
 
 def stays_within(alphabet: Alphabet, terms: TermArrays, basis: Array, degree: int) -> Array:

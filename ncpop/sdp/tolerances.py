@@ -293,8 +293,8 @@ BELL_SEESAW_GAIN = CANCELLATION
 # A commutator with a charge is zero if its coefficients are below this, relative to the operator's
 # largest. Each is a short sum of the operator's coefficients, so only their rounding may pass.
 MANYBODY_COMMUTATOR = 64 * EPSILON
-# A bound with a larger relative error gives way to one from fewer optimality conditions, even if
-# that is looser. It is a hundred times the solver's default tolerance.
+# A bound with a larger relative error is sought again with fewer optimality conditions.
+# It is a hundred times the solver's default tolerance.
 MANYBODY_ACCEPTABLE_ERROR = 1e-6
 # Where the last round has moved a bound by this share, it is far from the truth, and four digits
 # from the first-order method are enough. That aims at one tolerance, and settles for the other.

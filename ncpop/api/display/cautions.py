@@ -7,6 +7,7 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.sdp.solution import Solution
 
 _MOST_NAMED = 3
+ROUNDS_LEFT = "That holds for the relaxation reached so far. More time may give a far tighter one."
 
 
 def guarantee(stated: Formulation, short: bool = False) -> str:

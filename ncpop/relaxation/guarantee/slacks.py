@@ -26,10 +26,17 @@ def polynomial_slacks(built: MomentProgram, asymmetry: Array, letter_sizes: Arra
             rounding *= formulation.alphabet.growth ** max(map(len, c.terms), default=0)
             is_dyadic = not words.has_rounded(words.in_floats(c.terms))
             is_dyadic &= not formulation.alphabet.is_rounded
-            slacks[k] = 2 * (slacks[k] + (0 if is_dyadic else rounding))
+            is_exact = is_dyadic or _has_only_qubits(formulation)
+            slacks[k] = 2 * (slacks[k] + (0 if is_exact else rounding))
             if formulation.rules:
                 slacks[k] += _rounding_by_rules(built, k, c, letter_sizes)
     return np.append(slacks, 0)
+
+
+def _has_only_qubits(formulation: Formulation) -> bool:
+    """Then each term t of H gives [H, u] a word of its own, as 2·t·u, so nothing is added up."""
+    letters = formulation.alphabet.letters
+    return not formulation.rules and all(a.kind.on_site and a.kind.invertible for a in letters)
 
 
 def _rounding_by_rules(built: MomentProgram, k: int, c: Stationarity, letter_sizes: Array) -> float:

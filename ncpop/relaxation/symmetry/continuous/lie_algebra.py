@@ -10,6 +10,9 @@ from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.continuous.charges import Charge
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, Sparse
+from ncpop.util.limits import checkpoint
+
+_MOST_SPANS = 64
 
 
 class Roots(NamedTuple):
@@ -90,12 +93,15 @@ def keeping_span(
     """Generators of the subgroup that keeps the span of the vectors, by Schreier's lemma.
 
     Generator k acts on the vectors by `matrices[k]`. The result is in terms of the `actions`.
+    Each decoupled spin multiplies the number of the span's images by six. Beyond `_MOST_SPANS` of
+    them, the generators give only a part of the subgroup.
     """
     if not (vectors.shape[1] and actions):
         return list(actions)
     spans, transversal = [linalg.orth(vectors)], [permutations.identity(len(actions[0]))]
     found = []
     for span, element in zip(spans, transversal, strict=True):  # both grow
+        checkpoint()
         for matrix, g in zip(matrices, actions, strict=True):
             image, moved = matrix @ span, permutations.compose(g, element)
             for other, back in zip(spans, transversal, strict=True):
@@ -103,6 +109,7 @@ def keeping_span(
                     found.append(permutations.compose(permutations.inverse(back), moved))
                     break
             else:
-                spans.append(linalg.orth(image))
-                transversal.append(moved)
+                if len(spans) < _MOST_SPANS:
+                    spans.append(linalg.orth(image))
+                    transversal.append(moved)
     return permutations.few_generators(found)

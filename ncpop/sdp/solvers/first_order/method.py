@@ -27,6 +27,8 @@ _PENALTY_GROWTH = 1.5
 _RAY_ALLOWANCE = 2
 _BOUND_INTERVAL = 15  # projections between two that only serve to improve the bound
 _LEAST_HISTORY = 8  # iterations before a rate of convergence is believed
+_EARLY_PATIENCE = 3  # a trial ends before that if it has taken so many times its allowance
+_SLOW = "the first-order method is slow here"
 _HEADER = (
     "iter      moment side     squares side  rel.err  p.resid  d.resid        σ   step  seconds"
 )
@@ -199,9 +201,9 @@ class _Run:
 
     def _reason_to_give_up(self, phase: str) -> str:
         """By the rate at which the error fell in the second half of the work so far."""
-        if len(self.history) < _LEAST_HISTORY:
-            return ""
         (work, accuracy), patience = self.history[-1], self.settings.patience
+        if len(self.history) < _LEAST_HISTORY:  # ill-conditioned linear steps can use up a trial
+            return _SLOW if work > _EARLY_PATIENCE * patience.seconds else ""
         before = min((e for w, e in self.history if w <= work / 2), default=math.inf)
         gain = math.log(before / accuracy) if accuracy < before else 0.0
         is_rising = self._duals[-1] > self._duals[len(self._duals) // 2] + self.best.error / 10
@@ -209,7 +211,7 @@ class _Run:
             return "it made no more progress"
         needed = work / 2 * math.log(accuracy / self.settings.tolerance) / max(gain, 1e-9)
         if work > patience.seconds and needed > patience.seconds:
-            return "the first-order method is slow here"
+            return _SLOW
         # Newton's method tends to speed up near the end, and ADMM to slow down.
         is_slow = needed > (work / 2 if phase == "ADMM" else 2 * work)
         if accuracy <= patience.accuracy and is_slow and work > cost.SHORT_SECONDS:
