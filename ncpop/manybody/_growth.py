@@ -21,6 +21,7 @@ from collections.abc import Collection, Iterator, Mapping
 import networkx as nx
 
 from ncpop.manybody._cells import Cell, commutator_cells, contractions, moved_cells, sites_of
+from ncpop.manybody._lattices import Graph
 from ncpop.manybody._systems import System
 from ncpop.util.errors import TooLargeError
 from ncpop.util.limits import checkpoint
@@ -36,8 +37,10 @@ _SCATTERED, _MANY_SITES = 0.15, 0.3
 # Three connected sites gain more than their weight shows. They hold the commutators of the bonds,
 # which thereby get optimality conditions.
 _CONNECTED_TRIPLE = 3
-# The bounds of that factor. They are narrow where sites differ, or windows overlap, since there the
-# weight would gather wherever the basis has grown first.
+# Commutators reach a loop, such as a plaquette, in about so many more ways than an open string.
+_LOOP = 8
+# The bounds of the dual solution's factor. They are narrow where sites differ, or windows overlap,
+# since there the weight would gather wherever the basis has grown first.
 _WIDE, _NARROW = (1 / 4, 16), (2 / 3, 1.5)
 _MOST_TERMS = 60  # the strongest of those that touch a cell
 
@@ -49,6 +52,7 @@ class Growth:
         self._system = system
         self._known: dict[Cell, dict[Cell, float]] = {}
         self._diameter = functools.cache(system.diameter)
+        self._ways_to_join = functools.cache(self._count_ways_to_join)
 
     def _neighbours(self, cell: Cell) -> dict[Cell, float]:
         """The cells that it leads to, with the share of its weight that each gets."""
@@ -75,18 +79,30 @@ class Growth:
             return _NEXT_PAIR
         share = _SHARE * _PER_DEGREE ** max(len(other) - len(cell), 0)
         if after > 2 and after >= before:
-            if not self._is_connected(other):
-                share *= _SCATTERED
+            graph = self._bonds(other)
+            if not nx.is_connected(graph):
+                is_bond_and_site = len(other) == after == 3 and graph.number_of_edges()
+                share *= _SCATTERED * (self._ways_to_join(other) if is_bond_and_site else 1)
             elif after == 3 > before:
                 share *= _CONNECTED_TRIPLE
+            elif len(other) == after > 3:
+                share *= _LOOP if graph.number_of_edges() >= len(graph) else 1
             share *= _MANY_SITES ** (after - 3)
         return share
 
-    def _is_connected(self, cell: Cell) -> bool:
+    def _count_ways_to_join(self, cell: Cell) -> int:
+        """In how many ways one step of one letter connects the cell; at least 1."""
+        placed, terms = self._system.surroundings(cell)
+        strongest = sorted(terms, key=lambda item: -item[1])[:_MOST_TERMS]
+        moved = {other for term, _ in strongest for other in moved_cells(placed, term)}
+        apart = (other for other in moved if len(set(other)) == len(other))
+        return max(sum(nx.is_connected(self._bonds(other)) for other in apart), 1)
+
+    def _bonds(self, cell: Cell) -> Graph:
         graph = nx.empty_graph(cell)
         pairs = itertools.combinations(sorted(set(cell)), 2)
         graph.add_edges_from(pair for pair in pairs if self._diameter(pair) <= 1)
-        return bool(nx.is_connected(graph))
+        return graph
 
     def closure(self, cell: Cell) -> list[Cell]:
         """The cell, and the shorter ones that come with it."""
