@@ -6,6 +6,7 @@
 """
 
 from ncpop.bell._behaviour import Behaviour, Membership
+from ncpop.bell._counts_file import read_counts
 from ncpop.bell._inequality import Inequality
 from ncpop.bell._named import cglmp, chained, chsh, i3322, mermin, svetlichny
 from ncpop.bell._randomness import EntropyBound
@@ -22,6 +23,7 @@ __all__ = [
     "i3322",
     "mermin",
     "read",
+    "read_counts",
     "svetlichny",
     "write",
 ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -13,10 +14,12 @@ import numpy as np
 import ncpop as nc
 from ncpop.api.options import EntropyOptions, Options, lists_options
 from ncpop.api.series import reason_of
-from ncpop.bell import _polytopes
+from ncpop.bell import _experiments, _polytopes
 from ncpop.bell._inequality import Inequality
+from ncpop.bell._likelihood import most_likely
 from ncpop.bell._randomness import Adversary, EntropyBound
 from ncpop.bell._scenario import Outcomes, Scenario, axes, transformed
+from ncpop.bell._tables import plain
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.errors import InputError, InputTypeError, SolverError, StoppedError
@@ -58,6 +61,7 @@ class Behaviour:
     def __init__(self, table: Any, outcomes: Outcomes | None = None) -> None:
         self._scenario, events = Scenario.of_probabilities(table, outcomes)
         self._events = events.astype(float)
+        self._counts: Array | None = None
         if self._events.min() < -tolerances.BELL_PROBABILITY:
             raise InputError(f"A probability is {self._events.min():.3g}. None can be negative.")
         totals = self.table.sum(axis=tuple(range(events.ndim)))
@@ -73,16 +77,44 @@ class Behaviour:
     def from_counts(cls, table: Any, outcomes: Outcomes | None = None) -> Behaviour:
         """The frequencies for a table of counts: each choice of settings is normalised.
 
+        The behaviour keeps the `counts`, which say how well each frequency is known.
+
         >>> bell.Behaviour.from_counts([[30], [10]]).table.tolist()
         [[0.75], [0.25]]
         """
         scenario, events = Scenario.of_probabilities(table, outcomes)
         counts = scenario.padded(events.astype(float))
         totals = counts.sum(axis=tuple(range(events.ndim)))
+        if counts.min() < 0:
+            raise InputError(f"A count is {counts.min():g}. None can be negative.")
         if totals.min() <= 0:
             settings = tuple(np.argwhere(totals <= 0)[0].tolist())
             raise InputError(f"There are no counts for the settings {settings}. Each needs some.")
-        return cls(counts / totals, scenario.outcomes)
+        behaviour = cls(counts / totals, scenario.outcomes)
+        behaviour._counts = plain(events)
+        return behaviour
+
+    @classmethod
+    def _of(cls, scenario: Scenario, events: Array) -> Behaviour:
+        return cls(scenario.padded(events), scenario.outcomes)
+
+    @classmethod
+    def from_state(cls, state: Any, measurements: Any) -> Behaviour:
+        """The probabilities tr(ρ·Mₐ ⊗ M_b ⊗ ...), from NumPy arrays or QuTiP objects.
+
+        Args:
+            state: A ket or a density matrix, with the parties' systems in their order.
+            measurements: For each party, a list with a measurement for each setting. That is the
+                list of its outcomes' operators, or an observable whose values +1 and −1 are the
+                outcomes 0 and 1. They act on that party's system alone.
+
+        >>> Z, X = np.diag([1, -1]), np.array([[0, 1], [1, 0]])
+        >>> bob = [(Z + X) / 2**0.5, (Z - X) / 2**0.5]
+        >>> ideal = bell.Behaviour.from_state(np.array([1, 0, 0, 1]) / 2**0.5, [[Z, X], bob])
+        >>> round(ideal.value(bell.chsh()), 6)
+        2.828427
+        """
+        return cls._of(*_experiments.born_rule(state, measurements))
 
     @classmethod
     def from_model(cls, model: nc.Model | nc.Result, inequality: Inequality) -> Behaviour:
@@ -103,6 +135,7 @@ class Behaviour:
             )
         events = np.maximum(values, 0).reshape([len(party) for party in projectors])
         behaviour = cls.from_counts(inequality._scenario.padded(events), inequality.outcomes)
+        behaviour._counts = None  # a solver's errors are absolute, unlike those of counts
         if behaviour.signalling > tolerances.BELL_PROBABILITY:
             return behaviour.nearest_no_signalling()
         return behaviour
@@ -111,6 +144,11 @@ class Behaviour:
     def table(self) -> Array:
         """The probabilities, indexed [a, b, ..., x, y, ...]."""
         return self._scenario.padded(self._events)
+
+    @property
+    def counts(self) -> Array | None:
+        """The counts that it was made from or fitted to, indexed as `table`; otherwise None."""
+        return None if self._counts is None else self._scenario.padded(self._counts)
 
     @property
     def outcomes(self) -> tuple[tuple[int, ...], ...]:
@@ -126,15 +164,45 @@ class Behaviour:
         return float(max(spreads))
 
     def nearest_no_signalling(self) -> Behaviour:
-        """The no-signalling behaviour that is nearest in the Euclidean norm.
+        """The no-signalling behaviour under which the `counts` are most likely.
+
+        It maximises Σ n·log p over the cells, so that each moves in proportion to its statistical
+        error. Without counts, it is the nearest behaviour in the Euclidean norm.
 
         >>> counts = np.full((2, 2, 2, 2), 100) + np.arange(16).reshape(2, 2, 2, 2) % 3
         >>> measured = bell.Behaviour.from_counts(counts)
         >>> measured.signalling > 1e-3, measured.nearest_no_signalling().signalling < 1e-12
         (True, True)
         """
-        nearest = _polytopes.nearest_no_signalling(self._scenario, self._events)
-        return Behaviour(self._scenario.padded(nearest), self._scenario.outcomes)
+        scenario = self._scenario
+        if self._counts is None:
+            return self._of(scenario, _polytopes.nearest_no_signalling(scenario, self._events))
+        fitted = self._of(scenario, most_likely(scenario, self._counts.astype(float)))
+        fitted._counts = self._counts
+        return fitted
+
+    def with_efficiency(self, eta: float | Sequence[float], binned: bool = True) -> Behaviour:
+        """With detectors that click with the probability `eta`: one for all, or one for each party.
+
+        A no-click counts as the outcome 0 if it is `binned`, and otherwise as a further, last one.
+
+        >>> coin = bell.Behaviour([[0.5], [0.5]])
+        >>> [coin.with_efficiency(0.5, binned).table[:, 0].tolist() for binned in (True, False)]
+        [[0.75, 0.25], [0.25, 0.25, 0.5]]
+        """
+        return self._of(*_experiments.with_losses(self._scenario, self._events, eta, bool(binned)))
+
+    def with_visibility(self, v: float) -> Behaviour:
+        """The mixture v·p + (1 − v)·(white noise), in which all outcomes are equally likely.
+
+        For noise in the state and lossy detectors, apply this first, and `with_efficiency` second.
+
+        >>> bell.Behaviour([[1], [0]]).with_visibility(0.5).table[:, 0].tolist()
+        [0.75, 0.25]
+        """
+        v, scenario = _experiments.probability(v, "The visibility"), self._scenario
+        noise = transformed(scenario.white_noise(), scenario.events)
+        return self._of(scenario, v * self._events + (1 - v) * noise)
 
     def value(self, inequality: Inequality) -> float:
         """The value of a Bell expression. Marginals are means over the other parties' settings.

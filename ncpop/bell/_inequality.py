@@ -15,6 +15,7 @@ import ncpop as nc
 from ncpop.api.applications import checked
 from ncpop.api.options import EntropyOptions, Options, lists_options
 from ncpop.bell import _polytopes
+from ncpop.bell._default_level import default_bound
 from ncpop.bell._games import game_table
 from ncpop.bell._polynomials import collins_gisin, measurements_in
 from ncpop.bell._randomness import Adversary, EntropyBound
@@ -28,6 +29,7 @@ from ncpop.bell._scenario import (
     transformed,
 )
 from ncpop.bell._seesaw import Seesaw
+from ncpop.bell._strategies import best_strategy
 from ncpop.bell._tables import as_table, per_party, per_setting, plain
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
@@ -272,12 +274,17 @@ class Inequality:
     def quantum_bound(self, level: Any = None, **options: Unpack[Options]) -> nc.Result:
         """An upper bound on the quantum value, from the NPA hierarchy.
 
-        `level` and `options` are as for `nc.maximize`.
+        `level` and `options` are as for `nc.maximize`. The default level is 1+AB, or for more
+        parties has the products of one variable of each, wherever that takes only seconds.
+        Otherwise it is the least one, with the probabilities kept positive. So the default bound
+        is never above the no-signalling one.
 
         >>> from ncpop import bell
-        >>> round(bell.cglmp(3).quantum_bound("1+AB").bound, 6)
+        >>> round(bell.cglmp(3).quantum_bound().bound, 6)
         2.914854
         """
+        if level is None:
+            return default_bound(self._polynomial, self._scenario, self._measurements, options)
         return nc.maximize(self._polynomial, level=level, **options)
 
     def local_strategy(self) -> tuple[tuple[int, ...], ...]:
@@ -287,10 +294,10 @@ class Inequality:
         ((1,), (0,))
         """
         with Progress(None, "listing strategies", measured=False):
-            return _polytopes.best_strategy(self._scenario, self._table.astype(float))
+            return best_strategy(self._scenario, self._table)
 
     def local_bound(self) -> float:
-        """The maximum over local hidden-variable models, by listing strategies.
+        """The maximum over local hidden-variable models, by a search over the strategies.
 
         >>> bell.mermin(3).local_bound()
         2.0

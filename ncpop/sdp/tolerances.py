@@ -277,6 +277,9 @@ BELL_SOLVED_PROBABILITY = 1e-6
 BELL_VISIBILITY = 1e-6
 # The decimals kept of a separating inequality whose largest coefficient is 1. Later ones are noise.
 BELL_INEQUALITY_DECIMALS = 9
+# The maximum-likelihood fit ends with a pseudo-count of this share of the least count, when a step
+# changes no probability by more than the second share. An empty cell below the third is then 0.
+BELL_PSEUDO_COUNT, BELL_FIT_DECREMENT, BELL_FITTED_ZERO = 1e-9, 1e-5, 1e-13
 # The solver's default tolerance for entropies. The quadrature loses more than this.
 BELL_ENTROPY_SOLVE = 1e-7
 # The primal and dual feasibility of linear programs over polytopes: the least that HiGHS accepts.

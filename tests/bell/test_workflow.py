@@ -134,7 +134,7 @@ def test_measured_frequencies(visibility):
     )
     with pytest.raises(ValueError, match=r"signals.*nearest_no_signalling"):
         measured.local_test()
-    nearest = measured.nearest_no_signalling()
+    nearest = Behaviour(measured.table).nearest_no_signalling()  # without the counts
     assert nearest.signalling < 1e-12 and not nearest.local_test()
 
     def table(c):

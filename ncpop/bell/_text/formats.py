@@ -54,7 +54,7 @@ def text_of(content: bytes) -> str:
         raise InputError(f"it is in an unknown binary format, and not a text file. {remedy}")
     for pattern, name in _TEXT_FORMATS.items():
         if re.search(pattern, text):
-            raise InputError(f"it is {name}, a format that bell.read does not know. {remedy}")
+            raise InputError(f"it is {name}, a format that is not read. {remedy}")
     return text
 
 
