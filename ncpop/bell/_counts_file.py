@@ -199,6 +199,13 @@ def _table(lines: list[_Line], places: list[int]) -> tuple[Array, list[int]]:
     counts = [_count(line, places[-1]) for line in lines]
 
     labels = [[_label(line.cells[k]) for line in lines] for k in places[:-1]]
+    for place, own in zip(places[parties:], labels[parties:], strict=False):
+        if len(set(map(type, own))) > 1:
+            line = lines[list(map(type, own)).index(str)]
+            raise InputError(
+                f"line {line.number} has the setting {line.cells[place]!r}, where other lines have "
+                "numbers. Correct it, or start the line with #."
+            )
     orders = [_in_order(own, k < parties) for k, own in enumerate(labels)]
     shape = tuple(map(len, orders))
     require_memory(100.0 * math.prod(shape), f"A table of the shape {shape}", "Check `columns`.")

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 import ncpop as nc
 from ncpop.api.applications import describe
@@ -19,7 +20,7 @@ from ncpop.api.options import split_options
 from ncpop.api.series import costs_of, planned, solved_silently, with_warning
 from ncpop.bell._scenario import Measurements, Scenario, axes, transformed
 from ncpop.sdp import tolerances
-from ncpop.util.arrays import Array
+from ncpop.util.arrays import Array, offsets
 from ncpop.util.errors import TooLargeError
 from ncpop.util.limits import STOPS, stop_reason
 
@@ -29,25 +30,33 @@ _LAZY_ROUNDS = 3
 
 
 def default_bound(
-    f: nc.Polynomial, scenario: Scenario, measurements: Measurements, options: Mapping[str, Any]
+    f: nc.Polynomial,
+    table: Array,
+    scenario: Scenario,
+    measurements: Measurements,
+    options: Mapping[str, Any],
 ) -> nc.Result:
-    """A bound that is at most the no-signalling one, unless options such as sparsity loosen it."""
+    """A bound that is at most the no-signalling one, unless options such as sparsity loosen it.
+
+    `table` is that of f in Collins-Gisin notation, in floats.
+    """
     relax_options, solve_options = split_options(options)
     if any(value for name, value in relax_options.items() if name != "symmetry"):
         return nc.maximize(f, **options)
     if relaxation := _with_products(f, relax_options):
         return relaxation.solve(**solve_options)
 
-    # Otherwise the least level, with the probabilities that it makes negative as constraints.
+    # Otherwise the least level, with negative probabilities ruled out wherever that may matter.
     events = [list(itertools.chain(*party)) for party in measurements]
     is_stated = np.zeros([len(party) for party in events], bool)
     best = None
+    enough = _no_signalling_value(scenario, table) if all(scenario.outcomes) else -math.inf
     for count in itertools.count(1):
         joint = (math.prod(map(list.__getitem__, events, k)) for k in np.argwhere(is_stated))
         problem = nc.Problem(maximize=f, constraints=[nc.expect(p) >= 0 for p in joint])
         result = solved_silently(planned(problem, relax_options), solve_options)
         best = result if best is None or result.bound <= best.bound else best
-        if result.status == "stopped" or is_stated.all():
+        if result.status == "stopped" or is_stated.all() or best.bound <= enough:
             break
         is_negative = _negative_probabilities(result, scenario, measurements) & ~is_stated
         if not is_negative.any():
@@ -55,6 +64,24 @@ def default_bound(
         is_stated |= is_negative | (count >= _LAZY_ROUNDS)
     assert best is not None
     return with_warning(best)
+
+
+def _no_signalling_value(scenario: Scenario, table: Array) -> float:
+    """A value that some no-signalling behaviour reaches, found without a linear program.
+
+    For each choice of settings, let T be the payoffs less their means over each party's outcome.
+    T has no marginals, so white noise plus t·T does not signal, and it gains t·‖T‖². The greatest
+    t is the one that makes a probability 0.
+    """
+    centring = [linalg.block_diag(*(np.eye(n) - 1 / n for n in own)) for own in scenario.outcomes]
+    maps = [c @ m.T.astype(float) for c, m in zip(centring, scenario.marginals, strict=True)]
+    change, noise = transformed(table, maps), scenario.white_noise()
+    gains, least = change**2, change / transformed(noise, scenario.events)
+    for axis, own in enumerate(scenario.outcomes):
+        starts = offsets(np.array(own))[:-1]
+        gains = np.add.reduceat(gains, starts, axis)
+        least = np.minimum.reduceat(least, starts, axis)
+    return float(np.vdot(table, noise) - (gains[least < 0] / least[least < 0]).sum())
 
 
 def _negative_probabilities(

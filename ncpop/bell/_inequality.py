@@ -276,15 +276,17 @@ class Inequality:
 
         `level` and `options` are as for `nc.maximize`. The default level is 1+AB, or for more
         parties has the products of one variable of each, wherever that takes only seconds.
-        Otherwise it is the least one, with the probabilities kept positive. So the default bound
-        is never above the no-signalling one.
+        Otherwise it is the least one, with the probabilities kept positive if need be. So the
+        default bound is never above the no-signalling one.
 
         >>> from ncpop import bell
         >>> round(bell.cglmp(3).quantum_bound().bound, 6)
         2.914854
         """
         if level is None:
-            return default_bound(self._polynomial, self._scenario, self._measurements, options)
+            table = transformed(self._source[0].astype(float), self._source[1])
+            f, scenario = self._polynomial, self._scenario
+            return default_bound(f, table, scenario, self._measurements, options)
         return nc.maximize(self._polynomial, level=level, **options)
 
     def local_strategy(self) -> tuple[tuple[int, ...], ...]:

@@ -93,6 +93,7 @@ def test_columns_by_number_and_runs_that_add_up(read):
         ((1, 1, 1, 1, "1.234"), "line 17 has the count"),
         ((1, 1, 1, 1, -3), "line 17 has the count"),
         ((1, 1, 1, 1, 9, 986), "line 17 has more values"),
+        ((1, "NA", 1, 1, 5), "line 17 has the setting 'NA'"),
         ((1, 1, 1), "line 17 lacks a value"),
         ((1, 1, 1, 0, 5), "lines 16 and 17"),
         ((1, 2, 1, 1, 5), "Each choice of settings needs some counts"),

@@ -43,6 +43,15 @@ def test_without_the_products_the_bound_is_still_below_no_signalling(seed, shape
     assert inequality.local_bound() <= bound <= inequality.no_signalling_bound() + 1e-4
 
 
+@given(st.integers(0, 1000), st.sampled_from([(3, 3, 2, 2), (2, 4, 3, 2), (2,) * 6]))
+def test_the_quick_no_signalling_value_is_attainable(seed, shape):
+    inequality = bell.Inequality.from_probabilities(np.random.default_rng(seed).normal(size=shape))
+    value = _default_level._no_signalling_value(
+        inequality._scenario, inequality._table.astype(float)
+    )
+    assert value <= inequality.no_signalling_bound() + 1e-9
+
+
 def test_three_parallel_games():
     game = bell.Inequality.from_game(lambda a, b, x, y: a ^ b == x & y, [8, 8], 8)
     assert game.local_bound() == 31 / 64
