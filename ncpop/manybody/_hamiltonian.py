@@ -1,7 +1,7 @@
 """A Hamiltonian on a lattice, and the bounds on its ground states."""
 
+import cmath
 import itertools
-import math
 from collections.abc import Iterable
 from typing import Any, Unpack
 
@@ -20,7 +20,7 @@ from ncpop.manybody._lattices import Graph
 from ncpop.manybody._local_bases import local_basis
 from ncpop.manybody._modes import modes_of
 from ncpop.manybody._systems import FiniteSystem, System
-from ncpop.util.checks import real_number, whole_number
+from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError
 from ncpop.util.limits import unlimited
 
@@ -184,7 +184,7 @@ class Hamiltonian:
         [0.33, 0.33]
         """
         observable = self._checked_operator(observable, "The observable")
-        if not math.isfinite(real_number(energy, "energy")):
+        if isinstance(energy, float | complex) and not cmath.isfinite(energy):
             raise InputError(f"energy must be a finite upper bound, not {energy}.")
         system = self._system(observable, energy, (particles, magnetization), options)
         senses = "minimize", "maximize"

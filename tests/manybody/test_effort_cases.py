@@ -29,6 +29,12 @@ def test_any_time_limit_gives_a_bound():
     assert result.status == "stopped" and result.bound < -22.1738566
 
 
+def test_an_energy_may_have_the_imaginary_rounding_of_a_diagonalization():
+    ring, (_, _, Z) = manybody.heisenberg(manybody.chain(4)), nc.pauli(4)
+    lower, _ = ring.observable_bounds(Z[0] * Z[2], -1.999 - 3e-17j, level=2)
+    assert lower.bound == pytest.approx(1 / 3, abs=0.01)
+
+
 def test_bad_options_are_named():
     ring, (_, _, Z) = manybody.heisenberg(manybody.chain(4)), nc.pauli(4)
     with pytest.raises(TypeError, match="optimality"):
