@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 import pytest
-import qutip
 
 import ncpop as nc
 from ncpop import bell
@@ -15,7 +14,7 @@ IDEAL = bell.Behaviour.from_state(PHI, [[Z, X], BOB])
 
 
 def test_the_born_rule_on_complex_qutip_objects():
-    dimensions = [2, 3, 2]
+    qutip, dimensions = pytest.importorskip("qutip"), [2, 3, 2]
     state = qutip.rand_dm(dimensions, seed=1)
     bases = [
         [qutip.rand_herm(d, seed=d + k + 9 * x) for x in (0, 1)] for k, d in enumerate(dimensions)
