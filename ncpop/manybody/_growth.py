@@ -54,12 +54,16 @@ class Growth:
         self._diameter = functools.cache(system.diameter)
         self._ways_to_join = functools.cache(self._count_ways_to_join)
 
+    def _strongest_terms(self, cell: Cell) -> tuple[Cell, list[tuple[Cell, float]]]:
+        """A cell of its orbit, and the strongest couplings that touch that one."""
+        placed, terms = self._system.surroundings(cell)
+        return placed, sorted(terms, key=lambda item: -item[1])[:_MOST_TERMS]
+
     def _neighbours(self, cell: Cell) -> dict[Cell, float]:
         """The cells that it leads to, with the share of its weight that each gets."""
         if cell not in self._known:
             system, strengths = self._system, defaultdict[Cell, float](float)
-            placed, terms = system.surroundings(cell)
-            strongest = sorted(terms, key=lambda item: -item[1])[:_MOST_TERMS]
+            placed, strongest = self._strongest_terms(cell)
             # A field does not lead to other sites, so bonds are measured against bonds.
             scale = next((c for term, c in strongest if term[0] // 2 != term[-1] // 2), 1.0)
             for term, strength in strongest:
@@ -92,8 +96,7 @@ class Growth:
 
     def _count_ways_to_join(self, cell: Cell) -> int:
         """In how many ways one step of one letter connects the cell; at least 1."""
-        placed, terms = self._system.surroundings(cell)
-        strongest = sorted(terms, key=lambda item: -item[1])[:_MOST_TERMS]
+        placed, strongest = self._strongest_terms(cell)
         moved = {other for term, _ in strongest for other in moved_cells(placed, term)}
         apart = (other for other in moved if len(set(other)) == len(other))
         return max(sum(nx.is_connected(self._bonds(other)) for other in apart), 1)

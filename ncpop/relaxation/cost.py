@@ -71,8 +71,11 @@ class Cost(NamedTuple):
 
     def for_solves(self, count: int) -> "Cost":
         """That of building once, and solving so many times."""
-        parts = self.blocks * count, self.forming * count, self.factoring * count
-        return self._replace(blocks=parts[0], forming=parts[1], factoring=parts[2])
+        return self._replace(
+            blocks=count * self.blocks,
+            forming=count * self.forming,
+            factoring=count * self.factoring,
+        )
 
     @property
     def total(self) -> float:
