@@ -85,8 +85,6 @@ class Behaviour:
         scenario, events = Scenario.of_probabilities(table, outcomes)
         counts = scenario.padded(events.astype(float))
         totals = counts.sum(axis=tuple(range(events.ndim)))
-        if counts.min() < 0:
-            raise InputError(f"A count is {counts.min():g}. None can be negative.")
         if totals.min() <= 0:
             settings = tuple(np.argwhere(totals <= 0)[0].tolist())
             raise InputError(f"There are no counts for the settings {settings}. Each needs some.")

@@ -20,6 +20,8 @@ def most_likely(scenario: Scenario, counts: Array) -> Array:
     Each cell gets a pseudo-count μ, which keeps it positive. That is the barrier of an
     interior-point method, and μ shrinks until it is negligible beside each count other than 0.
     """
+    # A computed table may stand in for counts, and has rounding errors in place of its zeros.
+    counts = np.where(counts > tolerances.BELL_FITTED_ZERO * counts.max(), counts, 0)
     matrix = scenario.probabilities().toarray()
     p, n = matrix @ scenario.white_noise().ravel(), counts.ravel() / counts[counts > 0].min()
     mu = n.max()

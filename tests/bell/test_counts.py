@@ -47,6 +47,15 @@ def test_frequencies_that_do_not_signal_are_their_own_fit():
     assert table == pytest.approx(box / 1000, abs=1e-10)
 
 
+@pytest.mark.parametrize("zero", [-1e-17, 1e-30])
+def test_a_computed_table_may_stand_in_for_counts(zero):
+    box = np.fromfunction(lambda a, b, x, y: (a + b) % 2 == x * y, (2,) * 4) / 2
+    fitted = bell.Behaviour.from_counts(box + zero).nearest_no_signalling()
+    assert fitted.table == pytest.approx(box, abs=1e-8)
+    with pytest.raises(nc.NcpopError, match="None can be negative"):
+        bell.Behaviour.from_counts(box - 0.01)
+
+
 def rows(labels=lambda *k: k):
     for x, y, a, b in itertools.product(range(2), repeat=4):
         yield *labels(x, y, a, b), PHOTONS[a, b, x, y]
