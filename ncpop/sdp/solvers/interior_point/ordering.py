@@ -35,6 +35,12 @@ class Fronts(NamedTuple):
         sides = np.diff(self.row_starts).astype(float)
         return float(np.sum(sides**3 - (sides - np.diff(self.first)) ** 3) / 3)
 
+    @property
+    def leaves(self) -> Array:
+        """The fronts whose variables lie in no other front."""
+        is_shared = np.bincount(self.rows) > 1
+        return np.flatnonzero(~np.logical_or.reduceat(is_shared, self.first[:-1]))
+
 
 def one_front(count: int) -> Fronts:
     every, ends = np.arange(count), np.array([0, count])

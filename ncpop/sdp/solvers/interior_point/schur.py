@@ -113,7 +113,7 @@ class Schur:
     def _cholesky(self) -> bool:
         if self.is_full:
             return cholesky.factor_full(self._full_matrix)
-        return cholesky.factor(*self.fronts[1:], self.values)
+        return cholesky.factor(self.fronts, self.values, None if self.is_wide else self.threads)
 
     def _blas_threads(self) -> contextlib.AbstractContextManager[None]:
         return self.threads.parallel_blas(True) if self.is_wide else contextlib.nullcontext()
