@@ -23,6 +23,7 @@ nav:
       - Coming from ncpol2sdpa: from-ncpol2sdpa.md
   - Applications:
       - Bell inequalities: bell.md
+      - Randomness and key rates: randomness.md
       - Lattices and models: models.md
       - Ground states: ground-states.md
       - Infinite lattices: infinite-lattices.md

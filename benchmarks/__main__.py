@@ -16,6 +16,7 @@ SECTIONS = [
     "startup",
     "catalogue",
     "i3322",
+    "key_rate",
     "nctssos",
     "sparse",
     "symmetry",

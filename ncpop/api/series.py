@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ncpop.algebra.polynomial import Polynomial, from_word
+from ncpop.algebra.polynomial import Polynomial, from_terms, from_word
 from ncpop.api.display.text import choices_text as choices_text
 from ncpop.api.problem import Problem
 from ncpop.api.relaxation import Relaxation
 from ncpop.api.result import Result
 from ncpop.api.validation.options import relaxation_options
-from ncpop.relaxation import cost
+from ncpop.relaxation import cost, sensitivity
 from ncpop.relaxation import word_weights as weights
 from ncpop.relaxation.cost import Cost as Cost
 from ncpop.relaxation.symmetry.action import signed_letters
@@ -41,6 +41,17 @@ def with_warning(result: Result) -> Result:
 def reason_of(result: Result) -> str:
     """Why a solve did not end "optimal"."""
     return result._solution.reason
+
+
+def lagrangian_terms(result: Result) -> Polynomial:
+    """Σ z·g over the constraints ⟨g⟩ = 0 and ⟨g⟩ ≥ 0, with their multipliers z, but for a constant.
+
+    The higher its value, the better the bound. It is 0 if the solve gave no multipliers.
+    """
+    if result._program is None:
+        return Polynomial()
+    terms = sensitivity.lagrangian(result._program, result._solution, result._tolerance)
+    return from_terms({word: c.real for word, c in terms.items() if word})
 
 
 def site_permutations(problem: Problem, symmetry: Any) -> list[dict[int, int]]:

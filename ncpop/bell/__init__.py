@@ -5,11 +5,12 @@
 0.251471
 """
 
-from ncpop.bell._behaviour import Behaviour, Membership
+from ncpop.bell._behaviour import Behaviour
 from ncpop.bell._counts_file import read_counts
+from ncpop.bell._entropy import EntropyBound
 from ncpop.bell._inequality import Inequality
+from ncpop.bell._membership import Membership
 from ncpop.bell._named import cglmp, chained, chsh, i3322, mermin, svetlichny
-from ncpop.bell._randomness import EntropyBound
 from ncpop.bell._reading import read, write
 
 __all__ = [

@@ -2,50 +2,30 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
 
 import ncpop as nc
 from ncpop.api.options import EntropyOptions, Options, lists_options
-from ncpop.api.series import reason_of
-from ncpop.bell import _experiments, _polytopes
+from ncpop.api.series import with_warning
+from ncpop.bell import _experiments, _membership, _polytopes
+from ncpop.bell._entropy import Entropy, EntropyBound
 from ncpop.bell._inequality import Inequality
+from ncpop.bell._key_rates import key_rate
 from ncpop.bell._likelihood import most_likely
-from ncpop.bell._randomness import Adversary, EntropyBound
-from ncpop.bell._scenario import Outcomes, Scenario, axes, transformed
+from ncpop.bell._membership import Membership
+from ncpop.bell._observations import Observations
+from ncpop.bell._randomness import Adversary, require_feasible
+from ncpop.bell._scenario import Outcomes, Scenario, transformed
+from ncpop.bell._statistics import Sample, risk_of
 from ncpop.bell._tables import plain
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
-from ncpop.util.errors import InputError, InputTypeError, SolverError, StoppedError
-from ncpop.util.progress import Progress
-
-
-@dataclass(frozen=True)
-class Membership:
-    """Whether a behaviour p lies in a set. It is true if it does, to within 1e-6 in `visibility`.
-
-    Attributes:
-        visibility: The greatest v for which v·p + (1 − v)·(white noise) lies in the set.
-        inequality: For a p outside the set, one that it violates; otherwise None.
-        bound, value: That inequality's maximum on the set, and its value at p.
-
-    >>> bool(bell.Behaviour(np.full((2, 2, 2, 2), 0.25)).local_test())
-    True
-    """
-
-    visibility: float
-    inequality: Inequality | None = None
-    bound: float | None = None
-    value: float | None = None
-
-    def __bool__(self) -> bool:
-        return self.inequality is None
+from ncpop.util.errors import InputError, InputTypeError
 
 
 class Behaviour:
@@ -179,16 +159,17 @@ class Behaviour:
         fitted._counts = self._counts
         return fitted
 
-    def with_efficiency(self, eta: float | Sequence[float], binned: bool = True) -> Behaviour:
+    def with_efficiency(self, eta: float | Sequence[float], binned: Any = True) -> Behaviour:
         """With detectors that click with the probability `eta`: one for all, or one for each party.
 
         A no-click counts as the outcome 0 if it is `binned`, and otherwise as a further, last one.
+        That too can be given for each party, or as a list over a party's settings.
 
         >>> coin = bell.Behaviour([[0.5], [0.5]])
         >>> [coin.with_efficiency(0.5, binned).table[:, 0].tolist() for binned in (True, False)]
         [[0.75, 0.25], [0.25, 0.25, 0.5]]
         """
-        return self._of(*_experiments.with_losses(self._scenario, self._events, eta, bool(binned)))
+        return self._of(*_experiments.with_losses(self._scenario, self._events, eta, binned))
 
     def with_visibility(self, v: float) -> Behaviour:
         """The mixture v·p + (1 − v)·(white noise), in which all outcomes are equally likely.
@@ -216,111 +197,124 @@ class Behaviour:
             )
         return float(np.vdot(inequality.to_probabilities(), self.table))
 
-    @functools.cached_property
-    def _collins_gisin(self) -> Array:
+    def _observed(self, confidence: float | None) -> Observations:
+        scenario, measurements = self._scenario, self._scenario.measurements()
+        if confidence is not None:
+            risk, sample = risk_of(confidence), Sample.split(scenario, self._counts)
+            return Observations(scenario, measurements, sample.fit, sample, risk)
         if self.signalling > tolerances.BELL_PROBABILITY:
             raise InputError(
                 f"This behaviour signals, by {self.signalling:.1e}, as measured frequencies do. So "
-                "no local or quantum model gives it exactly. Use .nearest_no_signalling() first."
+                "no local or quantum model gives it exactly. Pass confidence= to allow for the "
+                "statistical error of counts, or use .nearest_no_signalling() first."
             )
-        return transformed(self._events, self._scenario.marginals)
+        return Observations(scenario, measurements, self._events)
 
-    def _operators(self) -> list[Any]:
-        """The operator of each entry of the flattened Collins-Gisin table, but for the identity."""
-        entries = itertools.product(*axes(self._scenario.measurements()))
-        return [math.prod(factors) for factors in entries][1:]
-
-    def _normalised_inequality(self, table: Array) -> Inequality:
-        table = table / np.abs(table).max()
-        return Inequality._of(self._scenario, table.round(tolerances.BELL_INEQUALITY_DECIMALS))
-
-    def local_test(self) -> Membership:
+    def local_test(self, *, confidence: float | None = None) -> Membership:
         """Whether a local hidden-variable model gives these probabilities.
+
+        With a `confidence`, it tests the `counts`: for independent rounds of a local source, the
+        answer is false with a probability of at most 1 − confidence.
 
         >>> wins = np.fromfunction(lambda a, b, x, y: (a + b) % 2 == x * y, (2, 2, 2, 2))
         >>> test = bell.Behaviour(wins / 2).local_test()
         >>> bool(test), test.value > test.bound
         (False, True)
+        >>> measured = [bell.Behaviour.from_counts(n * (1 + 3 * wins)) for n in (5, 500)]
+        >>> [bool(behaviour.local_test(confidence=0.99)) for behaviour in measured]
+        [True, False]
         """
-        with Progress(None, "searching the local polytope", measured=False):
-            gauge, table = _polytopes.local_gauge(self._scenario, self._collins_gisin)
-        visibility = 1 / gauge if gauge > tolerances.BELL_PROBABILITY else math.inf
-        if visibility >= 1 - tolerances.BELL_VISIBILITY:
-            return Membership(visibility)
-        inequality = self._normalised_inequality(table)
-        return Membership(visibility, inequality, inequality.local_bound(), self.value(inequality))
+        return _membership.local_test(self._observed(confidence))
 
     @lists_options(Options)
-    def quantum_test(self, level: Any = None, **options: Unpack[Options]) -> Membership:
+    def quantum_test(
+        self, level: Any = None, *, confidence: float | None = None, **options: Unpack[Options]
+    ) -> Membership:
         """Whether they lie in the NPA set of a level. If they do not, they are not quantum.
 
-        `level` and `options` are as for `nc.maximize`.
+        `level` and `options` are as for `nc.maximize`, and `confidence` as for `local_test`.
 
         >>> wins = np.fromfunction(lambda a, b, x, y: (a + b) % 2 == x * y, (2, 2, 2, 2))
         >>> [bool(bell.Behaviour(0.25 + v * (wins - 0.5) / 2).quantum_test()) for v in (0.7, 0.72)]
         [True, False]
         """
-        operators = self._operators()
-        noise = self._scenario.white_noise().ravel()[1:]
-        direction = self._collins_gisin.ravel()[1:] - noise
-        if np.abs(direction).max(initial=0) < tolerances.BELL_PROBABILITY:
-            return Membership(math.inf)
-        # Maximise v such that ⟨operators⟩ = noise + v·direction. The equation with the largest
-        # entry of the direction defines v, and the others are constraints.
-        centred = [p - mean for p, mean in zip(operators, noise, strict=True)]
-        pivot = int(np.abs(direction).argmax())
-        visibility = centred[pivot] / direction[pivot]
-        on_line = [
-            nc.expect(p - slope * visibility) == 0
-            for j, (p, slope) in enumerate(zip(centred, direction, strict=True))
-            if j != pivot
-        ]
-        result = nc.maximize(visibility, on_line, level=level, **options)
-        if result.bound >= 1 - tolerances.BELL_VISIBILITY:
-            if result.status == "stopped":  # a loose upper bound says nothing of membership
-                raise StoppedError(reason_of(result))
-            return Membership(result.bound)
-        # The multipliers of the constraints turn the objective into a Bell inequality.
-        lagrangian = visibility + result.certificate().vanishing
-        terms = {math.prod(word): c for c, word in lagrangian.terms()}
-        table = np.array([0, *(complex(terms.get(p, 0)).real for p in operators)])
-        inequality = self._normalised_inequality(table.reshape(self._collins_gisin.shape))
-        bound = inequality.quantum_bound(level, **options).bound
-        if not self.value(inequality) > bound:
-            raise SolverError(
-                f"The test cannot decide: its solve ended as {result.status!r}, and gave no "
-                "inequality that is violated. Mix in a little white noise, or allow more time."
-            )
-        return Membership(result.bound, inequality, bound, self.value(inequality))
-
-    def _adversary(self, setting: Any, level: Any) -> Adversary:
-        values = zip(self._operators(), self._collins_gisin.ravel()[1:].tolist(), strict=True)
-        constraints = [nc.expect(p) == value for p, value in values]
-        return Adversary(self._scenario.measurements(), constraints, setting, level)
+        return _membership.quantum_test(self._observed(confidence), level, options)
 
     @lists_options(Options)
     def guessing_probability(
-        self, setting: Any = 0, level: Any = 2, **options: Unpack[Options]
+        self,
+        setting: Any = 0,
+        level: Any = 2,
+        *,
+        confidence: float | None = None,
+        **options: Unpack[Options],
     ) -> nc.Result:
         """As `Inequality.guessing_probability`, given all these probabilities.
+
+        With a `confidence`, it is given the `counts`. For independent rounds of one source, the
+        bound then holds with at least that probability.
 
         >>> wins = np.fromfunction(lambda a, b, x, y: (a + b) % 2 == x * y, (2, 2, 2, 2))
         >>> round(bell.Behaviour(0.1 + 0.3 * wins).guessing_probability().bound, 3)
         0.862
         """
-        return self._adversary(setting, level).guessing_probability(options)
+        seen = self._observed(confidence)
+        attack = Adversary(seen.measurements, setting, level).guessing()
+        result = attack.solved(seen.constraints(attack, options), options)
+        return with_warning(require_feasible(result))
 
     @lists_options(EntropyOptions, tolerance=tolerances.BELL_ENTROPY_SOLVE)
     def entropy(
-        self, setting: Any = 0, level: Any = 2, *, nodes: int = 8, **options: Unpack[EntropyOptions]
+        self,
+        setting: Any = 0,
+        level: Any = 2,
+        *,
+        nodes: int = 8,
+        noise: float = 0,
+        confidence: float | None = None,
+        **options: Unpack[EntropyOptions],
     ) -> EntropyBound:
         """As `Inequality.entropy`, given all these probabilities.
+
+        `confidence` is as for `guessing_probability`.
 
         >>> wins = np.fromfunction(lambda a, b, x, y: (a + b) % 2 == x * y, (2, 2, 2, 2))
         >>> round(bell.Behaviour(0.1 + 0.3 * wins).entropy().bound, 2)
         0.37
         """
-        return self._adversary(setting, level).entropy(nodes, options)
+        seen = self._observed(confidence)
+        adversary = Adversary(seen.measurements, setting, level)
+        entropy = Entropy(seen.measurements, adversary, nodes, noise, options)
+        return entropy.bounded(seen.constraints(entropy.attack, options))
+
+    @lists_options(EntropyOptions, tolerance=None)
+    def key_rate(
+        self,
+        alice: int,
+        bob: int,
+        noise: float = 0,
+        *,
+        level: Any = None,
+        nodes: int | None = None,
+        confidence: float | None = None,
+        **options: Unpack[EntropyOptions],
+    ) -> EntropyBound:
+        """A lower bound on H(A|E) − H(A|B), the bits of key in a round of an endless protocol.
+
+        A and B are the outcomes of the settings `alice` and `bob`, after Alice has added the
+        `noise`. A negative bound gives no key. The other arguments are those of `entropy`.
+
+        By default the level is 2, with 8 nodes and the tolerance 1e-7. Where that is slow, there
+        are fewer nodes, and then a lower level. Bob's key setting then also serves only for
+        H(A|B), if his other settings show nine tenths of the nonlocality.
+
+        >>> Z, X = np.diag([1, -1]), np.array([[0, 1], [1, 0]])
+        >>> bob = [(Z + X) / 2**0.5, (Z - X) / 2**0.5, Z]
+        >>> ideal = bell.Behaviour.from_state(np.array([1, 0, 0, 1]) / 2**0.5, [[Z, X], bob])
+        >>> round(ideal.with_visibility(0.9).key_rate(alice=0, bob=2).bound, 3)
+        0.255
+        """
+        return key_rate(self._observed(confidence), (alice, bob), noise, level, nodes, options)
 
     def __repr__(self) -> str:
         return f"<Behaviour with outcomes {list(map(list, self._scenario.outcomes))}>"

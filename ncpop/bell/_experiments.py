@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from ncpop.bell._scenario import Scenario, transformed
 from ncpop.sdp import tolerances
-from ncpop.util.arrays import Array, dagger, offsets
+from ncpop.util.arrays import Array, dagger
 from ncpop.util.checks import real_number
 from ncpop.util.errors import InputError, InputTypeError
 
@@ -23,25 +24,29 @@ def probability(value: Any, what: str) -> float:
 
 
 def with_losses(
-    scenario: Scenario, events: Array, efficiency: Any, binned: bool
+    scenario: Scenario, events: Array, efficiency: Any, binned: Any
 ) -> tuple[Scenario, Array]:
     """Each party's detector clicks with its own probability, whatever the others do."""
-    is_listed = isinstance(efficiency, Sequence | np.ndarray) and not isinstance(efficiency, str)
-    listed = list(efficiency) if is_listed else [efficiency] * events.ndim
-    if len(listed) != events.ndim:
-        raise InputError(f"Give one efficiency, or one for each of the {events.ndim} parties.")
-    outcomes = tuple(tuple(n + (not binned) for n in counts) for counts in scenario.outcomes)
-    channels = []
-    for old, new, value in zip(scenario.outcomes, outcomes, listed, strict=True):
-        eta = probability(value, "An efficiency")
-        channel = np.zeros((sum(new), sum(old)))
-        for n, row, column in zip(
-            old, offsets(np.array(new)), offsets(np.array(old)), strict=False
-        ):
-            channel[row : row + n, column : column + n] = eta * np.eye(n)
-            channel[row if binned else row + n, column : column + n] += 1 - eta
-        channels.append(channel)
-    return Scenario(outcomes), transformed(events, channels)
+    etas = _each(efficiency, events.ndim, "efficiency", "parties")
+    choices = _each(binned, events.ndim, "value of binned", "parties")
+    outcomes, channels = [], []
+    for counts, value, choice in zip(scenario.outcomes, etas, choices, strict=True):
+        eta, blocks = probability(value, "An efficiency"), []
+        by_setting = _each(choice, len(counts), "value of binned", "settings")
+        for n, is_binned in zip(counts, by_setting, strict=True):
+            blocks.append(eta * np.eye(n if is_binned else n + 1, n))
+            blocks[-1][0 if is_binned else n] += 1 - eta
+        outcomes.append(tuple(map(len, blocks)))
+        channels.append(linalg.block_diag(*blocks))
+    return Scenario(tuple(outcomes)), transformed(events, channels)
+
+
+def _each(value: Any, count: int, what: str, owners: str) -> list[Any]:
+    is_listed = isinstance(value, Sequence | np.ndarray) and not isinstance(value, str)
+    listed = list(value) if is_listed else [value] * count
+    if len(listed) != count:
+        raise InputError(f"Give one {what}, or one for each of the {count} {owners}.")
+    return listed
 
 
 def born_rule(state: Any, measurements: Any) -> tuple[Scenario, Array]:

@@ -14,11 +14,13 @@ import numpy as np
 import ncpop as nc
 from ncpop.api.applications import checked
 from ncpop.api.options import EntropyOptions, Options, lists_options
+from ncpop.api.series import with_warning
 from ncpop.bell import _polytopes
 from ncpop.bell._default_level import default_bound
+from ncpop.bell._entropy import Entropy, EntropyBound
 from ncpop.bell._games import game_table
 from ncpop.bell._polynomials import collins_gisin, measurements_in
-from ncpop.bell._randomness import Adversary, EntropyBound
+from ncpop.bell._randomness import Adversary, require_feasible
 from ncpop.bell._scenario import (
     Measurements,
     Outcomes,
@@ -343,9 +345,9 @@ class Inequality:
                         operators[v] = np.kron(np.kron(before, local), after)
         return nc.Model(operators, state, self._polynomial, [d] * table.ndim)
 
-    def _adversary(self, value: float, setting: Any, level: Any) -> Adversary:
+    def _at_least(self, value: float) -> list[Any]:
         real_number(value, "The Bell value")
-        return Adversary(self._measurements, [nc.expect(self._polynomial) >= value], setting, level)
+        return [nc.expect(self._polynomial) >= value]
 
     @lists_options(Options)
     def guessing_probability(
@@ -355,14 +357,17 @@ class Inequality:
 
         Args:
             setting: One of the first party's; or one for each party, for their joint outcomes, with
-                None for a party whose outcome does not count.
+                None for a party whose outcome does not count. A dict gives each such choice a
+                probability, as in {0: 0.5, 1: 0.5}; Eve then knows which is used.
             level: The NPA level of the parties. Each word is also multiplied by Eve's operators.
             options: Those of `Relaxation.solve`.
 
         >>> round(bell.chsh().guessing_probability(2.4).bound, 6)
         0.874166
         """
-        return self._adversary(value, setting, level).guessing_probability(options)
+        known = self._at_least(value)
+        attack = Adversary(self._measurements, setting, level).guessing()
+        return with_warning(require_feasible(attack.solved(known, options)))
 
     @lists_options(EntropyOptions, tolerance=tolerances.BELL_ENTROPY_SOLVE)
     def entropy(
@@ -372,18 +377,23 @@ class Inequality:
         level: Any = 2,
         *,
         nodes: int = 8,
+        noise: float = 0,
         **options: Unpack[EntropyOptions],
     ) -> EntropyBound:
         """A lower bound on H(outcome | Eve) in bits, by the method of Brown, Fawzi and Fawzi.
 
-        It solves one problem for each of `nodes` Gauss-Radau nodes but the last. More nodes give a
-        tighter bound. The other arguments are those of `guessing_probability`, but the default
-        `tolerance` is 1e-7.
+        Other arguments are those of `guessing_probability`, but the default `tolerance` is 1e-7.
 
-        >>> round(bell.chsh().entropy(2.4).bound, 3)
-        0.346
+        Args:
+            nodes: Those of the Gauss-Radau rule for the logarithm. More give a tighter bound.
+            noise: Noisy preprocessing: the party flips its outcome with this probability. With more
+                than two outcomes, it takes any of the others alike.
+
+        >>> [round(bell.chsh().entropy(2.4, noise=q).bound, 3) for q in (0, 0.1)]
+        [0.346, 0.646]
         """
-        return self._adversary(value, setting, level).entropy(nodes, options)
+        known, adversary = self._at_least(value), Adversary(self._measurements, setting, level)
+        return Entropy(self._measurements, adversary, nodes, noise, options).bounded(known)
 
     def __repr__(self) -> str:
         return f"<Bell inequality with outcomes {list(map(list, self.outcomes))}>"

@@ -17,6 +17,14 @@ from ncpop.util.limits import checkpoint
 _MOST_VERTICES_LISTED = 5000
 # This limit on an inequality's coefficients keeps the linear program bounded while it lacks planes.
 _LARGEST_COEFFICIENT = 1e4
+# The search for the nearest local behaviour ends within this share of its distance.
+_NEAR_ENOUGH = 1e-4
+
+
+def normalised(table: Array) -> Array:
+    """A computed inequality without its constant, and with the largest coefficient 1."""
+    table = np.append(0, table.ravel()[1:]).reshape(table.shape)
+    return np.asarray(table / (np.abs(table).max() or 1)).round(tolerances.BELL_INEQUALITY_DECIMALS)
 
 
 def vertex(scenario: Scenario, strategy: Strategy) -> Array:
@@ -82,6 +90,35 @@ def local_gauge(scenario: Scenario, point: Array) -> tuple[float, Array]:
         if most_violated @ c <= 1 + tolerances.BELL_VERTEX_VIOLATION:
             return value, table
         rows.append(most_violated)
+
+
+def local_distance(scenario: Scenario, point: Array, metric: Array) -> tuple[float, Array]:
+    """The least ‖metric·(x − point)‖ over local x, and the inequality that is tight at that x.
+
+    The tables count without their constants, and a distance far below 1 counts as 0. Each round
+    finds the nearest point in the hull of some vertices, and adds the most violated vertex.
+    """
+    from scipy.optimize import nnls
+
+    table = point - scenario.white_noise()
+    columns: list[Array] = []
+    nearest, distance = np.zeros(len(metric)), math.inf
+    while distance > _NEAR_ENOUGH:
+        checkpoint()
+        column = metric @ (vertex(scenario, best_strategy(scenario, table)) - point).ravel()[1:]
+        if column @ nearest >= (1 - _NEAR_ENOUGH) * distance**2:
+            return distance, table
+        columns.append(column)
+        # The u ≥ 0 with the least ‖Σ uᵢ·qᵢ‖² + (Σ uᵢ − 1)² are in the ratios of the best weights.
+        system = np.vstack([np.transpose(columns), np.ones(len(columns))])
+        system /= np.linalg.norm(system, axis=0)
+        weights = nnls(system, np.eye(len(system))[-1], maxiter=30 * len(columns))[0]
+        nearest = system[:-1] @ weights / (system[-1] @ weights)
+        if not np.linalg.norm(nearest) < distance:  # rounding has taken over
+            return distance, table
+        distance = float(np.linalg.norm(nearest))
+        table = np.append(0, -metric.T @ nearest).reshape(point.shape)
+    return 0.0, table
 
 
 def nearest_no_signalling(scenario: Scenario, events: Array) -> Array:

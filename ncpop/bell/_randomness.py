@@ -1,85 +1,114 @@
-"""Device-independent bounds on what an eavesdropper knows about outcomes."""
+"""Eve's attacks on the outcomes of some settings, as problems of polynomial optimization."""
 
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import ncpop as nc
 from ncpop.api.options import split_options
-from ncpop.api.series import planned, reason_of, solved_silently
+from ncpop.api.series import planned, solved_silently
+from ncpop.bell._experiments import probability
+from ncpop.bell._quadrature import Node, gauss_radau
 from ncpop.bell._scenario import Measurements
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import whole_number
-from ncpop.util.errors import InputError, warn
-from ncpop.util.limits import stop_reason, unlimited
+from ncpop.util.errors import InputError
+from ncpop.util.limits import unlimited
 from ncpop.util.memory import require_memory
-from ncpop.util.progress import Progress
 
 _BYTES_PER_NODE = 10**6
-_WORST_FIRST = "infeasible", "unbounded", "stopped", "inaccurate", "optimal"
 
 
-@dataclass(frozen=True)
-class EntropyBound:
-    """A lower bound on a conditional von Neumann entropy, in bits.
+@dataclass(frozen=True, eq=False)
+class Attack:
+    """Eve's problem, without the constraints that say what is known of the devices.
 
     Attributes:
-        bound: It holds whatever the status.
-        status, error: The worst status of the solves, and their weighted error. The quadrature only
-            loosens the bound, and is not part of `error`.
-        results: One for each node of the quadrature.
-
-    >>> round(bell.chsh().entropy(2.8, nodes=4).bound, 1)
-    0.9
+        sense: "minimize" or "maximize".
+        norms: The constraints on her operators.
+        structure: The options of the relaxation that it fixes.
     """
 
-    bound: float
-    status: str
-    error: float
-    results: list[nc.Result] = field(repr=False)
+    sense: str
+    objective: nc.Polynomial
+    norms: list[Any]
+    structure: dict[str, Any]
 
-    @property
-    def guaranteed(self) -> bool:
-        """Whether each solve is guaranteed, so that `bound` holds whatever the status."""
-        return all(result.guaranteed for result in self.results)
+    def plus(self, term: Any) -> "Attack":
+        return replace(self, objective=self.objective + term)
+
+    def relaxed(self, known: list[Any], options: Mapping[str, Any]) -> nc.Relaxation:
+        problem = nc.Problem(**{self.sense: self.objective}, constraints=known + self.norms)
+        return planned(problem, split_options(options)[0] | self.structure)
+
+    def solved(self, known: list[Any], options: Mapping[str, Any]) -> nc.Result:
+        """It gives no warning."""
+        return solved_silently(self.relaxed(known, options), split_options(options)[1])
 
 
-def _gauss_radau(nodes: int) -> tuple[Array, Array]:
-    """The nodes and weights of the Gauss-Radau rule on [0, 1], without its fixed node 1.
+def require_feasible(result: nc.Result) -> nc.Result:
+    if result.status == "infeasible":
+        raise InputError(
+            "No quantum strategy gives this value or behaviour. Compare it with quantum_bound or "
+            "quantum_test. For measured counts, confidence= allows for their statistical error."
+        )
+    return result
 
-    They are those of the Gauss-Jacobi rule for the weight 1 − x on [−1, 1], with that weight
-    divided out and the interval halved.
-    """
-    from scipy.special import roots_jacobi
 
-    roots, weights = roots_jacobi(nodes - 1, 1, 0)
-    return (1 + roots) / 2, weights / (2 * (1 - roots))
+def decimal(value: Any, what: str) -> Fraction:
+    """A probability as it was typed, so that 0.1 is 1/10."""
+    rounded = probability(value, what)
+    return value if isinstance(value, Fraction) else Fraction(repr(rounded))
+
+
+def flips(outcomes: int, noise: Any) -> Array:
+    """The matrix T[new, old] that puts another outcome, any alike, with the probability `noise`."""
+    q = decimal(noise, "noise") * (outcomes > 1)
+    matrix: Array = np.full((outcomes, outcomes), q / max(outcomes - 1, 1), object)
+    np.fill_diagonal(matrix, 1 - q)
+    return matrix
+
+
+class _Target(NamedTuple):
+    """A choice of settings: its probability, and the projectors of each party that counts."""
+
+    chance: Fraction
+    measured: list[tuple[nc.Polynomial, ...]]
+
+    def events(self, noise: Any = 0) -> list[Any]:
+        """The operators Mₐ of the joint outcomes, where each party adds the noise on its own."""
+        noisy = (flips(len(own), noise) @ np.array(own, object) for own in self.measured)
+        return [math.prod(joint) for joint in itertools.product(*noisy)]
+
+    def collision(self, noise: Any) -> Fraction:
+        """The number Σₐ Mₐ², which is 1 without noise."""
+        columns = (flips(len(own), noise)[:, 0] for own in self.measured)
+        return Fraction(math.prod(sum(column**2) for column in columns))
 
 
 class Adversary:
-    """Eve, who holds a system entangled with the devices, against the outcomes of some settings."""
+    """Eve, who holds a system entangled with the devices, and knows which settings are used."""
 
-    def __init__(
-        self, measurements: Measurements, constraints: list[Any], setting: Any, level: Any
-    ) -> None:
-        settings = list(setting) if isinstance(setting, Sequence) else [setting]
-        if len(settings) > len(measurements) or all(x is None for x in settings):
+    def __init__(self, measurements: Measurements, setting: Any, level: Any) -> None:
+        chances = setting if isinstance(setting, Mapping) else None
+        pairs = [(setting, 1)] if chances is None else list(chances.items())
+        shares = [decimal(chance, "The probability of a setting") for _, chance in pairs]
+        if abs(float(sum(shares)) - 1) > tolerances.BELL_PROBABILITY:
             raise InputError(
-                "setting must be one of the first party's, or one or None for each party."
+                f"The probabilities of the settings add up to {float(sum(shares)):.10g}. Give a "
+                "dict such as {0: 0.5, 1: 0.5}, in which they add up to 1."
             )
-        measured = []
-        for k, (x, party) in enumerate(zip(settings, measurements, strict=False)):
-            if x is not None:
-                if whole_number(x, "A setting", 0) >= len(party):
-                    raise InputError(f"Party {k} has no setting {x}: it has {len(party)}, from 0.")
-                measured.append(party[x])
-        self._events: list[Any] = [math.prod(joint) for joint in itertools.product(*measured)]
-        self._constraints = constraints
+        targets = [
+            _Target(share / sum(shares), _measured(measurements, settings))
+            for (settings, _), share in zip(pairs, shares, strict=True)
+        ]
+        self._targets = [target for target in targets if target.chance]
         self._variables: list[nc.Polynomial] = []
         for party in measurements:
             for measurement in party:
@@ -90,35 +119,45 @@ class Adversary:
         with unlimited():
             self._basis = everything.relax(level, symmetry=None).basis()
 
+    @property
+    def most_entropy(self) -> float:
+        """That of uniform outcomes."""
+        return sum(float(x.chance) * math.log2(len(x.events())) for x in self._targets)
+
     def _words(self, eve: Sequence[nc.Polynomial]) -> list[nc.Polynomial]:
         """The parties' words, and their products with each of Eve's operators."""
         return [*self._basis, *(u * e for e in eve for u in self._basis)]
 
-    @staticmethod
-    def _require_feasible(result: nc.Result) -> nc.Result:
-        if result.status == "infeasible":
-            raise InputError(
-                "No quantum strategy gives this value or behaviour. Compare it with quantum_bound "
-                "or quantum_test; measured data may need a margin for its statistical error."
-            )
-        return result
+    def guessing(self) -> Attack:
+        """The greatest Σₐ ⟨Mₐ·Eₐ⟩ over Eve's measurements E, one for each choice of settings."""
+        success = nc.Polynomial()
+        eve: list[nc.Polynomial] = []
+        for k, target in enumerate(self._targets):
+            events = target.events()
+            guesses = nc.measurement(f"guess{k or ''}", len(events), party="Eve")
+            success += target.chance * sum(m * e for m, e in zip(events, guesses, strict=True))
+            eve += guesses[:-1]
+        return Attack("maximize", success, [], {"level": self._words(eve)})
 
-    def guessing_probability(self, options: Mapping[str, Any]) -> nc.Result:
-        """The greatest Σₐ ⟨Mₐ·Eₐ⟩ over Eve's measurements E, for the joint outcomes Mₐ."""
-        guesses = nc.measurement("guess", len(self._events), party="Eve")
-        success = sum(event * guess for event, guess in zip(self._events, guesses, strict=True))
-        level = self._words(guesses[:-1])
-        return self._require_feasible(
-            nc.maximize(success, self._constraints, level=level, **options)
-        )
+    def entropy(self, nodes: int, noise: Any) -> Attack:
+        """The bound of Brown, Fawzi and Fawzi: the least Σ w·N(t)/(t·ln 2) over nodes and weights.
 
-    def entropy(self, nodes: int, options: Mapping[str, Any]) -> EntropyBound:
-        """The bound of Brown, Fawzi and Fawzi. It is the sum over the nodes t, with weights w, of
+        All nodes are in one problem, so Eve must use one strategy against them all. At t = 1, the
+        value N(1) = 1 − Σₐ tr(ρₐ·σ⁻¹·ρₐ) is at least 1 − Σₐ ⟨Mₐ²⟩, and needs no operators.
+        """
+        *inner, last = gauss_radau(_checked(nodes))
+        attack = self._at_nodes(inner, noise)
+        collision = sum(x.chance * x.collision(noise) for x in self._targets)
+        return attack.plus(last.factor * (1 - collision))
 
-            w/(t·ln 2)·(1 + inf Σₐ ⟨Mₐ(Zₐ + Zₐ* + (1 − t)Zₐ*Zₐ) + t·ZₐZₐ*⟩).
+    def nodes_apart(self, nodes: int, noise: Any) -> list[Attack]:
+        """The least N(t), for each node below 1."""
+        return [self._at_nodes([Node(t, Fraction(1))], noise) for t, _ in gauss_radau(nodes)[:-1]]
 
-        The infima are taken node by node, which can only lower the sum. The node t = 1 of the
-        Gauss-Radau rule adds a term that is not negative, and is left out.
+    def _at_nodes(self, factors: list[Node], noise: Any) -> Attack:
+        """The least Σ c·N(t) for these pairs (t, c), in the mean over the settings. Here
+
+            N(t) = 1 + inf Σₐ ⟨Mₐ(Zₐ + Zₐ* + (1 − t)Zₐ*Zₐ) + t·ZₐZₐ*⟩.
 
         The infimum is attained with ‖Zₐ‖² ≤ 1/(4t(1 − t)), which makes the bound guaranteed. For
         Eve's state σ and its part ρ ≤ σ with the outcome a, the minimiser solves
@@ -126,53 +165,37 @@ class Adversary:
         the middle into √ρ·√ρ, and the Cauchy-Schwarz inequality with ρ ≤ σ gives
         ‖Z‖² ≤ 1/(2t)·1/(2(1 − t)).
         """
-        nodes = whole_number(nodes, "nodes", 2)
-        require_memory(_BYTES_PER_NODE * nodes, f"Keeping {nodes:,} results", "Use fewer nodes.")
-        points, weights = _gauss_radau(nodes)
-        weights = weights / (points * math.log(2))
-        eve = nc.operators("eve", len(self._events), party="Eve")
-        level = self._words([*eve, *(z.adjoint() for z in eve)])
-        cliques = [[*self._variables, z] for z in eve]  # the Zₐ never meet, so this loses nothing
-        relax_options, solve_options = split_options(options)
-        relax_options |= {"level": level, "cliques": cliques}
-
-        def solved(t: float) -> nc.Result:
-            f = 1 + sum(
-                m * (z + z.adjoint() + (1 - t) * z.adjoint() * z) + t * z * z.adjoint()
-                for m, z in zip(self._events, eve, strict=True)
-            )
-            norms = [4 * t * (1 - t) * z.adjoint() * z <= 1 for z in eve]
-            problem = nc.Problem(minimize=f, constraints=self._constraints + norms)
-            return solved_silently(planned(problem, relax_options), solve_options)
-
-        results: list[nc.Result] = []
-        with Progress(None, "entropy") as progress:
-            while len(results) < len(points):
-                try:
-                    progress.update(len(results) / len(points), f"node {len(results) + 1}")
-                    results.append(self._require_feasible(solved(float(points[len(results)]))))
-                except KeyboardInterrupt as stop:  # the remaining nodes end at once
-                    stop_reason(stop)
-        return _summed(results, weights, math.log2(len(self._events)))
+        events = [(x.chance, m) for x in self._targets for m in x.events(noise)]
+        eve = nc.operators("eve", len(factors) * len(events), party="Eve")
+        terms, norms = [], []
+        for ((t, c), (chance, m)), z in zip(itertools.product(factors, events), eve, strict=True):
+            star = z.adjoint()
+            terms.append(c * chance * (m * (z + star + (1 - t) * star * z) + t * z * star))
+            norms.append(star * z <= Fraction(math.ceil(10**6 / (4 * t * (1 - t))), 10**6))
+        structure = {
+            "level": self._words([*eve, *(z.adjoint() for z in eve)]),
+            "cliques": [[*self._variables, z] for z in eve],  # no term has two of the Z
+        }
+        constant = nc.Polynomial() + sum(c for _, c in factors)
+        return Attack("minimize", sum(terms, constant), norms, structure)
 
 
-def _summed(results: list[nc.Result], weights: Array, most: float) -> EntropyBound:
-    """Each node's value is at most 1, for Z = 0, and is not negative, since ρ ≤ σ.
+def _checked(nodes: Any) -> int:
+    count = whole_number(nodes, "nodes", 2)
+    require_memory(_BYTES_PER_NODE * count, f"A problem with {count:,} nodes", "Use fewer nodes.")
+    return count
 
-    `most` is the entropy of uniform outcomes.
-    """
-    bounds = np.fmax([r.bound for r in results], 0)
-    error = float(weights @ np.fmin([r.error for r in results], 1 - bounds))
-    rounding = tolerances.CANCELLATION * weights.sum()  # of the nodes, the weights and the sum
-    bound = max(float(weights @ bounds - rounding), 0.0)
-    error = min(error, most - bound)
-    status = min((r.status for r in results), key=_WORST_FIRST.index)
-    if status != "optimal":
-        reason = reason_of(next(r for r in results if r.status == status))
-        failed = sum(r.status != "optimal" for r in results)
-        warn(
-            f"The solve is {status} at {failed} of {len(results)} nodes, because {reason}. The "
-            f"entropy bound {math.floor(bound * 1e8) / 1e8} is guaranteed, but may be too low by "
-            f"about {error:.1e}."
-        )
-    return EntropyBound(bound, status, error, results)
+
+def _measured(measurements: Measurements, setting: Any) -> list[tuple[nc.Polynomial, ...]]:
+    settings = list(setting) if isinstance(setting, Sequence) else [setting]
+    if len(settings) > len(measurements) or all(x is None for x in settings):
+        raise InputError("setting must be one of the first party's, or one or None for each party.")
+    chosen = enumerate(settings)
+    return [measurements[k][known_setting(measurements, k, x)] for k, x in chosen if x is not None]
+
+
+def known_setting(parties: Sequence[Sequence[Any]], party: int, setting: Any) -> int:
+    count = len(parties[party])
+    if whole_number(setting, "A setting", 0) >= count:
+        raise InputError(f"Party {party} has no setting {setting}: it has {count}, from 0.")
+    return int(setting)

@@ -8,6 +8,7 @@ each party, which runs over its events or along its axis.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 import string
 from collections.abc import Sequence
@@ -59,6 +60,11 @@ def axes(measurements: Measurements) -> list[list[Any]]:
     return [[1, *(p for setting in party for p in setting[:-1])] for party in measurements]
 
 
+def operators(measurements: Measurements) -> list[Any]:
+    """The operator of each entry of the flattened Collins-Gisin table, but for the identity."""
+    return [math.prod(factors) for factors in itertools.product(*axes(measurements))][1:]
+
+
 @dataclass(frozen=True)
 class Scenario:
     """For each party, the number of outcomes of each setting."""
@@ -107,6 +113,17 @@ class Scenario:
         table = np.zeros([*map(max, self.outcomes), *map(len, self.outcomes)], events.dtype)
         table[self._event_indices()] = events
         return table
+
+    def totals(self, events: Array) -> Array:
+        """For each cell of a table over events, the sum over all outcomes of its settings."""
+        settings = [np.repeat(np.arange(len(counts)), counts) for counts in self.outcomes]
+        return transformed(events, [setting[:, None] == setting for setting in settings])
+
+    def without(self, party: int, setting: int) -> tuple[Scenario, Array]:
+        """The scenario with one setting fewer, and which of that party's events it keeps."""
+        parties, counts = list(self.outcomes), self.outcomes[party]
+        parties[party] = counts[:setting] + counts[setting + 1 :]
+        return Scenario(tuple(parties)), np.repeat(np.arange(len(counts)) != setting, counts)
 
     def measurements(self) -> Measurements:
         """New variables for all projectors. A setting's last one is 1 minus the others."""

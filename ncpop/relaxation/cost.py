@@ -13,6 +13,7 @@ from ncpop.algebra.constraints import ProjectorPositivity, holds_always
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.reductions.equality_rows import as_inequalities
+from ncpop.sdp.reductions.unused_rows import UnusedRows
 from ncpop.sdp.solvers.first_order import cost as first_order
 from ncpop.sdp.solvers.interior_point import cost as interior_point
 from ncpop.util.arrays import offsets
@@ -121,7 +122,7 @@ def costs_of(built: MomentProgram) -> tuple[Cost, Cost]:
     program, counts = built.program, _counts(built)
     if program.equalities is not None:  # a row joins its unknowns, as a block does
         program = as_inequalities(program, program.equalities, 0).program
-    program = _without_idle_unknowns(program)
+    program = _without_idle_unknowns(UnusedRows().apply(program).program)
     building = {name: seconds * counts[name] for name, seconds in _SECONDS_TO_BUILD.items()}
     fixed = sum(building.pop(name) for name in _FIXED)
     steps = (_INTERIOR_POINT_STEPS * part for part in interior_point.step_seconds(program))

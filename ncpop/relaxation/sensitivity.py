@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from ncpop.algebra.constraints import MomentConstraint, is_equation, is_on_values, polynomials_in
+from ncpop.algebra.exact import words
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.relaxation import pipeline, reading
 from ncpop.relaxation.guarantee.check import Check, Identity
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.relaxation.solving import solve_checked
+from ncpop.relaxation.solving import Solved, solve_checked
 from ncpop.relaxation.symmetry import permutations
 from ncpop.relaxation.symmetry.averaging import averaging
 from ncpop.sdp.solution import Settings, Solution
@@ -52,13 +53,28 @@ def multiplier(built: MomentProgram, solution: Solution, number: int, tolerance:
             "The constraints reach the edge of the feasible set, where a slope is one-sided "
             "and often infinite. Move the constant inside for a slope that can be trusted."
         )
-        built = pipeline.build(built.stated, replace(built.options, faces=False))
-        built, solution = solve_checked(built, Settings(tolerance, progress=False))
+        built, solution = _without_faces(built, tolerance)
     elif solution.y is not None and solution.status != "optimal":
         warn(f"The solve is {solution.status}, so the slope may be far off, or infinite.")
     if solution.y is None:
         raise SolverError(f"There are no multipliers, because the status is {solution.status!r}.")
     return _slope(built, solution, number)
+
+
+def _without_faces(built: MomentProgram, tolerance: float) -> Solved:
+    plain = pipeline.build(built.stated, replace(built.options, faces=False))
+    return solve_checked(plain, Settings(tolerance, progress=False))
+
+
+def lagrangian(built: MomentProgram, solution: Solution, tolerance: float) -> Terms:
+    """Σ z·g over the constraints on values, which the bound's identity takes from the objective."""
+    if solution.y is not None and uses_faces(built):
+        built, solution = _without_faces(built, tolerance)
+    if solution.y is None or solution.gram is None:
+        return {}
+    parts = value_terms(built, Check(built).identity(solution.gram), of_objective=1)
+    total = words.total(*(words.scaled(g, z) for z, g in parts))
+    return words.in_floats(words.hermitian_part(total))
 
 
 def _slope(built: MomentProgram, solution: Solution, number: int) -> complex:
@@ -134,10 +150,15 @@ def _for_symmetry(
     return more[1:]
 
 
-def value_terms(built: MomentProgram, ray: Identity) -> list[tuple[complex, Terms]]:
-    """Pairs (z, g) for which the user's constraints on values give Re Σ z·⟨g⟩ ≥ 0."""
-    weights, constraints = _weights(built, ray), built.stated.origin.constraints
-    more = _for_symmetry(built, weights, 0)
+def value_terms(
+    built: MomentProgram, identity: Identity, of_objective: float = 0
+) -> list[tuple[complex, Terms]]:
+    """Pairs (z, g) for which the user's constraints on values give Re Σ z·⟨g⟩ ≥ 0.
+
+    The identity has the objective with the factor `of_objective`, which is 0 for a ray.
+    """
+    weights, constraints = _weights(built, identity), built.stated.origin.constraints
+    more = _for_symmetry(built, weights, of_objective)
     return [
         (z + complex(more[k]), polynomials_in(constraints[k])[entry])
         for k, entry, z in weights

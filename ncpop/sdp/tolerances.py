@@ -282,6 +282,10 @@ BELL_INEQUALITY_DECIMALS = 9
 BELL_PSEUDO_COUNT, BELL_FIT_DECREMENT, BELL_FITTED_ZERO = 1e-9, 1e-5, 1e-13
 # The solver's default tolerance for entropies. The quadrature loses more than this.
 BELL_ENTROPY_SOLVE = 1e-7
+# The same for a key rate that takes many seconds. There the last digits cost more than the rest.
+BELL_SLOW_SOLVE = 1e-5
+# A tradeoff function whose constant may be too low by more than this gets a warning.
+BELL_TRADEOFF_ERROR = 1e-4
 # The primal and dual feasibility of linear programs over polytopes: the least that HiGHS accepts.
 BELL_LP_FEASIBILITY = 1e-10
 # A local vertex must violate an inequality of bound 1 by this much to be added as a cutting plane.

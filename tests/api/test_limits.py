@@ -86,8 +86,9 @@ def test_a_result_whose_relaxation_was_not_built():
 
 
 def test_a_stopped_entropy_gives_one_warning_in_the_users_terms():
-    with pytest.warns(nc.NcpopWarning, match="stopped at 7 of 7 nodes") as seen:
-        found = bell.chsh().entropy(2.7, max_iterations=6)
+    with pytest.warns(nc.NcpopWarning, match="stopped, because it reached") as seen:
+        found = bell.chsh().entropy(2.7, max_iterations=10)
+    assert f"bound {str(found.bound)[:8]}" in str(seen[0].message)
     assert len(seen) == 1 and 0.3 < found.bound < 0.72848 < found.bound + found.error + 1e-3
 
 
@@ -117,7 +118,6 @@ def test_long_steps_show_progress(monkeypatch, capsys):
         "verifying",
         "searching",
         "see-saw",
-        "node 1",
     ):
         assert title in shown
 
