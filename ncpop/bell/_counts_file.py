@@ -38,7 +38,8 @@ def read_counts(
 
     The header says which column is which, by names such as a, b, x, y and count, or "Alice setting"
     and "outcome_B". Labels that are numbers are taken in rising order, except that +1 comes before
-    −1, as + does before −. Other labels are taken in the order in which they first appear.
+    −1, as + does before −. Labels such as A0 and A1 go by their numbers. Others are taken in the
+    order in which they first appear.
 
     Args:
         columns: The names, or the numbers from 0, of the columns with each party's outcome, then
@@ -173,7 +174,11 @@ def _in_order(labels: Sequence[float | str], is_outcome: bool) -> list[float | s
     numbers = sorted(label for label in different if isinstance(label, float))
     if is_outcome and {1, -1} <= set(numbers) <= {1, -1, 0}:  # 0 is then a no-click
         numbers.sort(key=[1.0, -1.0, 0.0].index)
-    return [*numbers, *(label for label in different if isinstance(label, str))]
+    texts = [label for label in different if isinstance(label, str)]
+    numbered = [re.fullmatch(r"(\D*)(\d+)", text) for text in texts]
+    if all(numbered) and len({match[1] for match in filter(None, numbered)}) == 1:
+        texts = [match[0] for match in sorted(filter(None, numbered), key=lambda m: int(m[2]))]
+    return [*numbers, *texts]
 
 
 def _table(lines: list[_Line], places: list[int]) -> tuple[Array, list[int]]:

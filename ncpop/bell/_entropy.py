@@ -108,7 +108,8 @@ class EntropyBound:
         """The affine min-tradeoff function, which takes a further solve on first use.
 
         Its value on any quantum behaviour is at most the entropy of that behaviour, or for a key
-        rate at most its key rate. On the given data it is `bound`, to within the solver's error.
+        rate at most its key rate. On the given probabilities it is `bound`, to within the solver's
+        error. With a `confidence` it is higher on the counts, and that value has no confidence.
 
         Its slope g comes from the multipliers of the constraints. Its constant is a guaranteed
         bound on the least value of the entropy minus ⟨g⟩, over all quantum strategies.

@@ -103,6 +103,11 @@ def _is_positive(matrices: Array) -> bool:
 
 def _effects(measurement: Any, what: str) -> Array:
     array = _array(measurement, what)
+    is_list = isinstance(measurement, list | tuple)
+    if is_list and array.ndim == 2 and all(isinstance(v, np.ndarray) for v in measurement):
+        raise InputError(
+            f"{what} is a list of vectors. Give their projectors, np.outer(v, v.conj())."
+        )
     if array.ndim not in (2, 3) or array.shape[-1] != array.shape[-2] or not array.size:
         raise InputError(
             f"{what} has the shape {array.shape}. It must be an observable with the values ±1, or "
@@ -123,6 +128,12 @@ def _effects(measurement: Any, what: str) -> Array:
 
 def _density_matrix(state: Any, dimensions: list[int]) -> Array:
     array, side = _array(state, "The state"), math.prod(dimensions)
+    factors = list(getattr(state, "dims", [[]])[0])  # those of a QuTiP object
+    if len(factors) == len(dimensions) and factors != dimensions:
+        raise InputError(
+            f"The state's systems have the dimensions {factors}, and the parties' measurements "
+            f"{dimensions}. List the parties in the order of the state's factors."
+        )
     if array.shape in ((side,), (side, 1)):
         array = np.outer(array, array.conj())
     if array.shape != (side, side):
@@ -131,7 +142,7 @@ def _density_matrix(state: Any, dimensions: list[int]) -> Array:
             f"{dimensions}. Give a ket of length {side}, or a density matrix of that side."
         )
     if not _is_near(np.trace(array), 1):
-        raise InputError(f"The state has the norm {abs(np.trace(array)):.10g}. Normalise it to 1.")
+        raise InputError(f"The state has tr ρ = {abs(np.trace(array)):.10g}. Normalise it to 1.")
     if not _is_positive(array):
         raise InputError("The state is not a positive matrix.")
     return array

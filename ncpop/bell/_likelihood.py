@@ -11,6 +11,7 @@ from ncpop.util.limits import checkpoint
 
 _SHRINKING = 10  # of the pseudo-count, from one stage to the next
 _MOST_STEPS = 200  # of Newton's method, in one stage
+_LEAST_COUNT = 0.1  # this is never a rounding error, however large the other counts
 _CENTRED = 0.1  # a stage ends at this decrement
 
 
@@ -21,7 +22,8 @@ def most_likely(scenario: Scenario, counts: Array) -> Array:
     interior-point method, and μ shrinks until it is negligible beside each count other than 0.
     """
     # A computed table may stand in for counts, and has rounding errors in place of its zeros.
-    counts = np.where(counts > tolerances.BELL_FITTED_ZERO * counts.max(), counts, 0)
+    noise = min(tolerances.BELL_FITTED_ZERO * counts.max(), _LEAST_COUNT)
+    counts = np.where(counts > noise, counts, 0)
     matrix = scenario.probabilities().toarray()
     p, n = matrix @ scenario.white_noise().ravel(), counts.ravel() / counts[counts > 0].min()
     mu = n.max()

@@ -158,38 +158,43 @@ class Sample:
     ) -> Array:
         """The slope of Eve's success, at her best behaviour within the errors of the training fit.
 
-        The radius is kept short of the local behaviours, where there is no slope. If no quantum
+        That region is kept short of the local behaviours, where there is no slope. If no quantum
         behaviour is that near, it is widened to hold the true one almost surely.
         """
-        from scipy.stats import chi2
-
         distance, count = self._nearest_local[0], self.point.size - 1
         if not distance:
             return self.nonlocal_inequality()
         ratio = (1 - _TRAINING_SHARE) / _TRAINING_SHARE  # of the variances in training and in test
-        likely = math.sqrt(ratio * count - 2 * math.log(risk))
-        for radius in min(likely, distance / 2), likely, math.sqrt(ratio * chi2.isf(_NEVER, count)):
-            result = attack.solved([self._ellipsoid(measurements, radius)], options)
+        likely = math.sqrt(ratio - 2 * math.log(risk) / count)
+        sure = math.sqrt(-2 * ratio * math.log(_NEVER / count))
+        for width in min(likely, distance / (2 * math.sqrt(count))), likely, sure:
+            result = attack.solved(self._box(measurements, width), options)
             if result.status != "infeasible":
                 break
-        if require_feasible(result).status == "stopped" or radius >= distance:
+        if require_feasible(result).status == "stopped" or width * math.sqrt(count) >= distance:
             return self.nonlocal_inequality()
         return collins_gisin(lagrangian_terms(result), measurements).astype(float)
 
-    def _ellipsoid(self, measurements: Measurements, radius: float) -> Any:
-        """‖z‖ ≤ 1 for z = R·(p − fit)/radius, which is [[1, zᵀ], [z, 1]] ⪰ 0."""
+    def _box(self, measurements: Measurements, width: float) -> list[Any]:
+        """Each entry of R·(p − fit) is at most `width`. These errors are uncorrelated.
+
+        The rows are scaled to the length 1, or the solver could not resolve so small a region.
+        """
         changes = np.array(operators(measurements), object) - self.point.ravel()[1:]
-        z = [nc.expect(entry) for entry in self._factors[1] / radius @ changes]
-        matrix = np.eye(len(z) + 1, dtype=object)
-        matrix[0, 1:] = matrix[1:, 0] = z
-        return nc.psd(matrix.tolist())
+        lengths = np.linalg.norm(self._factors[1], axis=1)
+        errors = zip(self._factors[1] / lengths[:, None] @ changes, lengths.tolist(), strict=True)
+        return [nc.expect(s * error) <= width / length for error, length in errors for s in (1, -1)]
 
 
 def _require_no_signalling(scenario: Scenario, counts: Array) -> None:
-    """The likelihood-ratio test, with its limit of a χ² distribution."""
+    """The likelihood-ratio test, with its limit of a χ² distribution.
+
+    Pseudo-counts keep it from refusing cells that are empty, or too sparse for that limit.
+    """
     from scipy.special import rel_entr
     from scipy.stats import chi2
 
+    counts = counts + _PSEUDO_COUNT
     expected = scenario.totals(counts) * most_likely(scenario, counts)
     settings = math.prod(map(len, scenario.outcomes))
     freedom = counts.size - settings - (scenario.white_noise().size - 1)

@@ -118,3 +118,9 @@ def test_a_missing_row_or_header_is_noticed(read):
         assert read("x,y,a,b,count", list(rows())[:-1])[1, 1, 1, 1] == 0
     with pytest.raises(nc.NcpopError, match="no header"):
         read("", rows())
+
+
+def test_numbered_labels_go_by_their_numbers(tmp_path):
+    rows = [f"A{x},{a},{10 * x + a + 1}" for x in (10, 2) for a in (0, 1)]
+    (tmp_path / "counts.csv").write_text("\n".join(["x,a,count", *rows]))
+    assert bell.read_counts(tmp_path / "counts.csv").counts.tolist() == [[21, 101], [22, 102]]

@@ -57,3 +57,15 @@ def test_efficiencies_of_their_own_and_the_visibility():
 def test_bad_input(call, message):
     with pytest.raises(nc.NcpopError, match=message):
         call()
+
+
+def test_a_basis_of_kets_is_not_taken_for_an_observable():
+    with pytest.raises(nc.NcpopError, match="list of vectors"):
+        bell.Behaviour.from_state([1, 0], [[list(np.eye(2))]])
+
+
+def test_the_factors_of_a_qutip_state_must_be_those_of_the_parties():
+    qutip = pytest.importorskip("qutip")
+    state = qutip.tensor(qutip.basis(3, 1), qutip.basis(2, 0))
+    with pytest.raises(nc.NcpopError, match="order of the state's factors"):
+        bell.Behaviour.from_state(state, [[np.diag([1, -1])], [np.diag([1, -1, 1])]])

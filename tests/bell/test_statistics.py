@@ -103,3 +103,18 @@ def test_a_single_round_proves_nothing():
 def test_errors(behaviour, confidence, fault):
     with pytest.raises(nc.NcpopError, match=fault):
         behaviour.local_test(confidence=confidence)
+
+
+@pytest.mark.parametrize("extra", [0, 1, 2])
+def test_a_source_that_is_mostly_vacuum_keeps_its_randomness(extra):
+    pairs = qubits(state(0.28), ((0.147, -0.904), (-0.147, 0.904))).with_efficiency(0.78)
+    source = bell.Behaviour(1e-4 * pairs.table + (1 - 1e-4) * DETERMINISTIC.table)
+    measured = bell.Behaviour.from_counts(np.round(1e12 * source.table) + extra)
+    unknown = 1 - source.guessing_probability().bound
+    assert 0.9 < (1 - measured.guessing_probability(confidence=0.95).bound) / unknown < 1.01
+    assert measured.entropy(nodes=3, confidence=0.95).bound / source.entropy(nodes=3).bound > 0.9
+
+
+def test_empty_cells_beside_huge_counts_are_no_signalling():
+    counts = np.round(1e13 * qubits(state(), KEY_ANGLES).table)
+    assert not bell.Behaviour.from_counts(counts).local_test(confidence=0.95)
