@@ -78,6 +78,10 @@ class GroundStateOptions(_Symmetry, SolveOptions, total=False):
     chordal: str
 
 
+class DenseOptions(_Symmetry, SolveOptions, total=False):
+    """For a problem with one moment matrix, such as an inflation."""
+
+
 class EntropyOptions(_Sparsity, _Symmetry, SolveOptions, total=False):
     """An entropy has cliques of its own."""
 

@@ -1,5 +1,6 @@
 """For a call that solves a series of relaxations, and chooses among them or their results."""
 
+import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,11 +13,12 @@ from ncpop.api.problem import Problem
 from ncpop.api.relaxation import Relaxation
 from ncpop.api.result import Result
 from ncpop.api.validation.options import relaxation_options
-from ncpop.relaxation import cost, sensitivity
+from ncpop.relaxation import cost, levels, pipeline, sensitivity
 from ncpop.relaxation import word_weights as weights
 from ncpop.relaxation.cost import Cost as Cost
 from ncpop.relaxation.symmetry.action import signed_letters
 from ncpop.relaxation.symmetry.group import find_group
+from ncpop.util.arrays import Array
 
 
 def planned(
@@ -43,15 +45,35 @@ def reason_of(result: Result) -> str:
     return result._solution.reason
 
 
-def lagrangian_terms(result: Result) -> Polynomial:
+def lagrangian_terms(result: Result, only_equations: bool = False) -> Polynomial:
     """Σ z·g over the constraints ⟨g⟩ = 0 and ⟨g⟩ ≥ 0, with their multipliers z, but for a constant.
 
     The higher its value, the better the bound. It is 0 if the solve gave no multipliers.
     """
     if result._program is None:
         return Polynomial()
-    terms = sensitivity.lagrangian(result._program, result._solution, result._tolerance)
+    terms = sensitivity.lagrangian(
+        result._program, result._solution, result._tolerance, only_equations
+    )
     return from_terms({word: c.real for word, c in terms.items() if word})
+
+
+def level_words(problem: Problem, level: Any) -> list[Polynomial]:
+    """The rows of a dense moment matrix. Nothing else is built."""
+    relaxation = planned(problem, {"level": level})
+    options = relaxation._options
+    stated = relaxation._stated.extended(2 * options.level.degree, options.letters)
+    letters = np.arange(1, len(stated.alphabet.letters) + 1, dtype=np.int32)
+    check = functools.partial(pipeline.require_side, options, 1)
+    words = levels.basis(stated.quotient, letters, options.level, check)
+    return [from_word(word) for word in stated.alphabet.decode(words)]
+
+
+def moment_words(problem: Problem, level: Any) -> tuple[list[Polynomial], Array]:
+    """The variables, and the words of the relaxation as rows of their numbers from 1, or 0."""
+    built = planned(problem, {"level": level, "symmetry": None})._built
+    built.moments.close()
+    return [from_word((a,)) for a in built.formulation.alphabet.letters], built.moments.table.words
 
 
 def site_permutations(problem: Problem, symmetry: Any) -> list[dict[int, int]]:

@@ -19,6 +19,7 @@ from ncpop.bell._key_rates import key_rate
 from ncpop.bell._likelihood import most_likely
 from ncpop.bell._membership import Membership
 from ncpop.bell._observations import Observations
+from ncpop.bell._polynomial_inequality import PolynomialInequality
 from ncpop.bell._randomness import Adversary, require_feasible
 from ncpop.bell._scenario import Outcomes, Scenario, transformed
 from ncpop.bell._statistics import Sample, risk_of
@@ -183,7 +184,7 @@ class Behaviour:
         noise = transformed(scenario.white_noise(), scenario.events)
         return self._of(scenario, v * self._events + (1 - v) * noise)
 
-    def value(self, inequality: Inequality) -> float:
+    def value(self, inequality: Inequality | PolynomialInequality) -> float:
         """The value of a Bell expression. Marginals are means over the other parties' settings.
 
         >>> wins = np.fromfunction(lambda a, b, x, y: (a + b) % 2 == x * y, (2, 2, 2, 2))
@@ -195,6 +196,8 @@ class Behaviour:
                 f"The inequality has the outcomes {inequality.outcomes}, and the behaviour "
                 f"{self._scenario.outcomes}. They must be equal."
             )
+        if isinstance(inequality, PolynomialInequality):
+            return inequality._value(transformed(self._events, self._scenario.marginals))
         return float(np.vdot(inequality.to_probabilities(), self.table))
 
     def _observed(self, confidence: float | None) -> Observations:

@@ -17,6 +17,7 @@ from ncpop.api.options import EntropyOptions, Options, lists_options
 from ncpop.api.series import with_warning
 from ncpop.bell import _polytopes
 from ncpop.bell._default_level import default_bound
+from ncpop.bell._dimension import bound_in_dimension
 from ncpop.bell._entropy import Entropy, EntropyBound
 from ncpop.bell._games import game_table
 from ncpop.bell._polynomials import collins_gisin, measurements_in
@@ -273,7 +274,9 @@ class Inequality:
         return self._measurements
 
     @lists_options(Options)
-    def quantum_bound(self, level: Any = None, **options: Unpack[Options]) -> nc.Result:
+    def quantum_bound(
+        self, level: Any = None, *, dimension: int | None = None, **options: Unpack[Options]
+    ) -> nc.Result:
         """An upper bound on the quantum value, from the NPA hierarchy.
 
         `level` and `options` are as for `nc.maximize`. The default level is 1+AB, or for more
@@ -281,10 +284,22 @@ class Inequality:
         Otherwise it is the least one, with the probabilities kept positive if need be. So the
         default bound is never above the no-signalling one.
 
+        With a `dimension`, each party has a system of at most that dimension, and projective
+        measurements. For two outcomes that covers all measurements; for more, others may give
+        a higher value. The result is that for the ranks of the projectors that give the most, so
+        its certificate proves the bound for those ranks alone. The default level is then 2 or 3.
+
         >>> from ncpop import bell
         >>> round(bell.cglmp(3).quantum_bound().bound, 6)
         2.914854
+        >>> round(bell.i3322().quantum_bound(dimension=2).bound, 6)
+        0.25
         """
+        if dimension is not None:
+            data = self._polynomial, self._table, self._scenario, self._measurements
+            return bound_in_dimension(
+                *data, whole_number(dimension, "dimension", 1), level, options
+            )
         if level is None:
             table = transformed(self._source[0].astype(float), self._source[1])
             f, scenario = self._polynomial, self._scenario

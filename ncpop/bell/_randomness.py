@@ -11,7 +11,7 @@ import numpy as np
 
 import ncpop as nc
 from ncpop.api.options import split_options
-from ncpop.api.series import planned, solved_silently
+from ncpop.api.series import level_words, planned, solved_silently
 from ncpop.bell._experiments import probability
 from ncpop.bell._quadrature import Node, gauss_radau
 from ncpop.bell._scenario import Measurements
@@ -114,10 +114,9 @@ class Adversary:
             for measurement in party:
                 for projector in measurement[:-1]:
                     self._variables += projector.variables
-        # This relaxation is not solved. It only lists the parties' words of the level.
         everything = nc.Problem(maximize=sum(self._variables))
         with unlimited():
-            self._basis = everything.relax(level, symmetry=None).basis()
+            self._basis = level_words(everything, level)
 
     @property
     def most_entropy(self) -> float:

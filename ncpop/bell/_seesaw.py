@@ -24,7 +24,7 @@ class _Stage(NamedTuple):
     rounds: int
 
 
-_STAGES = _Stage(1, 25), _Stage(1 / 4, 60), _Stage(1 / 16, 250), _Stage(1 / 64, 3000)
+STAGES = _Stage(1, 25), _Stage(1 / 4, 60), _Stage(1 / 16, 250), _Stage(1 / 64, 3000)
 _FEWEST_SURVIVORS = 3
 # The first rounds, in which the state stays maximally entangled.
 _ENTANGLED_ROUNDS = 8
@@ -37,7 +37,7 @@ _MOST_RELABELLING = 0.6
 _BYTES_PER_ENTRY = 100.0
 
 
-def _random_projectors(
+def random_projectors(
     counts: Sequence[int], d: int, starts: int, rng: np.random.Generator
 ) -> Array:
     """One party's projectors [start, event]: for each setting, a random basis dealt to outcomes.
@@ -58,6 +58,25 @@ def _random_projectors(
     return np.concatenate(parts, axis=1)
 
 
+def split_best(projectors: Array, gains: Array, outcomes: Sequence[int], size: float) -> None:
+    """For each pair of outcomes a < b, split their joint subspace in the best way, in place.
+
+    As in Helstrom's measurement, a gets the positive eigenspace of G_a − G_b on that subspace.
+    Both arrays are indexed [start, event], and `size` is about that of the gains G.
+    """
+    counts, one = np.array(outcomes, int), np.eye(projectors.shape[-1])
+    for a, b in itertools.combinations(range(counts.max(initial=0)), 2):
+        first = offsets(counts)[:-1][counts > b] + a  # in each setting that has both outcomes
+        second = first + b - a
+        joint = projectors[:, first] + projectors[:, second]
+        gain = gains[:, first] - gains[:, second]
+        if counts.max() > 2:  # the shift keeps the rest of the space out of the positive part
+            gain = joint @ gain @ joint + size * (joint - one)
+        values, vectors = np.linalg.eigh(gain)
+        projectors[:, first] = (vectors * (values > 0)[..., None, :]) @ dagger(vectors)
+        projectors[:, second] = joint - projectors[:, first]
+
+
 class Seesaw:
     """The search for one Collins-Gisin table, with dimension d for each party.
 
@@ -75,7 +94,7 @@ class Seesaw:
         require_memory(size, "This see-saw", "Lower the dimension or the number of starts.")
         self._rng = np.random.default_rng(seed)
         self.projectors = [
-            _random_projectors(counts, d, starts, self._rng) for counts in scenario.outcomes
+            random_projectors(counts, d, starts, self._rng) for counts in scenario.outcomes
         ]
         # Each start has the state Σ |i, i, ..., i⟩/√d.
         self.states = np.zeros((starts, d**parties), complex)
@@ -124,22 +143,8 @@ class Seesaw:
         return gains
 
     def _improve_party(self, k: int) -> None:
-        """For each pair of outcomes a < b, split their joint subspace in the best way.
-
-        As in Helstrom's measurement, a gets the positive eigenspace of G_a − G_b on that subspace.
-        """
-        projectors, gains = self.projectors[k], self._gains(k)
-        counts = np.array(self.scenario.outcomes[k], int)
-        for a, b in itertools.combinations(range(counts.max(initial=0)), 2):
-            first = offsets(counts)[:-1][counts > b] + a  # in each setting that has both outcomes
-            second = first + b - a
-            joint = projectors[:, first] + projectors[:, second]
-            gain = gains[:, first] - gains[:, second]
-            if counts.max() > 2:  # the shift keeps the rest of the space out of the positive part
-                gain = joint @ gain @ joint + np.abs(self.table).max() * (joint - np.eye(self.d))
-            values, vectors = np.linalg.eigh(gain)
-            projectors[:, first] = (vectors * (values > 0)[..., None, :]) @ dagger(vectors)
-            projectors[:, second] = joint - projectors[:, first]
+        size = np.abs(self.table).max()
+        split_best(self.projectors[k], self._gains(k), self.scenario.outcomes[k], size)
 
     def run(self) -> tuple[list[Array], Array]:
         """The best start's projectors and state."""
@@ -169,7 +174,7 @@ class Seesaw:
         for projectors, counts in zip(self.projectors, self.scenario.outcomes, strict=True):
             redrawn_settings = self._rng.random((copies, len(counts))) < _REDRAW_CHANCE
             redrawn = np.repeat(redrawn_settings, counts, axis=1)
-            replacements = _random_projectors(counts, self.d, copies, self._rng)
+            replacements = random_projectors(counts, self.d, copies, self._rng)
             projectors[survivors:][redrawn] = replacements[redrawn]
 
     def _ascend(self) -> Array:
@@ -177,7 +182,7 @@ class Seesaw:
         starts = len(self.states)
         least_gain = tolerances.BELL_SEESAW_GAIN * np.abs(self.table).max()
         values = self._improve_state()
-        for stage in _STAGES:
+        for stage in STAGES:
             survivors = max(round(stage.share * starts), _FEWEST_SURVIVORS)
             kept = np.argsort(-values, kind="stable")[:survivors]
             self._select(kept)

@@ -7,14 +7,13 @@ loop, and any others by matrix products.
 
 import math
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from ncpop.bell._scenario import Scenario, transformed
-from ncpop.graphs._automorphisms import ColouredGraph
+from ncpop.bell._relabellings import exact_payoffs, relabellings
+from ncpop.bell._scenario import Scenario
 from ncpop.util.arrays import Array, offsets
 from ncpop.util.compilation import compiled
 from ncpop.util.errors import TooLargeError
@@ -68,27 +67,6 @@ def _contractions(tables: Array, parties: Sequence[Sequence[int]]) -> Iterator[t
             yield np.column_stack([table, numbers[strategy], labels[:, 1:]]), remaining
 
 
-def _relabellings(scenario: Scenario, table: Array, party: int, settings: int) -> list[Array]:
-    """Generators of the symmetries that keep each party, and the first settings of this one.
-
-    Each is given by the images of this party's events. They keep the coefficients of the
-    probabilities exactly, in the notation that spreads the marginals evenly.
-    """
-    exact = np.asarray(np.frompyfunc(Fraction, 1, 1)(table))
-    payoffs = transformed(exact, [m.T for m in scenario.marginals])
-    graph, events = ColouredGraph(), {}
-    for k in sorted(range(table.ndim), key=lambda k: k != party):
-        counts = scenario.outcomes[k]
-        events[k] = graph.add_alike(sum(counts))
-        nodes = graph.add(np.minimum(np.arange(len(counts)), settings if k == party else 0))
-        graph.link(np.repeat(nodes, counts), events[k])
-    colours: dict[Fraction, int] = {}
-    nodes = graph.add(np.array([colours.setdefault(c, len(colours)) for c in payoffs.flat]))
-    for k, index in enumerate(np.indices(payoffs.shape)):
-        graph.link(nodes, events[k][index.ravel()])
-    return graph.automorphisms(len(events[party]))
-
-
 def _openings(scenario: Scenario, table: Array, party: int, with_symmetry: bool) -> Array:
     """Answers [opening, setting] to the party's first settings, one of each orbit."""
     counts, length = scenario.outcomes[party], 0
@@ -105,7 +83,11 @@ def _openings(scenario: Scenario, table: Array, party: int, with_symmetry: bool)
 
     starts, radix = offsets(np.array(counts))[:length], np.array(counts[:length])
     images = [numbers]
-    for g in _relabellings(scenario, table, party, length):
+    # The symmetries must keep each of the first settings.
+    kinds = [np.zeros(len(own), int) for own in scenario.outcomes]
+    kinds[party] = np.minimum(np.arange(len(counts)), length)
+    starts = starts + sum(map(sum, scenario.outcomes[:party]))
+    for g in relabellings(scenario.outcomes, exact_payoffs(scenario, table), kinds):
         images.append((g[starts + answers] - starts) @ (np.cumprod(radix) // radix))
     ends = np.tile(numbers, len(images)), np.concatenate(images)
     links = sparse.coo_array((np.ones(len(ends[0]), bool), ends))

@@ -64,6 +64,7 @@ class ColouredGraph:
         self._colour_count = 0
         self._colours: list[Array] = []
         self._edges: list[Array] = []
+        self._earliest = np.zeros(0, np.int64)
 
     def add(self, colours: Array) -> Array:
         """New vertices. Their colours are numbered from 0, and differ from those of other calls."""
@@ -74,6 +75,10 @@ class ColouredGraph:
 
     def add_alike(self, count: int) -> Array:
         return self.add(np.zeros(count, np.int64))
+
+    def search_first(self, vertices: Array) -> None:
+        """Make the colours of these vertices, which no others have, the earliest."""
+        self._earliest = vertices
 
     def link(self, tails: Array, heads: Array) -> None:
         self._edges.append(tails.astype(np.int64) << 32 | heads)
@@ -107,5 +112,7 @@ class ColouredGraph:
         is_directed = True
         edges = zip(tails.tolist(), heads.tolist(), strict=True)
         graph = _graph_class()(self.size, edges, is_directed)
-        generators = graph.automorphism_group(sh="f", color=np.concatenate(self._colours).tolist())
+        colours = np.concatenate(self._colours) + self._colour_count
+        colours[self._earliest] -= self._colour_count
+        generators = graph.automorphism_group(sh="f", color=colours.tolist())
         return [np.array(g[:kept]) for g in generators]

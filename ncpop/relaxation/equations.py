@@ -13,6 +13,7 @@ from ncpop.algebra.constraints import (
     polynomials_in,
 )
 from ncpop.algebra.exact import words
+from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.alphabet import TermArrays
@@ -176,6 +177,7 @@ def linear_equations(
         span = span[np.argsort(alphabet.degrees(span), kind="stable")]
         return span[alphabet.degrees(span) <= degree]
 
+    rows_of = functools.cache(lambda clique: set(alphabet.decode(bases[clique])))
     groups = []
     identities = [k for k, c in enumerate(formulation.constraints) if isinstance(c, Identity)]
     leftover = {identities[i] for i in formulation.completion.leftover}
@@ -201,7 +203,7 @@ def linear_equations(
                 groups.append((k, left, np.zeros((len(left), 1), np.int32)))
         elif isinstance(constraint, MomentConstraint):
             left = EMPTY_WORD[: int(constraint.equality)]
-            if faces and _forces_kernel(formulation, constraint, bases[home]):
+            if faces and _forces_kernel(formulation, constraint, rows_of(home)):
                 left = alphabet.mirrored(bases[home])
             groups.append((k, left, np.zeros((len(left), 1), np.int32)))
 
@@ -229,14 +231,15 @@ def projector_scale(p: Terms, reduce: Callable[[Terms], Terms]) -> float | None:
     )
 
 
-def _forces_kernel(formulation: Formulation, constraint: MomentConstraint, basis: Array) -> bool:
+def _forces_kernel(
+    formulation: Formulation, constraint: MomentConstraint, basis: set[Word]
+) -> bool:
     """Whether the constraint says ⟨p*p⟩ = 0 for a combination p of basis words.
 
     That is so for a probability of 0 or 1. The moment matrix then has p in its kernel, and
     stating this as equations gives the program back its interior.
     """
-    scale = projector_scale(constraint.terms, formulation.rules.reduce)
-    if scale is None or not (constraint.equality or scale < 0):
+    if not basis.issuperset(constraint.terms):
         return False
-    own = formulation.alphabet.encode(list(constraint.terms))
-    return len(distinct(stacked([basis, own]))[0]) == len(basis)
+    scale = projector_scale(constraint.terms, formulation.rules.reduce)
+    return scale is not None and (constraint.equality or scale < 0)

@@ -157,6 +157,8 @@ class Formulation:
         def reduction_error(given: Terms, reduced: Terms) -> float:
             if not self.rules or (not has_rounded_rules and all(map(is_exact, given.values()))):
                 return 0.0
+            if given == reduced and not any(map(self.rules.find, given)):
+                return 0.0
             steps: list[Step] = []
             exact = self.completion.exact_rules.reduce(words.rationalized(given), steps)
             error = self.extents.norm(words.minus(exact, [words.rationalized(reduced)]))

@@ -116,12 +116,14 @@ def require_degree(level: Level, formulation: Formulation) -> None:
 
 def require_moments(where: str, formulation: Formulation, holds: Callable[[Array], Array]) -> None:
     """Refuse a partial level whose moment matrices miss a word."""
-    for name, terms in formulation.moment_polynomials():
-        words = list(terms)
-        source, _, needed = formulation.quotient.moment_words(formulation.alphabet.encode(words))
-        missing = source[~holds(needed)]
-        if len(missing):
-            raise _too_low(formulation, where, name, [words[k] for k in missing])
+    named = formulation.moment_polynomials()
+    words = [word for _, terms in named for word in terms]
+    source, _, needed = formulation.quotient.moment_words(formulation.alphabet.encode(words))
+    missing = source[~holds(needed)]
+    if len(missing):
+        owner = np.repeat(np.arange(len(named)), [len(terms) for _, terms in named])[missing]
+        first = missing[owner == owner.min()]
+        raise _too_low(formulation, where, named[owner.min()][0], [words[k] for k in first])
 
 
 def _too_low(formulation: Formulation, where: str, name: str, words: Iterable[Word]) -> InputError:

@@ -33,7 +33,7 @@ class MomentTable:
         self.identifications: list[Identification] = [*quotient.identifications]
         self._by_representative: Identification | None = None
         if group is not None and group.generators:
-            if quotient.rules:
+            if quotient.has_general_rules:
                 self.identifications.append(ByOrbit(group))
             else:
                 self._by_representative = ByRepresentative(quotient, group.generators)

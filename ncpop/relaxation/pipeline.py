@@ -108,7 +108,7 @@ def build(stated: Formulation, options: Options, may_restate: bool = True) -> Mo
     may_restate = may_restate and not (options.term or options.is_pruned)
     group, skipped = find_group(stated, options, may_restate)
     formulation, order = (group.formulation, group.order) if group else (stated, 1)
-    saving = min(order, LISTED_SAVING) if formulation.rules else order
+    saving = min(order, LISTED_SAVING) if formulation.quotient.has_general_rules else order
 
     # 2. Split the variables into cliques, and list the words of each.
     check_size = functools.partial(require_side, options, saving)

@@ -8,6 +8,7 @@ from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.rewriting import Rules
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
+from ncpop.algebra.packed.commuting import Commuting
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct, stacked
 from ncpop.relaxation.identifications import Identification
@@ -35,6 +36,9 @@ class Quotient:
         self.is_rounded = alphabet.is_rounded or bool(
             identifications and alphabet.has_rounded_traces
         )
+        self._commuting = Commuting.of(alphabet, rules)
+        # Whether a symmetry may take a reduced word to a sum, or to a word in other letters.
+        self.has_general_rules = bool(rules) and self._commuting is None
         self._reduced: dict[Word, Terms] = {}
         # The first two letters (a, b) of each leading word, as a·base + b. For one letter, b = 0.
         self._base = len(alphabet.letters) + 1
@@ -58,6 +62,8 @@ class Quotient:
         terms = self.alphabet.normal_forms(words)
         if not self.rules:
             return terms
+        if self._commuting is not None:
+            return self._commuting(terms)
         different, place = distinct(terms.words)
         reducible = self.reducible(different)
         replacements = PolynomialList(

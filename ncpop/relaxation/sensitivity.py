@@ -66,13 +66,15 @@ def _without_faces(built: MomentProgram, tolerance: float) -> Solved:
     return solve_checked(plain, Settings(tolerance, progress=False))
 
 
-def lagrangian(built: MomentProgram, solution: Solution, tolerance: float) -> Terms:
+def lagrangian(
+    built: MomentProgram, solution: Solution, tolerance: float, only_equations: bool
+) -> Terms:
     """Σ z·g over the constraints on values, which the bound's identity takes from the objective."""
     if solution.y is not None and uses_faces(built):
         built, solution = _without_faces(built, tolerance)
     if solution.y is None or solution.gram is None:
         return {}
-    parts = value_terms(built, Check(built).identity(solution.gram), of_objective=1)
+    parts = value_terms(built, Check(built).identity(solution.gram), 1, only_equations)
     total = words.total(*(words.scaled(g, z) for z, g in parts))
     return words.in_floats(words.hermitian_part(total))
 
@@ -151,7 +153,7 @@ def _for_symmetry(
 
 
 def value_terms(
-    built: MomentProgram, identity: Identity, of_objective: float = 0
+    built: MomentProgram, identity: Identity, of_objective: float = 0, only_equations: bool = False
 ) -> list[tuple[complex, Terms]]:
     """Pairs (z, g) for which the user's constraints on values give Re Σ z·⟨g⟩ ≥ 0.
 
@@ -162,5 +164,5 @@ def value_terms(
     return [
         (z + complex(more[k]), polynomials_in(constraints[k])[entry])
         for k, entry, z in weights
-        if k < len(constraints)
+        if k < len(constraints) and (is_equation(constraints[k]) or not only_equations)
     ]

@@ -275,6 +275,10 @@ BELL_SOLVED_PROBABILITY = 1e-6
 # A behaviour whose visibility is this close to 1 lies in the set, so that a solver's error cannot
 # put a point of the boundary outside. `Membership` documents the value.
 BELL_VISIBILITY = 1e-6
+# Bounds for two choices of ranks count as equal within this share, which is the solver's error.
+BELL_TIE = 1e-7
+# The width at which the search for the critical visibility of a network ends.
+BELL_CRITICAL_VISIBILITY = 1e-5
 # The decimals kept of a separating inequality whose largest coefficient is 1. Later ones are noise.
 BELL_INEQUALITY_DECIMALS = 9
 # The maximum-likelihood fit ends with a pseudo-count of this share of the least count, when a step

@@ -48,15 +48,15 @@ class Alphabet:
             families[a.family].append(a)
         self.families = list(families.values())
         rows = [[0] * kernels.INFO_COLUMNS] * (len(letters) + 1)
-        self._products = products_of(self.families, self.number)
-        self.is_rounded, self.growth = self._products.is_rounded, self._products.growth
+        self.products = products_of(self.families, self.number)
+        self.is_rounded, self.growth = self.products.is_rounded, self.products.growth
         traces = {a: t for a in letters if (t := a.kind.trace(a)) is not None}
         for family, members in enumerate(self.families):
             for column, a in enumerate(members):
                 rows[self.number[a]] = [
                     slots[a.slot],
                     family + 1,
-                    self._products.starts[family] + column * len(members),
+                    self.products.starts[family] + column * len(members),
                     column,
                     self.number[a.adjoint],
                     a.free,
@@ -103,7 +103,7 @@ class Alphabet:
 
     def may_follow(self, a: Array, b: Array) -> Array:
         """Whether the word ab is in normal form, elementwise. Letter 0 is the empty word."""
-        info, pair_letter = self.info, self._products.table.letter
+        info, pair_letter = self.info, self.products.table.letter
         swap = info[a, kernels.SLOT] > info[b, kernels.SLOT]
         swap &= (info[a, kernels.FREE] == 0) | (info[b, kernels.CENTRAL] != 0)
         related = info[a, kernels.FAMILY] == info[b, kernels.FAMILY]
@@ -113,7 +113,7 @@ class Alphabet:
     def normal_forms(self, words: Array) -> TermArrays:
         """Apply the built-in relations. Equal words of one source are not collected."""
         words = np.require(words, np.int32, ["C", "W"])
-        table, _, most_terms, _, is_rounded = self._products
+        table, _, most_terms, _, is_rounded = self.products
         # A word can give many terms. If there is too little room for them, a second pass follows.
         room = len(words) * min(most_terms, _FIRST_GUESS)
         while True:
@@ -137,7 +137,7 @@ class Alphabet:
             words[dimensions > 0] = 0
             words = np.take_along_axis(words, np.argsort(words == 0, axis=1, kind="stable"), 1)
             terms = terms._replace(factor=terms.factor / np.maximum(dimensions, 1).prod(axis=1))
-        table = self._products.table
+        table = self.products.table
         alive = kernels.cyclic_forms(words, self.info, table.letter, table.factor)
         if alive.all():
             return terms._replace(words=words)

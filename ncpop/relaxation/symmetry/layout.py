@@ -204,7 +204,7 @@ def _require_memory(rows: Rows, blocks: Blocks, actions: list[Array], is_copy: A
     share = 1.0 * ~is_copy[blocks.members]
     if actions:
         share *= permutations.orbits(actions, count)[0] == np.arange(count)
-        share = np.maximum(share, 1 / LISTED_SAVING if rows.quotient.rules else 0)
+        share = np.maximum(share, 1 / LISTED_SAVING if rows.quotient.has_general_rules else 0)
     rows.require_memory(blocks, SMALLER_LEVEL, share)
 
 

@@ -29,6 +29,7 @@ from ncpop.algebra.constraints import (
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.letters import Letter, Word, letter
+from ncpop.algebra.exact.rewriting import Rules
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed import kernels
 from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
@@ -71,7 +72,10 @@ def with_last_outcomes(
         last = letter(a.name, a.index + 1, a.kind, a.party)
         larger.last_outcomes[last] = {(): 1} | {(b,): -1 for b in family}
     larger.alphabet = Alphabet([*formulation.alphabet.letters, *larger.last_outcomes])
-    larger.quotient = Quotient(larger.alphabet, formulation.rules, formulation.identifications)
+    larger.rules = Rules(larger.alphabet.letters)  # they rewrite words with the new letters too
+    for word, rule in formulation.rules.by_word.items():
+        larger.rules.add(word, rule)
+    larger.quotient = Quotient(larger.alphabet, larger.rules, formulation.identifications)
     return larger
 
 

@@ -261,6 +261,8 @@ class ProblemGraph(ColouredGraph):
         letters = np.arange(1, len(variable))
         is_used = self._may_flip() & (variable == np.arange(len(variable)))
         signs = self.add(np.outer(~is_used, [1, 2]).ravel()).reshape(-1, 2)
+        # A search that fixed letters without their signs could take exponential time.
+        self.search_first(signs.ravel())
         orders = self.add_alike(2 * len(pairs)).reshape(-1, 2)
         for value in 0, 1:
             self.link(signs[0, value : value + 1], np.zeros(1, np.int64))

@@ -1,0 +1,294 @@
+"""Whether an inflation has moments that fit a behaviour, and the inequality if it has none."""
+
+import functools
+import itertools
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import ncpop as nc
+from ncpop.api.options import split_options
+from ncpop.api.series import lagrangian_terms, planned, reason_of, solved_silently
+from ncpop.bell._inflation import Factored, Inflation, Monomial, in_observables
+from ncpop.bell._polynomial_inequality import PolynomialInequality
+from ncpop.bell._scenario import transformed
+from ncpop.sdp import tolerances
+from ncpop.util.arrays import Array
+from ncpop.util.errors import SolverError, StoppedError
+
+_ROUNDING_SHARE = 0.1  # of the violation, which short coefficients may cost
+_SCALES = *range(1, 20), *(k * 10**n for n in range(1, 12) for k in (2, 5, 10))
+_MOST_LINEARIZED = 5000  # by default; stating more takes many seconds
+
+
+class Witness(NamedTuple):
+    """An inequality, and the solve that bounds it. One of independence needs none."""
+
+    inequality: PolynomialInequality
+    result: nc.Result | None
+
+
+class Compatibility:
+    """Whether a behaviour may come from a network. It is false only if it cannot.
+
+    True means that this inflation and level find no contradiction. A larger one may.
+
+    >>> triangle = bell.Network([(0, 1), (1, 2), (2, 0)])
+    >>> all_equal = bell.Behaviour(np.eye(8)[[0, 7]].mean(axis=0).reshape(2, 2, 2, 1, 1, 1))
+    >>> test = triangle.quantum_test(all_equal, level=2)
+    >>> bool(test), test.value > test.bound
+    (False, True)
+    """
+
+    def __init__(self, point: Array, find: Callable[[], Witness] | None = None) -> None:
+        self._point, self._find = point, find
+
+    def __bool__(self) -> bool:
+        return self._find is None
+
+    @functools.cached_property
+    def _witness(self) -> Witness | None:
+        return None if self._find is None else self._find()
+
+    @property
+    def inequality(self) -> PolynomialInequality | None:
+        """One that the behaviour violates, or None. It takes a further solve on first use."""
+        return None if self._witness is None else self._witness.inequality
+
+    @property
+    def bound(self) -> float | None:
+        """That inequality's bound in the network."""
+        return None if self.inequality is None else self.inequality.bound
+
+    @property
+    def value(self) -> float | None:
+        """Its value at the behaviour."""
+        return None if self.inequality is None else self.inequality._value(self._point)
+
+    def certify(self) -> nc.Certificate:
+        """An exact proof of the inequality, as one on the operators of the inflation.
+
+        Its constraints say only which operators commute, and that probabilities are positive. In
+        copies of a network, its objective factorizes into the inequality's polynomial.
+
+        >>> triangle = bell.Network([(0, 1), (1, 2), (2, 0)])
+        >>> all_equal = bell.Behaviour(np.eye(8)[[0, 7]].mean(axis=0).reshape(2, 2, 2, 1, 1, 1))
+        >>> test = triangle.quantum_test(all_equal, level=2)
+        >>> proof = test.certify()
+        >>> proof.verify(), proof.bound <= test.bound
+        (True, True)
+        """
+        if self._witness is None:
+            raise SolverError("No inequality is violated, so there is nothing to prove.")
+        if self._witness.result is None:
+            raise SolverError(
+                "This inequality needs no certificate: it says that parties with no common source "
+                "are independent, which is part of the definition of the network."
+            )
+        return self._witness.result.certify()
+
+    def __repr__(self) -> str:
+        return f"<Compatibility: {'not ruled out' if self else 'ruled out'}>"
+
+
+def dependence(inflation: Inflation, point: Array) -> Compatibility:
+    """Parties that no sources link must be independent. An inflation takes that for granted."""
+    means = transformed(point, in_observables(inflation.scenario))
+    worst: dict[Monomial, Fraction] = {}
+    largest = tolerances.BELL_VISIBILITY
+    for entry, parts in inflation.independences.items():
+        excess = means[entry] - math.prod(means[part] for part in parts)
+        if abs(excess) > largest:
+            sign = Fraction(1 if excess > 0 else -1)
+            worst, largest = {(entry,): sign, parts: -sign}, abs(excess)
+    inequality = PolynomialInequality(inflation.scenario, worst, Fraction(0))
+    return Compatibility(point, functools.partial(Witness, inequality, None) if worst else None)
+
+
+@dataclass(frozen=True, eq=False)
+class Test:
+    """The equations ⟨k·u⟩ = p(k)·⟨u⟩, for known components k and a rest u that may be 1.
+
+    The relaxation finds the greatest share s ≤ 2 for which they hold in some L, such that
+    s·L + (1 − s)·(the moments of noise) is positive. The behaviour is ruled out if s < 1.
+
+    Attributes:
+        always: The constraints that hold whatever the behaviour.
+    """
+
+    inflation: Inflation
+    basis: list[nc.Polynomial]
+    moments: list[Factored]
+    always: list[Any]
+    options: Mapping[str, Any]
+
+    @classmethod
+    def of(
+        cls,
+        inflation: Inflation,
+        basis: list[nc.Polynomial],
+        linearized: bool | None,
+        options: Mapping[str, Any],
+    ) -> "Test":
+        moments = inflation.with_known_parts(inflation.moments(basis))
+        test = cls(inflation, basis, moments, inflation.constraints(basis), options)
+        if linearized is None:
+            linearized = sum(bool(each.rest) for each in moments) <= _MOST_LINEARIZED
+        return test if linearized else test._only_known()
+
+    def _only_known(self) -> "Test":
+        return replace(self, moments=[each for each in self.moments if not each.rest])
+
+    @property
+    def _excess(self) -> nc.Polynomial:
+        """A variable whose value is s − 1."""
+        return nc.dichotomic("share", 1, "none")[0]
+
+    @functools.cached_property
+    def _parts(self) -> list[tuple[nc.Polynomial, nc.Polynomial]]:
+        """For each moment, the word and its rest, less (1 − s) times their values in noise."""
+        inflation, excess = self.inflation, self._excess
+
+        @functools.cache
+        def centred(word: tuple[int, ...]) -> nc.Polynomial:
+            noise = inflation.of_noise(word)
+            return inflation.word(word) + noise * excess if noise else inflation.word(word)
+
+        return [(centred(each.word), centred(each.rest)) for each in self.moments]
+
+    def _relaxed(self, f: nc.Polynomial, equations: list[Any]) -> nc.Relaxation:
+        more = [self._excess] * bool(equations)
+        cliques = [self.inflation.variables, *([v] for v in more)]
+        structure = {"level": self.basis + more, "cliques": cliques}
+        problem = nc.Problem(maximize=f, constraints=self.always + equations)
+        return planned(problem, self.inflation.options(self.options) | structure)
+
+    def relaxation(self, point: Array) -> nc.Relaxation:
+        means = transformed(point, in_observables(self.inflation.scenario))
+        value = functools.cache(lambda known: float(math.prod(means[entry] for entry in known)))
+        equations = [
+            nc.expect(word - value(each.known) * rest) == 0
+            for each, (word, rest) in zip(self.moments, self._parts, strict=True)
+        ]
+        return self._relaxed(1 + self._excess, equations)
+
+    def share(self, point: Array) -> nc.Result:
+        result = solved_silently(self.relaxation(point), split_options(self.options)[1])
+        if result.status == "stopped" and not rules_out(result):
+            raise StoppedError(reason_of(result))  # a loose upper bound says nothing
+        return result
+
+    def witness(self, point: Array, refuted: nc.Result) -> Witness:
+        """That of the simplest test which is enough: the least level, and known moments alone."""
+        least = self.inflation.basis(self.inflation.least_level)
+        if len(least) < len(self.basis):
+            test = self.of(self.inflation, least, False, self.options)
+            if rules_out(result := test.share(point)):
+                return test._own_witness(point, result)
+        test = self._only_known()
+        if len(test.moments) < len(self.moments) and rules_out(result := test.share(point)):
+            return test._own_witness(point, result)
+        return self._own_witness(point, refuted)
+
+    def _own_witness(self, point: Array, refuted: nc.Result) -> Witness:
+        """The multipliers give an operator g, whose greatest value a second solve bounds."""
+        inflation = self.inflation
+        terms = lagrangian_terms(refuted, only_equations=True).terms()
+        listed = [(c, word) for c, word in terms if math.prod(word) != self._excess]
+        factored = inflation.factored([word for _, word in listed])
+        pairs, violation = _whole([c for c, _ in listed], factored, 1 - refuted.bound)
+        g = sum((c * inflation.word(each.word) for c, each in pairs), nc.Polynomial())
+        result = solved_silently(self._relaxed(g, []), split_options(self.options)[1])
+
+        # The bound is rounded up, with room for the errors of an exact proof.
+        size = float(sum(abs(c) for c, _ in pairs))
+        unit = _power_of_ten(min(_ROUNDING_SHARE * violation, tolerances.BELL_VISIBILITY * size))
+        bound = unit * math.ceil(Fraction(result.bound) / unit + Fraction(1, 2))
+        means = transformed(point, in_observables(inflation.scenario))
+        polynomial = _polynomial(pairs, means, _ROUNDING_SHARE * violation)
+        inequality = PolynomialInequality(inflation.scenario, polynomial, bound)
+        if not inequality._value(point) > inequality.bound:
+            raise SolverError(
+                f"The behaviour is ruled out, but the solves ended as {refuted.status!r} and "
+                f"{result.status!r}, and gave no inequality that is violated. Lower the tolerance, "
+                "or allow more time."
+            )
+        return Witness(inequality, result)
+
+
+def rules_out(result: nc.Result) -> bool:
+    return result.bound < 1 - tolerances.BELL_VISIBILITY
+
+
+def _power_of_ten(most: float) -> Fraction:
+    return Fraction(10) ** math.floor(math.log10(most or 1))
+
+
+def _whole(
+    values: list[float], words: list[Factored], violation: float
+) -> tuple[list[tuple[Fraction, Factored]], float]:
+    """The terms scaled so that each known monomial has a small whole coefficient, in all its words.
+
+    Rounding costs only a share of the violation, which is returned in that scale.
+    """
+    totals: defaultdict[Monomial, float] = defaultdict(float)
+    for c, each in zip(values, words, strict=True):
+        totals[each.known] += 0 if each.rest else c
+    sums = np.array(list(totals.values()))
+    for factor in _SCALES:
+        scale = factor / (np.abs(sums).max(initial=0) or 1)
+        if (
+            np.abs(sums * scale - np.round(sums * scale)).sum()
+            <= _ROUNDING_SHARE * violation * scale
+        ):
+            break
+    unit = _power_of_ten(_ROUNDING_SHARE * violation * scale / (len(values) or 1))
+    rounded = [unit * round(round(c * scale / unit, 3)) for c in values]  # equal ones stay equal
+    missing = {known: Fraction(round(total * scale)) for known, total in totals.items()}
+    counts = Counter(each.known for each in words if not each.rest)
+    for c, each in zip(rounded, words, strict=True):
+        missing[each.known] -= 0 if each.rest else c
+    pairs = (
+        (c if each.rest else c + missing[each.known] / counts[each.known], each)
+        for c, each in zip(rounded, words, strict=True)
+    )
+    return [(c, each) for c, each in pairs if c], violation * scale
+
+
+def _polynomial(
+    pairs: list[tuple[Fraction, Factored]], means: Array, room: float
+) -> dict[Monomial, Fraction]:
+    """A polynomial in the probabilities that is at most ⟨Σ c·word⟩ in each model of the network.
+
+    A word with an unknown rest u has the moment m·⟨u⟩, for a monomial m and with |⟨u⟩| ≤ 1. Let m̂
+    be near the value of m at the behaviour. Then Σ c·m·⟨u⟩ ≥ −Σᵤ |Σ c·m̂| − Σₘ Kₘ·|m − m̂|, where
+    Kₘ = Σ |c|. The first sum is 0 but for rounding. In the second, |x| ≤ ε + x²/(4ε).
+    """
+    terms: defaultdict[Monomial, Fraction] = defaultdict(Fraction)
+    weights: defaultdict[Monomial, Fraction] = defaultdict(Fraction)
+    for c, each in pairs:
+        if not each.rest:
+            terms[each.known] += c
+        elif each.known:
+            weights[each.known] += abs(c)
+    if not any(each.rest for _, each in pairs):
+        return terms
+    epsilon = _power_of_ten(room / float(sum(weights.values()) or 1))
+    centres = {m: epsilon * round(math.prod(means[e] for e in m) / epsilon) for m in weights}
+    centres[()] = Fraction(1)
+    by_rest: defaultdict[tuple[int, ...], Fraction] = defaultdict(Fraction)
+    for c, each in pairs:
+        if each.rest:
+            by_rest[each.rest] += c * centres[each.known]
+    terms[()] -= sum(map(abs, by_rest.values()))
+    for m, weight in weights.items():
+        factor, centre = weight / (4 * epsilon), centres[m]
+        terms[tuple(sorted(itertools.chain(m, m)))] -= factor
+        terms[m] += 2 * factor * centre
+        terms[()] -= factor * centre**2 + weight * epsilon
+    return terms
