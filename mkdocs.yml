@@ -24,6 +24,8 @@ nav:
   - Applications:
       - Bell inequalities: bell.md
       - Randomness and key rates: randomness.md
+      - Networks: networks.md
+      - Bounded dimension: dimension.md
       - Lattices and models: models.md
       - Ground states: ground-states.md
       - Infinite lattices: infinite-lattices.md

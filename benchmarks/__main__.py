@@ -17,6 +17,7 @@ SECTIONS = [
     "catalogue",
     "i3322",
     "key_rate",
+    "networks",
     "nctssos",
     "sparse",
     "symmetry",

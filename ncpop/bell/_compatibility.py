@@ -184,16 +184,20 @@ class Test:
         return result
 
     def witness(self, point: Array, refuted: nc.Result) -> Witness:
-        """That of the simplest test which is enough: the least level, and known moments alone."""
+        """The shortest from known moments alone, at this level or the least. Else its own."""
+        plain, found = self._only_known(), []
+        if len(plain.moments) == len(self.moments):
+            found.append(self._own_witness(point, refuted))
+        elif rules_out(result := plain.share(point)):
+            found.append(plain._own_witness(point, result))
         least = self.inflation.basis(self.inflation.least_level)
         if len(least) < len(self.basis):
             test = self.of(self.inflation, least, False, self.options)
             if rules_out(result := test.share(point)):
-                return test._own_witness(point, result)
-        test = self._only_known()
-        if len(test.moments) < len(self.moments) and rules_out(result := test.share(point)):
-            return test._own_witness(point, result)
-        return self._own_witness(point, refuted)
+                found.append(test._own_witness(point, result))
+        if not found:
+            return self._own_witness(point, refuted)
+        return min(found, key=lambda witness: len(witness.inequality.terms()))
 
     def _own_witness(self, point: Array, refuted: nc.Result) -> Witness:
         """The multipliers give an operator g, whose greatest value a second solve bounds."""

@@ -30,7 +30,8 @@ Entry: TypeAlias = tuple[int, ...]
 # A product of the values of some entries, in sorted order.
 Monomial: TypeAlias = tuple[Entry, ...]
 
-_BYTES_PER_IDENTITY, _BYTES_PER_ENTRY = 4000.0, 100.0
+_BYTES_PER_ENTRY = 100.0
+_MOST_OPERATORS = 200  # of one party. Each pair may need an identity
 _MOST_COPIES = 62  # of all sources together, each of which has a bit
 _MOST_ROWS = 20_000
 _MOST_TERMS = 150_000  # in all probabilities that are kept positive; the shortest come first
@@ -77,11 +78,10 @@ class Inflation:
             math.prod(float(copies[s]) for s in own) * (sum(outcomes) - len(outcomes))
             for own, outcomes in zip(self._own, scenario.outcomes, strict=True)
         ]
-        what = f"An inflation with {sum(counts):,.0f} operators"
-        size = (
-            _BYTES_PER_IDENTITY * sum(n * n for n in counts) + _BYTES_PER_ENTRY * sum(counts) ** 2
-        )
-        require_memory(size if sum(copies) <= _MOST_COPIES else math.inf, what, SMALLER)
+        if max(counts) > _MOST_OPERATORS or sum(copies) > _MOST_COPIES:
+            raise TooLargeError(
+                f"An inflation with {sum(counts):,.0f} operators is too large. {SMALLER}"
+            )
         self.operators = [operator for k in parties for operator in self._of_party(k)]
         self.variables = [operator.variable for operator in self.operators]
         self._words: dict[tuple[int, ...], nc.Polynomial] = {(): nc.Polynomial() + 1}
@@ -183,6 +183,12 @@ class Inflation:
     def least_level(self) -> int:
         """It is 2, unless that does not reach the products of all parties."""
         return max(2, (len(self._own) + 1) // 2)
+
+    def require_level_2(self) -> None:
+        """Refuse at once if its moment matrix, with about a row for each pair, cannot be held."""
+        rows = len(self.operators) ** 2 / 2
+        what = f"Level 2 of this inflation, with about {rows:,.0f} words,"
+        require_memory(_BYTES_PER_ENTRY * rows**2 / 2, what, SMALLER)
 
     def default_bases(self, most_rows: int) -> Iterator[list[nc.Polynomial]]:
         """The largest first. The last is that of the least level."""

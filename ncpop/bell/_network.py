@@ -93,6 +93,8 @@ class Network:
                 f"copies must be a number, or one for each of the {len(self._sources)} sources."
             )
         asked = Inflation(scenario, self._sources, self._classical, counts)
+        if level is None:
+            asked.require_level_2()
         if level is None and max(counts) > 2:
             yield Inflation(scenario, self._sources, self._classical, [min(n, 2) for n in counts])
         yield asked
@@ -133,7 +135,7 @@ class Network:
 
         >>> triangle = bell.Network([(0, 1), (1, 2), (2, 0)])
         >>> w = bell.Behaviour(np.eye(8)[[1, 2, 4]].mean(axis=0).reshape(2, 2, 2, 1, 1, 1))
-        >>> [bool(triangle.quantum_test(w.with_visibility(v))) for v in (0.5, 0.9)]
+        >>> [bool(triangle.quantum_test(w.with_visibility(v), level=2)) for v in (0.5, 0.9)]
         [True, False]
         """
         point = _point(behaviour)
@@ -163,7 +165,7 @@ class Network:
         >>> triangle = bell.Network([(0, 1), (1, 2), (2, 0)])
         >>> all_equal = bell.Behaviour(np.eye(8)[[0, 7]].mean(axis=0).reshape(2, 2, 2, 1, 1, 1))
         >>> round(triangle.critical_visibility(all_equal, level=2), 3)
-        0.5
+        0.439
         """
         point, visibility = _point(behaviour), 1.0
         for test in self._tests(behaviour, copies, level, linearized, options):

@@ -312,3 +312,11 @@ def test_a_group_whose_order_has_more_digits_than_python_converts():
     problem = nc.Problem(minimize=sum(nc.dichotomic("x", 1700)))  # 1700! has 4,756 digits
     found = detect(problem._formulation)
     assert found.generators and found.order == 1e100
+
+
+def test_the_signs_of_a_hypercube_are_found():
+    """A search that fixes the letters before their signs does not end on this."""
+    states, bits = nc.dichotomic("R", 16), nc.dichotomic("M", 4)
+    f = sum((-1) ** (x >> y) * states[x] * bits[y] for x in range(16) for y in range(4))
+    constraints = [nc.tr(r) == 0 for r in states]
+    assert nc.Problem(maximize=nc.tr(f), constraints=constraints).relax("1+RM").n_moments < 30

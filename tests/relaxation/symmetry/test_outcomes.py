@@ -112,3 +112,13 @@ def test_a_weak_bias_is_never_lost(weak):
     (a,), (b,) = nc.measurements("A", [3], "a"), nc.measurements("B", [3], "b")
     result = nc.maximize(sum(p * q for p, q in zip(a, b, strict=True)) + weak * a[2], level="1+AB")
     assert result.guaranteed and 1 + weak <= result.bound < 1 + weak + 1e-7
+
+
+def test_last_outcomes_beside_rules_on_other_letters():
+    r, v = nc.projectors("R", 2)
+    m = nc.measurement("M", 3)
+    f, rules = sum(p * r * p for p in m) - v, [v * r == r]
+    found = nc.Problem(maximize=f, constraints=rules).relax(2)
+    plain = nc.maximize(f, rules, level=2, symmetry=None)
+    assert found.n_moments < plain.relaxation.n_moments
+    assert abs(found.solve().bound - plain.bound) < 1e-7
