@@ -132,3 +132,10 @@ def cut_short(result: Result, reason: str) -> Result:
     if result.status in ("optimal", "inaccurate"):
         result._solution = replace(result._solution, status="stopped", reason=reason)
     return result
+
+
+def with_error(result: Result, error: float) -> Result:
+    """For a bound that may be looser than its own solve shows."""
+    quality = replace(result._solution.quality, error=max(error, result.error))
+    result._solution = replace(result._solution, quality=quality)
+    return result

@@ -45,8 +45,10 @@ class Compatibility:
     (False, True)
     """
 
-    def __init__(self, point: Array, find: Callable[[], Witness] | None = None) -> None:
-        self._point, self._find = point, find
+    def __init__(
+        self, point: Array, find: Callable[[], Witness] | None = None, why: str = ""
+    ) -> None:
+        self._point, self._find, self._why = point, find, why
 
     def __bool__(self) -> bool:
         return self._find is None
@@ -93,7 +95,7 @@ class Compatibility:
         return self._witness.result.certify()
 
     def __repr__(self) -> str:
-        return f"<Compatibility: {'not ruled out' if self else 'ruled out'}>"
+        return f"<Compatibility: {'not ruled out' if self else 'ruled out' + self._why}>"
 
 
 def dependence(inflation: Inflation, point: Array) -> Compatibility:
@@ -106,8 +108,11 @@ def dependence(inflation: Inflation, point: Array) -> Compatibility:
         if abs(excess) > largest:
             sign = Fraction(1 if excess > 0 else -1)
             worst, largest = {(entry,): sign, parts: -sign}, abs(excess)
+    if not worst:
+        return Compatibility(point)
     inequality = PolynomialInequality(inflation.scenario, worst, Fraction(0))
-    return Compatibility(point, functools.partial(Witness, inequality, None) if worst else None)
+    why = f", since parties that no source links are correlated by {largest:.1e}"
+    return Compatibility(point, functools.partial(Witness, inequality, None), why)
 
 
 @dataclass(frozen=True, eq=False)

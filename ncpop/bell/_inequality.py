@@ -286,8 +286,8 @@ class Inequality:
 
         With a `dimension`, each party has a system of at most that dimension, and projective
         measurements. For two outcomes that covers all measurements; for more, others may give
-        a higher value. The result is that for the ranks of the projectors that give the most, so
-        its certificate proves the bound for those ranks alone. The default level is then 2 or 3.
+        a higher value. The result has the highest bound over all ranks of the projectors, and
+        its certificate covers only its own ranks. The default level is then 2 or 3.
 
         >>> from ncpop import bell
         >>> round(bell.cglmp(3).quantum_bound().bound, 6)

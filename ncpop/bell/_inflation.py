@@ -22,7 +22,8 @@ from ncpop.api.options import split_options
 from ncpop.api.series import level_words, moment_words
 from ncpop.bell._scenario import Scenario, party_name
 from ncpop.util.arrays import Array
-from ncpop.util.errors import TooLargeError
+from ncpop.util.errors import InputError, TooLargeError
+from ncpop.util.limits import checkpoint
 from ncpop.util.memory import require_memory
 
 # For each party, an index along its axis of operators, where 0 is the identity.
@@ -125,6 +126,7 @@ class Inflation:
     def word(self, numbers: Sequence[int]) -> nc.Polynomial:
         key = tuple(numbers)
         if key not in self._words:
+            checkpoint()
             self._words[key] = self.word(key[:-1]) * self.variables[key[-1]]
         return self._words[key]
 
@@ -171,7 +173,9 @@ class Inflation:
     def basis(self, level: Any) -> list[nc.Polynomial]:
         """The words of a level. A string may have a part such as "commuting4"."""
         parts = [part.strip() for part in level.split("+")] if isinstance(level, str) else []
-        matches = [re.fullmatch(r"commuting([0-9]+)", part) for part in parts]
+        matches = [re.fullmatch(r"commuting([1-9][0-9]*)", part) for part in parts]
+        if sum("commuting" in part for part in parts) > sum(map(bool, matches)):
+            raise InputError(f"Cannot read level={level!r}. Give a length, as in 'commuting4'.")
         if not any(matches):
             return level_words(self._algebra, level)
         others = [part for part, match in zip(parts, matches, strict=True) if not match]
@@ -235,15 +239,15 @@ class Inflation:
 
     def constraints(self, basis: list[nc.Polynomial]) -> list[Any]:
         """Those that always hold. Positive probabilities are worth it with a classical source."""
-        positive = self._probabilities(self.moments(basis)) if self._classical else []
+        positive = self._probabilities(basis) if self._classical else []
         return self.identities + [nc.expect(p) >= 0 for p in positive]
 
-    def _probabilities(self, words: Array) -> list[nc.Polynomial]:
+    def _probabilities(self, basis: list[nc.Polynomial]) -> list[nc.Polynomial]:
         """The projectors on the joint outcomes of commuting measurements, for unknown words.
 
         A measurement with more than two outcomes gives only those that have variables.
         """
-        numbers = range(len(self.operators))
+        words, numbers = self.moments(basis), range(len(self.operators))
         commute = np.pad([[self._commute(i, j) for j in numbers] for i in numbers], (0, 1))
         commute[-1] = commute[:, -1] = True  # the padding
         for i, j in itertools.combinations(range(words.shape[1]), 2):
@@ -253,11 +257,18 @@ class Inflation:
         signed = {word: [k for k in word if self._is_observable(k)] for word in unknown}
         terms = np.bincount(list(map(len, signed)), [4 ** len(own) for own in signed.values()], 1)
         too_long = np.searchsorted(np.cumsum(terms), _MOST_TERMS)
-        found = []
-        for word, own in signed.items():
-            parts = (tuple(k for k in word if k not in some) for some in _subsets(own))
-            if len(word) < too_long and present.issuperset(parts):
-                for minus in _subsets(own):
+        # The moment matrix keeps a projector positive that is a sum of its rows. And a joint
+        # probability that leaves out an observable is a sum of those with it.
+        rows, found = set(basis), []
+        implied: set[tuple[int, ...]] = set()
+        for word in sorted(signed, key=len, reverse=True):
+            choices = list(_subsets(signed[word]))
+            parts = {tuple(k for k in word if k not in some) for some in choices}
+            if len(word) >= too_long or word in implied or not parts <= present:
+                continue
+            implied |= parts
+            if not rows.issuperset(map(self.word, parts)):
+                for minus in choices:
                     factors = (self._outcome(k, k in minus) for k in word)
                     found.append(math.prod(factors, start=self.word(())))
         return found
@@ -304,6 +315,7 @@ class Inflation:
 
     def _split(self, word: list[int], labels: list[int]) -> Factored:
         """`labels` names the known component of each letter, or is 0."""
+        checkpoint()
         entries: dict[int, list[int]] = {}
         for k, label in zip(word, labels, strict=True):
             if label:

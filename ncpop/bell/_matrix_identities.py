@@ -3,8 +3,9 @@
 Navascués and Vértesi confine the moments to the span of those of random matrices. A relation that
 holds for all Hermitian projectors holds for all g·D·g⁻¹ with diagonal D, since it is algebraic in
 g, and it has rational coefficients. So the random matrices can be taken modulo a prime p, where a
-rank is exact. A false relation of degree n passes one sample with a probability of about n·d/p.
-Each relation is lifted to fractions, and must then pass further samples modulo another prime.
+rank is exact. By the Schwartz-Zippel lemma, a false relation of degree n passes one sample with a
+probability of at most about 4n·d²/p. Each relation is lifted to fractions, and must then pass
+further samples modulo another prime.
 """
 
 import itertools

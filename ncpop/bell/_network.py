@@ -17,11 +17,12 @@ from ncpop.bell._scenario import Scenario, transformed
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import whole_number
-from ncpop.util.errors import InputError, InputTypeError
-from ncpop.util.limits import unlimited
+from ncpop.util.errors import InputError, InputTypeError, warn
+from ncpop.util.limits import STOPS, stop_reason, unlimited
 
 # The default level has at most so many rows, unless level 2 has more.
 _MOST_ROWS_OF_TEST, _MOST_ROWS_OF_BOUND = 450, 900
+_MANY_COUNTS = 100  # smaller whole numbers are mostly weights, and not measured
 _MOST_SECONDS = 30.0  # of a default bound, by the cost model
 
 
@@ -77,12 +78,18 @@ class Network:
         """The numbers of the classical sources."""
         return tuple(sorted(self._classical))
 
-    def _inflations(self, scenario: Scenario, copies: Any, level: Any) -> Iterator[Inflation]:
-        """With many copies the default level is lower, so the inflation with two comes first."""
+    def _inflations(
+        self, scenario: Scenario, copies: Any, level: Any, fixed: Iterable[int] = ()
+    ) -> Iterator[Inflation]:
+        """With many copies the default level is lower, so the inflation with two comes first.
+
+        The `fixed` sources get one copy.
+        """
         if len(scenario.outcomes) != self._parties:
             raise InputError(
                 f"The network has {self._parties} parties, and the table {len(scenario.outcomes)}. "
-                "Index it [a, b, ..., x, y, ...], with axes of length 1 where there is one setting."
+                "They must be equal. A table of probabilities is indexed [a, b, ..., x, y, ...], "
+                "with axes of length 1 where there is one setting."
             )
         if not any(count > 1 for counts in scenario.outcomes for count in counts):
             raise InputError("No setting has two outcomes. Index the table [a, b, ..., x, y, ...].")
@@ -92,6 +99,7 @@ class Network:
             raise InputError(
                 f"copies must be a number, or one for each of the {len(self._sources)} sources."
             )
+        counts = [1 if source in fixed else count for source, count in enumerate(counts)]
         asked = Inflation(scenario, self._sources, self._classical, counts)
         if level is None:
             asked.require_level_2()
@@ -107,6 +115,8 @@ class Network:
         linearized: bool | None,
         options: Mapping[str, Any],
     ) -> Iterator[Test]:
+        if not (linearized is None or isinstance(linearized, bool | np.bool_)):
+            raise InputTypeError(f"linearized must be True, False or None, not {linearized!r}.")
         for inflation in self._inflations(behaviour._scenario, copies, level):
             default = inflation.default_bases(_MOST_ROWS_OF_TEST)
             basis = next(default) if level is None else inflation.basis(level)
@@ -169,6 +179,7 @@ class Network:
         """
         point, visibility = _point(behaviour), 1.0
         for test in self._tests(behaviour, copies, level, linearized, options):
+            _require_independent_mixtures(test.inflation, point)
             visibility = _crossing(test, point, visibility)
         return visibility
 
@@ -192,7 +203,8 @@ class Network:
         if not isinstance(inequality, Inequality):
             raise InputTypeError("quantum_bound takes a bell.Inequality, such as bell.mermin(3).")
         results = []
-        for inflation in self._inflations(inequality._scenario, copies, level):
+        # The value is linear in a classical source's distribution, so the best one is constant.
+        for inflation in self._inflations(inequality._scenario, copies, level, self._classical):
             relaxation = _relaxed(inflation, inequality._table, level, options)
             results.append(solved_silently(relaxation, split_options(options)[1]))
         return with_warning(min(results, key=lambda result: result.bound))
@@ -212,7 +224,13 @@ def _point(behaviour: Any) -> Array:
             "A network tests a bell.Behaviour. Make one from a table [a, b, ..., x, y, ...], with "
             "axes of length 1 where there is one setting."
         )
-    return behaviour._observed(None).point
+    point, counts = behaviour._observed(None).point, behaviour.counts
+    if counts is not None and counts.dtype.kind == "i" and counts.max() >= _MANY_COUNTS:
+        warn(
+            "A network takes these frequencies as exact, so their statistical error alone can rule "
+            "them out. Evaluate the inequality on other runs to see whether it stays violated."
+        )
+    return point
 
 
 def _relaxed(
@@ -220,17 +238,32 @@ def _relaxed(
 ) -> nc.Relaxation:
     """The mean over the copies makes the problem symmetric, so the state may be taken to be."""
     in_means = transformed(table, [matrix.T for matrix in in_projectors(inflation.scenario)])
-    terms = (c * inflation.mean_over_copies(entry) for entry, c in np.ndenumerate(in_means) if c)
-    f = sum(terms, nc.Polynomial())
-    with unlimited():  # choosing takes little time, and a stopped solve still gives a bound
+    entries = ((c, entry) for entry, c in np.ndenumerate(in_means) if c)
+    with unlimited():  # this takes little time, and a stopped solve still gives a bound
+        f = sum((c * inflation.mean_over_copies(entry) for c, entry in entries), nc.Polynomial())
         default = inflation.default_bases(_MOST_ROWS_OF_BOUND)
-        for basis in default if level is None else [inflation.basis(level)]:
+        bases = list(default) if level is None else [inflation.basis(level)]
+    for basis in bases:
+        with unlimited():
             problem = nc.Problem(maximize=f, constraints=inflation.constraints(basis))
             relaxation = planned(problem, inflation.options(options) | {"level": basis})
-            is_choice = level is None and len(basis) <= _MOST_ROWS_OF_BOUND
-            if not is_choice or costs_of(relaxation)[0].solving <= _MOST_SECONDS:
+        try:
+            if basis is bases[-1] or costs_of(relaxation)[0].solving <= _MOST_SECONDS:
                 break
+        except STOPS as stop:
+            stop_reason(stop)
+            break
     return relaxation
+
+
+def _require_independent_mixtures(inflation: Inflation, point: Array) -> None:
+    mixture = (point + inflation.scenario.white_noise()) / 2
+    if dependence(inflation, point) and not dependence(inflation, mixture):
+        raise InputError(
+            "White noise would correlate parties that no source links, since their outcomes are "
+            "biased. That rules out every mixture, so there is no critical visibility. Put the "
+            "noise into the sources or each party's outcomes, and call quantum_test on those."
+        )
 
 
 def _crossing(test: Test, point: Array, highest: float) -> float:

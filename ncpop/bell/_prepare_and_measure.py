@@ -130,8 +130,8 @@ class PrepareAndMeasure:
             level: As for `nc.maximize`. The states are R and the projectors M. The default is 2 for
                 a small table, and otherwise "1+RM+MM".
             projective: Whether to bound only projective measurements, which can be tighter. With
-                two outcomes the best ones are projective anyway. In both cases the result is that
-                for the ranks that give the most, and its certificate covers those ranks alone.
+                two outcomes the best ones are projective anyway. For projective ones the result
+                has the highest bound over all ranks, and its certificate covers only its own.
             options: Those of `Relaxation.solve`, and `symmetry`.
 
         >>> round(bell.random_access_code(2, 3).quantum_bound(3).bound, 6)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 import ncpop as nc
-from ncpop.api.series import cut_short, reason_of, with_warning
+from ncpop.api.series import cut_short, with_error, with_warning
 from ncpop.bell._matrix_identities import Ranks
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
@@ -64,7 +64,9 @@ def greatest_bound(
     except STOPS as stop:
         reason = stop_reason(stop)
     best = max((node.result for node in nodes), key=lambda result: result.bound)
-    return with_warning(cut_short(best, reason or reason_of(best)) if reason else best)
+    if reason:  # the ranks that are still open may give much less
+        best = with_error(cut_short(best, reason), best.bound - reached)
+    return with_warning(best)
 
 
 def _splittings(total: int, parts: int) -> Iterator[Ranks]:

@@ -62,7 +62,7 @@ def test_the_bound_lies_between_the_seesaw_and_that_for_any_dimension(seed):
 
 
 def test_a_stopped_search_over_ranks_still_gives_a_bound():
-    with pytest.warns(nc.NcpopWarning, match="stopped"):
+    with pytest.warns(nc.NcpopWarning, match="stopped.*by any amount"):
         result = bell.i3322().quantum_bound(dimension=2, time_limit=1e-3)
     assert result.bound >= 0.25
 
@@ -108,10 +108,9 @@ def test_a_measurement_that_is_not_projective_can_do_better():
 
 
 def test_projective_measurements_with_three_outcomes():
-    code = bell.random_access_code(2, 3)
-    found = code.quantum_bound(2, "1+RM", projective=True).bound
-    assert code.seesaw(2, starts=16, projective=True).value <= found + 1e-9
-    assert found <= code.quantum_bound(2).bound + 1e-7
+    task = bell.PrepareAndMeasure(np.random.default_rng(1).integers(-3, 4, (3, 3, 2)))
+    found = task.quantum_bound(2, projective=True).bound
+    assert found == approx(task.seesaw(2, starts=16, projective=True).value, abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ TRIANGLE = bell.Network([(0, 1), (1, 2), (2, 0)])
 LINE = bell.Network([(0, 1), (1, 2)])
 W = bell.Behaviour(np.fromfunction(lambda a, b, c, *_: a + b + c == 1, (2, 2, 2, 1, 1, 1)) / 3)
 GHZ = bell.Behaviour(np.eye(8)[[0, 7]].mean(axis=0).reshape(2, 2, 2, 1, 1, 1))
+ZEROS = bell.Behaviour(np.eye(8)[0].reshape(2, 2, 2, 1, 1, 1))
 BOXES = bell.Behaviour(
     np.fromfunction(lambda a, b, c, x, y, z: 1 + (-1) ** (a + b + c + x * y + y * z), (2,) * 6) / 8
 )
@@ -94,6 +95,17 @@ def test_one_source_gives_the_bounds_of_bell():
     )
 
 
+def test_classical_sources_give_the_local_bound():
+    network = bell.Network(TRIANGLE.sources, classical=[0, 1, 2])
+    assert network.quantum_bound(bell.mermin(3)).bound == approx(2, abs=1e-7)
+
+
+def test_measured_counts_get_a_warning():
+    counts = bell.Behaviour.from_counts((1000 + np.eye(8)[0] * 9).reshape(2, 2, 2, 1, 1, 1))
+    with pytest.warns(nc.NcpopWarning, match="as exact"):
+        assert "no source links" in repr(LINE.quantum_test(counts))
+
+
 def test_more_copies_are_tighter():
     options = {"level": 2, "linearized": False}
     p = GHZ.with_visibility(0.47)
@@ -165,6 +177,8 @@ def test_parties_with_no_common_source_must_be_independent():
         (lambda: bell.Network([0, 1]), "must list the parties"),
         (lambda: bell.Network([(0, 1)], classical=[1]), "no source 1"),
         (lambda: TRIANGLE.quantum_bound(bell.chsh()), "3 parties, and the table 2"),
+        (lambda: LINE.critical_visibility(ZEROS, 2), "no critical visibility"),
+        (lambda: TRIANGLE.quantum_test(W, "commuting"), "Give a length"),
         (lambda: TRIANGLE.quantum_test(W.table), "bell.Behaviour"),
         (lambda: TRIANGLE.quantum_test(W, copies=[2, 2]), "each of the 3 sources"),
         (lambda: TRIANGLE.quantum_test(W, copies=1000), "fewer copies"),
