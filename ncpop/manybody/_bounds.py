@@ -35,8 +35,9 @@ def bounds(
     solver = Solver(options)
     if not 0 < real_number(effort, "effort") < math.inf:
         raise InputError(f"effort must be a positive number, such as 1 or 10, not {effort}.")
-    if optimality not in (True, False):
+    if optimality not in (True, False, None):
         raise InputTypeError(f"optimality must be True or False, not {optimality!r}.")
+    optimality = bool(optimality)
     if level is not None and effort != 1:
         raise InputError("effort is for choosing a level. Give one of the two, not both.")
     most_sites = int(math.log2(MOST_STATES) / system.conditions.qubits_per_site)

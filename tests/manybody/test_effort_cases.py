@@ -39,5 +39,8 @@ def test_bad_options_are_named():
     ring, (_, _, Z) = manybody.heisenberg(manybody.chain(4)), nc.pauli(4)
     with pytest.raises(TypeError, match="optimality"):
         ring.ground_state(optimality="no")
+    assert (
+        ring.ground_state(1, optimality=None).bound == ring.ground_state(1, optimality=False).bound
+    )
     with pytest.raises(ValueError, match="energy"):
         ring.observable_bounds(Z[0], float("nan"))
