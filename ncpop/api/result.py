@@ -11,7 +11,6 @@ import numpy as np
 
 from ncpop.algebra import printing
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import inexact
 from ncpop.algebra.expectation import Expectation, entrywise, operator_terms
 from ncpop.algebra.polynomial import Polynomial, from_terms
 from ncpop.algebra.values import has_values
@@ -21,7 +20,7 @@ from ncpop.api.display import cautions, plots
 from ncpop.api.display.results import Shown
 from ncpop.api.model import Model
 from ncpop.api.squares import SumOfSquares
-from ncpop.api.validation.options import rank_rule
+from ncpop.api.validation.options import rank_rule, solver_settings
 from ncpop.api.validation.statement import Statement
 from ncpop.proofs.search.rounding import prove
 from ncpop.proofs.search.witness import Witness, find_witness
@@ -36,8 +35,11 @@ from ncpop.sdp.solution import Solution
 from ncpop.util.arrays import Array
 from ncpop.util.checks import fraction, missing_attribute, whole_number
 from ncpop.util.errors import InputError, SolverError, StoppedError, warn
+from ncpop.util.limits import limits
 from ncpop.util.memory import without_cycle_collection
 from ncpop.util.progress import Progress
+
+_SECONDS_FOR_POINTS, _SOLVES_FOR_POINTS = 30.0, 3
 
 
 class Result:
@@ -346,6 +348,7 @@ class Result:
         tolerance: float = 1e-6,
         max_points: int = 100,
         search: bool = True,
+        time_limit: float | None = None,
     ) -> Array:
         """Optimal points of a problem in commuting variables, one a row, also for `maximize`.
 
@@ -354,17 +357,21 @@ class Result:
         all optimal points, and otherwise these may be only some. The arguments are as for
         `extract`.
 
+        The search ends after `time_limit` seconds: by default 30, and three times what the solve
+        took. If it proves no point optimal, its error has the best feasible one as `.point`, and
+        the objective there as `.value`.
+
         >>> (x,) = nc.real_variables("x", 1)
         >>> nc.minimize((x * x - 4) ** 2).minimizers().round(6)
         array([[-2.],
                [ 2.]])
         """
         rule, most = rank_rule(rank, rank_tolerance), whole_number(max_points, "max_points", 1)
-        with Progress(None, "searching for points", measured=False):
-            points = PointSearch(self._target(tolerance), rule, most).run(search)
-        shifts = self._stated.origin.shifts
-        variables = [a for a in self._stated.alphabet.letters if not a.dagger]
-        return np.asarray(points + np.array([inexact(shifts.get(a, 0)) for a in variables]))
+        if time_limit is None:
+            time_limit = _SECONDS_FOR_POINTS + _SOLVES_FOR_POINTS * sum(self._timings.values())
+        seconds = solver_settings(time_limit=time_limit).time_limit
+        with limits(seconds), Progress(None, "searching for points", measured=False):
+            return PointSearch(self._target(tolerance), rule, most).run(search)
 
     def kernel(
         self, degree: int | None = None, *, rank_tolerance: float | None = None, clique: int = 0

@@ -173,6 +173,11 @@ class PointProblem:
         violations = np.append(np.abs(equations), -eigenvalues)
         return objective, float(violations.max(initial=0))
 
+    def rounding(self, x: Array) -> float:
+        """About the most that floating point can change the objective at x."""
+        terms = self._terms(x)[0][self._polynomial_of_term == 0]
+        return float((1 + self.degrees[0]) * tolerances.EPSILON * np.abs(terms).sum())
+
     def polished(self, x: Array, scale: float) -> Array:
         """The end of a local optimization from x, for an objective whose size is about `scale`."""
         checkpoint()
@@ -191,6 +196,7 @@ class PointProblem:
         def evaluated(x: Array) -> tuple[Array, Array]:
             key = x.tobytes()
             if key not in latest:
+                checkpoint()
                 latest.clear()
                 values, jacobian = self.evaluate(x)
                 latest[key] = values, jacobian.toarray()
@@ -234,6 +240,7 @@ class PointProblem:
             return np.asarray(np.maximum(multipliers - penalty * values[1:], lower_limits))
 
         def lagrangian(x: Array, penalty: float) -> tuple[float, Array]:
+            checkpoint()
             values, jacobian = self.evaluate(x)
             updated = next_multipliers(values, penalty)
             gradient = jacobian.T @ np.append(1, -updated)

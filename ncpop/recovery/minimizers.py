@@ -5,12 +5,15 @@ and Lasserre). The cliques' points are glued where they agree (Nie, Qu, Tang and
 4.2).
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.coefficients import inexact, rational
 from ncpop.recovery.attempts import Target, attempts
 from ncpop.recovery.gns import CliqueMoments, RankRule
 from ncpop.recovery.local_search import PointProblem
@@ -18,7 +21,7 @@ from ncpop.relaxation import reading
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, dagger
-from ncpop.util.errors import ExtractionError, InputError, warn
+from ncpop.util.errors import ExtractionError, InputError, StoppedError, warn
 
 _LARGEST_RANK = 256
 # Gluing keeps this many candidates for each point that is wanted, since some fail or coincide.
@@ -90,25 +93,49 @@ class PointSearch:
                 )
         self.problem = PointProblem(target.built.stated)
         self.column = {a: k for k, a in enumerate(self.problem.variables)}
-        self.best_value = np.inf
+        shifts = target.built.stated.origin.shifts
+        self._shifts = np.array([inexact(shifts.get(a, 0)) for a in self.problem.variables])
+        self._best_value = np.inf
+        self._best_point: Array | None = None
+        self._optimal = np.zeros((0, len(self.column)))
 
     def run(self, search: bool) -> Array:
+        """The points, in the user's variables."""
         if not self.column:
             return np.zeros((1, 0))
         notes: list[str] = []
+        remedy = "Try a higher level, less sparsity, or another rank or rank_tolerance."
+        try:
+            self._search(search, notes)
+        except StoppedError as stop:
+            reason = stop.reason
+            notes.append(f"The search ended early, because {reason}.")
+            remedy = "Raise time_limit, or try a higher level."
+            if len(self._optimal):
+                warn(f"There may be more optimal points. The search ended, because {reason}.")
+        if len(self._optimal):
+            return self._for_user(_sorted_points(self._optimal))
+        point = value = None
+        if self._best_point is not None:
+            point, value = self._for_user(self._best_point), self.target.sign * self._best_value
+            notes.append(
+                f"The best feasible point has the value {value:.8g}; it is this error's .point."
+            )
+        error = ExtractionError(" ".join(["No point attains the bound.", *notes, remedy]))
+        error.point, error.value = point, value
+        raise error
+
+    def _for_user(self, points: Array) -> Array:
+        return np.asarray(points * self.problem.units + self._shifts)
+
+    def _search(self, search: bool, notes: list[str]) -> None:
+        """It ends with the first set of candidates that holds an optimal point."""
         units = self.problem.letter_units
         for built, values, cliques in attempts(self.target, self.rule, search, notes, units):
             for points in self._candidates(built, values, cliques):
-                optimal = self._optimal_points(points)
-                if len(optimal):
-                    return np.asarray(optimal * self.problem.units)
-        if self.best_value < np.inf:
-            value = self.target.sign * self.best_value
-            notes.append(f"The best feasible point has the value {value:.8g}.")
-        raise ExtractionError(
-            " ".join(["No point attains the bound.", *notes])
-            + " Try a higher level, less sparsity, or another rank or rank_tolerance."
-        )
+                self._keep_optimal(points)
+                if len(self._optimal):
+                    return
 
     def _candidates(
         self, built: MomentProgram, values: Array, cliques: list[CliqueMoments]
@@ -154,28 +181,40 @@ class PointSearch:
             units = self.problem.units[columns, None, None]
             yield _CliquePoints(columns, _joint_eigenvalues(matrices / units))
 
-    def _optimal_points(self, candidates: Array) -> Array:
+    def _keep_optimal(self, candidates: Array) -> None:
         """The different points that, polished or as they are, are feasible and attain the bound."""
-        optimal = np.zeros((0, len(self.column)))
         for candidate in candidates:
             point = self._optimal_point_from(candidate)
-            if point is not None and not _is_near(optimal, point, tolerances.POINT_DUPLICATE).any():
-                optimal = np.vstack([optimal, point])
-            if len(optimal) > self.most:
+            if point is None or _is_near(self._optimal, point, tolerances.POINT_DUPLICATE).any():
+                continue
+            if len(self._optimal) == self.most:
                 warn(
                     f"There are more than {self.most} optimal points. Raise max_points to get them."
                 )
-                optimal = optimal[: self.most]
-                break
-        return _sorted_points(optimal)
+                return
+            self._optimal = np.vstack([self._optimal, point])
 
     def _optimal_point_from(self, candidate: Array) -> Array | None:
         start = self.problem.coordinates(candidate)
-        polished = self.problem.polished(start, self.target.scale)
-        for x in (polished, start):
-            value, violation = self.problem.value_and_violation(x)
-            if violation <= self.target.tolerance:
-                self.best_value = min(self.best_value, value)
-                if abs(value - self.target.bound) <= self.target.slack:
-                    return self.problem.point(x)
-        return None
+        as_it_is = self._if_optimal(start)  # first, since polishing can be stopped
+        polished = self._if_optimal(self.problem.polished(start, self.target.scale))
+        return as_it_is if polished is None else polished
+
+    def _exact_value(self, point: Array) -> float:
+        """For terms that cancel, as those of a high degree do."""
+        values = {}
+        for a, value in zip(self.column, point.tolist(), strict=True):
+            values[a.adjoint], values[a] = rational(value.conjugate()), rational(value)
+        terms = words.precisely(self.target.built.stated.origin.objective).items()
+        return float(sum(c * math.prod(values[a] for a in word) for word, c in terms).real)
+
+    def _if_optimal(self, x: Array) -> Array | None:
+        value, violation = self.problem.value_and_violation(x)
+        if not violation <= self.target.tolerance:
+            return None
+        point = self.problem.point(x)
+        if self.problem.rounding(x) > self.target.tolerance * max(abs(value), 1):
+            value = self._exact_value(self._for_user(point))
+        if value < self._best_value:
+            self._best_value, self._best_point = value, point
+        return point if abs(value - self.target.bound) <= self.target.slack else None

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import warnings
+from typing import Any
 
 
 class NcpopError(Exception):
@@ -61,7 +62,15 @@ class StoppedError(SolverError, TimeoutError):
 
 
 class ExtractionError(NcpopError, RuntimeError):
-    """No operators or points that attain the bound were found."""
+    """No operators or points that attain the bound were found.
+
+    Attributes:
+        point, value: From `minimizers`, the best feasible point that it met, and the objective
+            there. They are None if it met none.
+    """
+
+    point: Any = None
+    value: float | None = None
 
 
 class CertificateError(NcpopError, ValueError):
