@@ -1,6 +1,6 @@
 """Quantum inflation in the triangle, beside the building of the same relaxations in `inflation`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from importlib.metadata import version
 
@@ -46,7 +46,7 @@ def theirs(case: str) -> float:
     return timed(build)[1]
 
 
-def after_a_first_call(build, case: str) -> float:
+def after_a_first_call(build: Callable[[str], float], case: str) -> float:
     """Neither side's compiling counts."""
     build("W")
     return build(case)
@@ -54,6 +54,18 @@ def after_a_first_call(build, case: str) -> float:
 
 def visibility() -> tuple[float, float]:
     return timed(partial(TRIANGLE.critical_visibility, bell.Behaviour(W)))
+
+
+def fritz() -> tuple[bool, float]:
+    """Alice and Bob play CHSH, with settings that Charlie knows."""
+    table = np.zeros((4, 4, 4, 1, 1, 1))
+    cells = {1: "000 110 021 131 202 312 233 323", -1: "010 100 031 121 212 302 223 333"}
+    for sign, listed in cells.items():
+        for cell in listed.split():
+            table[tuple(map(int, cell))] = (2 + sign * 2**0.5) / 32
+    network = bell.Network(TRIANGLE.sources, classical=[0])
+    test, seconds = timed(partial(network.quantum_test, bell.Behaviour(table)))
+    return bool(test), seconds
 
 
 def run() -> Iterator[str]:
@@ -64,3 +76,6 @@ def run() -> Iterator[str]:
     (value, seconds), _ = isolated(visibility)
     yield ""
     yield f"The default critical visibility of W is {value:.5f}, and takes {seconds:.1f} seconds."
+    (is_possible, seconds), _ = isolated(fritz)
+    assert not is_possible
+    yield f"Ruling out Fritz's distribution with a classical source takes {seconds:.0f} seconds."

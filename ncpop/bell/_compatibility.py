@@ -14,7 +14,16 @@ import numpy as np
 import ncpop as nc
 from ncpop.api.options import split_options
 from ncpop.api.series import lagrangian_terms, planned, reason_of, solved_silently
-from ncpop.bell._inflation import Factored, Inflation, Monomial, in_observables
+from ncpop.bell._inflation import Inflation, Monomial, in_observables
+from ncpop.bell._inflation_levels import basis_of, least_level
+from ncpop.bell._inflation_moments import (
+    Factored,
+    constraints_of,
+    factored,
+    independences,
+    moments_of,
+    with_known_parts,
+)
 from ncpop.bell._polynomial_inequality import PolynomialInequality
 from ncpop.bell._scenario import transformed
 from ncpop.sdp import tolerances
@@ -103,7 +112,7 @@ def dependence(inflation: Inflation, point: Array) -> Compatibility:
     means = transformed(point, in_observables(inflation.scenario))
     worst: dict[Monomial, Fraction] = {}
     largest = tolerances.BELL_VISIBILITY
-    for entry, parts in inflation.independences.items():
+    for entry, parts in independences(inflation).items():
         excess = means[entry] - math.prod(means[part] for part in parts)
         if abs(excess) > largest:
             sign = Fraction(1 if excess > 0 else -1)
@@ -116,7 +125,7 @@ def dependence(inflation: Inflation, point: Array) -> Compatibility:
 
 
 @dataclass(frozen=True, eq=False)
-class Test:
+class InflationTest:
     """The equations ⟨k·u⟩ = p(k)·⟨u⟩, for known components k and a rest u that may be 1.
 
     The relaxation finds the greatest share s ≤ 2 for which they hold in some L, such that
@@ -139,14 +148,14 @@ class Test:
         basis: list[nc.Polynomial],
         linearized: bool | None,
         options: Mapping[str, Any],
-    ) -> "Test":
-        moments = inflation.with_known_parts(inflation.moments(basis))
-        test = cls(inflation, basis, moments, inflation.constraints(basis), options)
+    ) -> "InflationTest":
+        moments = with_known_parts(inflation, moments_of(inflation, basis))
+        test = cls(inflation, basis, moments, constraints_of(inflation, basis), options)
         if linearized is None:
             linearized = sum(bool(each.rest) for each in moments) <= _MOST_LINEARIZED
         return test if linearized else test._only_known()
 
-    def _only_known(self) -> "Test":
+    def _only_known(self) -> "InflationTest":
         return replace(self, moments=[each for each in self.moments if not each.rest])
 
     @property
@@ -195,7 +204,7 @@ class Test:
             found.append(self._own_witness(point, refuted))
         elif rules_out(result := plain.share(point)):
             found.append(plain._own_witness(point, result))
-        least = self.inflation.basis(self.inflation.least_level)
+        least = basis_of(self.inflation, least_level(self.inflation))
         if len(least) < len(self.basis):
             test = self.of(self.inflation, least, False, self.options)
             if rules_out(result := test.share(point)):
@@ -209,8 +218,8 @@ class Test:
         inflation = self.inflation
         terms = lagrangian_terms(refuted, only_equations=True).terms()
         listed = [(c, word) for c, word in terms if math.prod(word) != self._excess]
-        factored = inflation.factored([word for _, word in listed])
-        pairs, violation = _whole([c for c, _ in listed], factored, 1 - refuted.bound)
+        parts = factored(inflation, [word for _, word in listed])
+        pairs, violation = _whole([c for c, _ in listed], parts, 1 - refuted.bound)
         g = sum((c * inflation.word(each.word) for c, each in pairs), nc.Polynomial())
         result = solved_silently(self._relaxed(g, []), split_options(self.options)[1])
 

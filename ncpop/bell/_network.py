@@ -10,9 +10,13 @@ import ncpop as nc
 from ncpop.api.options import DenseOptions, lists_options, split_options
 from ncpop.api.series import costs_of, planned, solved_silently, with_warning
 from ncpop.bell._behaviour import Behaviour
-from ncpop.bell._compatibility import Compatibility, Test, dependence, rules_out
+from ncpop.bell._compatibility import Compatibility, InflationTest, dependence, rules_out
 from ncpop.bell._inequality import Inequality
 from ncpop.bell._inflation import Inflation, in_projectors
+from ncpop.bell._inflation_levels import basis_of, default_bases, require_level_2
+from ncpop.bell._inflation_moments import (
+    constraints_of,
+)
 from ncpop.bell._scenario import Scenario, transformed
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
@@ -102,7 +106,7 @@ class Network:
         counts = [1 if source in fixed else count for source, count in enumerate(counts)]
         asked = Inflation(scenario, self._sources, self._classical, counts)
         if level is None:
-            asked.require_level_2()
+            require_level_2(asked)
         if level is None and max(counts) > 2:
             yield Inflation(scenario, self._sources, self._classical, [min(n, 2) for n in counts])
         yield asked
@@ -114,13 +118,13 @@ class Network:
         level: Any,
         linearized: bool | None,
         options: Mapping[str, Any],
-    ) -> Iterator[Test]:
+    ) -> Iterator[InflationTest]:
         if not (linearized is None or isinstance(linearized, bool | np.bool_)):
             raise InputTypeError(f"linearized must be True, False or None, not {linearized!r}.")
         for inflation in self._inflations(behaviour._scenario, copies, level):
-            default = inflation.default_bases(_MOST_ROWS_OF_TEST)
-            basis = next(default) if level is None else inflation.basis(level)
-            yield Test.of(inflation, basis, linearized, options)
+            default = default_bases(inflation, _MOST_ROWS_OF_TEST)
+            basis = next(default) if level is None else basis_of(inflation, level)
+            yield InflationTest.of(inflation, basis, linearized, options)
 
     @lists_options(DenseOptions)
     def quantum_test(
@@ -241,11 +245,11 @@ def _relaxed(
     entries = ((c, entry) for entry, c in np.ndenumerate(in_means) if c)
     with unlimited():  # this takes little time, and a stopped solve still gives a bound
         f = sum((c * inflation.mean_over_copies(entry) for c, entry in entries), nc.Polynomial())
-        default = inflation.default_bases(_MOST_ROWS_OF_BOUND)
-        bases = list(default) if level is None else [inflation.basis(level)]
+        default = default_bases(inflation, _MOST_ROWS_OF_BOUND)
+        bases = list(default) if level is None else [basis_of(inflation, level)]
     for basis in bases:
         with unlimited():
-            problem = nc.Problem(maximize=f, constraints=inflation.constraints(basis))
+            problem = nc.Problem(maximize=f, constraints=constraints_of(inflation, basis))
             relaxation = planned(problem, inflation.options(options) | {"level": basis})
         try:
             if basis is bases[-1] or costs_of(relaxation)[0].solving <= _MOST_SECONDS:
@@ -266,7 +270,7 @@ def _require_independent_mixtures(inflation: Inflation, point: Array) -> None:
         )
 
 
-def _crossing(test: Test, point: Array, highest: float) -> float:
+def _crossing(test: InflationTest, point: Array, highest: float) -> float:
     """The least visibility up to `highest` that the search rules out, or else `highest`."""
     from scipy.optimize import brentq
 

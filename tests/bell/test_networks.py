@@ -74,16 +74,13 @@ def test_the_line():
     assert LINE.critical_visibility(BOXES.with_visibility(0.4), 2, linearized=False) == 1
 
 
-@pytest.mark.slow
-def test_a_classical_source_cannot_give_the_fritz_distribution():
-    table = np.zeros((4, 4, 4, 1, 1, 1))
-    for sign, cells in (
-        (1, "000 110 021 131 202 312 233 323"),
-        (-1, "010 100 031 121 212 302 223 333"),
-    ):
-        for cell in cells.split():
-            table[tuple(map(int, cell))] = (2 + sign * 2**0.5) / 32
-    assert not bell.Network(TRIANGLE.sources, classical=[0]).quantum_test(bell.Behaviour(table))
+def test_a_classical_source_cannot_give_a_bell_violation():
+    box = bell.Behaviour(
+        np.fromfunction(lambda a, b, x, y: 1 + 0.6 * (-1) ** (a + b + x * y), (2,) * 4) / 4
+    )
+    assert bell.Network([(0, 1)]).quantum_test(box, 1, copies=1)
+    test = bell.Network([(0, 1)], classical=[0]).quantum_test(box, 2, copies=1)
+    assert test.value / test.bound == approx(1.2, abs=1e-5) and test.certify().verify()
 
 
 def test_one_source_gives_the_bounds_of_bell():
