@@ -10,8 +10,6 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 import ncpop as nc
 from ncpop.api.options import split_options
 from ncpop.api.series import level_words, moment_words, planned, solved_silently, with_warning
@@ -20,6 +18,7 @@ from ncpop.bell._matrix_identities import MOST_WORDS, Ranks, relations
 from ncpop.bell._rank_search import greatest_bound
 from ncpop.bell._relabellings import relabellings
 from ncpop.bell._scenario import contracted
+from ncpop.bell._tables import as_fractions
 from ncpop.util.arrays import Array
 from ncpop.util.limits import unlimited
 
@@ -83,7 +82,7 @@ class Relaxations:
         """For projective measurements. `reached` is the value of some such strategy."""
         outcomes, states, settings = self._table.shape
         # A constant for each state and setting changes nothing, and could hide a symmetry.
-        exact = np.asarray(np.frompyfunc(Fraction, 1, 1)(self._table))
+        exact = as_fractions(self._table)
         payoffs = (exact - exact.max(axis=0)).transpose(2, 0, 1).reshape(-1, states)
         generators = relabellings([[outcomes] * settings, [1] * states], payoffs)
 

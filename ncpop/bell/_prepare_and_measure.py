@@ -13,7 +13,7 @@ from ncpop.bell._communication_bounds import Relaxations
 from ncpop.bell._communication_seesaw import best_protocol
 from ncpop.bell._scenario import Scenario, transformed
 from ncpop.bell._strategies import best_strategy
-from ncpop.bell._tables import as_table, plain
+from ncpop.bell._tables import as_fractions, as_table, plain
 from ncpop.util.arrays import Array
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError
@@ -90,7 +90,7 @@ class PrepareAndMeasure:
         events = np.zeros((states, d, d, settings, outcomes), object)
         for message in range(d):
             events[:, message, message] = self._table.transpose(1, 2, 0)
-        exact = np.asarray(np.frompyfunc(Fraction, 1, 1)(events.reshape(states * d, -1)))
+        exact = as_fractions(events.reshape(states * d, -1))
         table = transformed(exact, [e.T for e in scenario.events])
         with Progress(None, "listing strategies", measured=False):
             messages, answers = best_strategy(scenario, table)

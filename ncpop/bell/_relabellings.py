@@ -6,14 +6,14 @@ from fractions import Fraction
 import numpy as np
 
 from ncpop.bell._scenario import Scenario, transformed
+from ncpop.bell._tables import as_fractions
 from ncpop.graphs._automorphisms import ColouredGraph
 from ncpop.util.arrays import Array
 
 
 def exact_payoffs(scenario: Scenario, table: Array) -> Array:
     """A Collins-Gisin table as one over events, in the notation that spreads marginals evenly."""
-    exact = np.asarray(np.frompyfunc(Fraction, 1, 1)(table))
-    return transformed(exact, [m.T for m in scenario.marginals])
+    return transformed(as_fractions(table), [m.T for m in scenario.marginals])
 
 
 def relabellings(

@@ -1,6 +1,7 @@
 """Checking the tables of numbers that users pass."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,15 @@ def per_setting(outcomes: Any, settings: int, least: int) -> tuple[int, ...]:
     """One party's item of `outcomes`, as a count for each setting."""
     counts = outcomes if isinstance(outcomes, Sequence | np.ndarray) else [outcomes] * settings
     return tuple(whole_number(count, "A number of outcomes", least) for count in counts)
+
+
+def as_fractions(table: Array) -> Array:
+    """For comparing and adding entries exactly. A surd becomes the nearest float."""
+
+    def fraction(value: Any) -> Fraction:
+        return Fraction(value if isinstance(value, int | Fraction) else float(value))
+
+    return np.asarray(np.frompyfunc(fraction, 1, 1)(table))
 
 
 def plain(table: Array) -> Array:

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+import sympy
 from hypothesis import given, settings
 from pytest import approx
 from scipy.stats import unitary_group
@@ -125,3 +126,12 @@ def test_projective_measurements_with_three_outcomes():
 def test_errors(call, fault):
     with pytest.raises(nc.NcpopError, match=fault):
         call()
+
+
+def test_tables_with_surds():
+    s = 1 / sympy.sqrt(2)
+    scaled = bell.Inequality.from_correlators([[0, 0, 0], [0, s, s], [0, s, -s]])
+    assert scaled.quantum_bound(1, dimension=2).bound == approx(2, abs=1e-7)
+    code = bell.PrepareAndMeasure((8 * bell.random_access_code().table).astype(int) * s)
+    assert code.classical_bound(2) == approx(6 * 0.5**0.5)
+    assert code.quantum_bound(2).bound == approx(2 + 8**0.5, abs=1e-6)
