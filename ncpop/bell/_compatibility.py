@@ -1,20 +1,16 @@
 """Whether an inflation has moments that fit a behaviour, and the inequality if it has none."""
 
 import functools
-import itertools
 import math
-from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-import numpy as np
-
 import ncpop as nc
 from ncpop.api.options import split_options
 from ncpop.api.series import lagrangian_terms, planned, reason_of, solved_silently
-from ncpop.bell._inflation import Inflation, Monomial, in_observables
+from ncpop.bell._inflation import Inflation, Monomial
 from ncpop.bell._inflation_levels import basis_of, least_level
 from ncpop.bell._inflation_moments import (
     Factored,
@@ -26,12 +22,16 @@ from ncpop.bell._inflation_moments import (
 )
 from ncpop.bell._polynomial_inequality import PolynomialInequality
 from ncpop.bell._scenario import transformed
+from ncpop.bell._witness_terms import (
+    ROUNDING_SHARE,
+    polynomial_below,
+    power_of_ten,
+    with_whole_coefficients,
+)
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.errors import SolverError, StoppedError
 
-_ROUNDING_SHARE = 0.1  # of the violation, which short coefficients may cost
-_SCALES = *range(1, 20), *(k * 10**n for n in range(1, 12) for k in (2, 5, 10))
 _MOST_LINEARIZED = 5000  # by default; stating more takes many seconds
 
 
@@ -109,7 +109,7 @@ class Compatibility:
 
 def dependence(inflation: Inflation, point: Array) -> Compatibility:
     """Parties that no sources link must be independent. An inflation takes that for granted."""
-    means = transformed(point, in_observables(inflation.scenario))
+    means = transformed(point, inflation.scenario.observables)
     worst: dict[Monomial, Fraction] = {}
     largest = tolerances.BELL_VISIBILITY
     for entry, parts in independences(inflation).items():
@@ -183,7 +183,7 @@ class InflationTest:
         return planned(problem, self.inflation.options(self.options) | structure)
 
     def relaxation(self, point: Array) -> nc.Relaxation:
-        means = transformed(point, in_observables(self.inflation.scenario))
+        means = transformed(point, self.inflation.scenario.observables)
         value = functools.cache(lambda known: float(math.prod(means[entry] for entry in known)))
         equations = [
             nc.expect(word - value(each.known) * rest) == 0
@@ -219,16 +219,16 @@ class InflationTest:
         terms = lagrangian_terms(refuted, only_equations=True).terms()
         listed = [(c, word) for c, word in terms if math.prod(word) != self._excess]
         parts = factored(inflation, [word for _, word in listed])
-        pairs, violation = _whole([c for c, _ in listed], parts, 1 - refuted.bound)
+        pairs, violation = with_whole_coefficients([c for c, _ in listed], parts, 1 - refuted.bound)
         g = sum((c * inflation.word(each.word) for c, each in pairs), nc.Polynomial())
         result = solved_silently(self._relaxed(g, []), split_options(self.options)[1])
 
         # The bound is rounded up, with room for the errors of an exact proof.
         size = float(sum(abs(c) for c, _ in pairs))
-        unit = _power_of_ten(min(_ROUNDING_SHARE * violation, tolerances.BELL_VISIBILITY * size))
+        unit = power_of_ten(min(ROUNDING_SHARE * violation, tolerances.BELL_VISIBILITY * size))
         bound = unit * math.ceil(Fraction(result.bound) / unit + Fraction(1, 2))
-        means = transformed(point, in_observables(inflation.scenario))
-        polynomial = _polynomial(pairs, means, _ROUNDING_SHARE * violation)
+        means = transformed(point, inflation.scenario.observables)
+        polynomial = polynomial_below(pairs, means, ROUNDING_SHARE * violation)
         inequality = PolynomialInequality(inflation.scenario, polynomial, bound)
         if not inequality._value(point) > inequality.bound:
             raise SolverError(
@@ -241,72 +241,3 @@ class InflationTest:
 
 def rules_out(result: nc.Result) -> bool:
     return result.bound < 1 - tolerances.BELL_VISIBILITY
-
-
-def _power_of_ten(most: float) -> Fraction:
-    return Fraction(10) ** math.floor(math.log10(most or 1))
-
-
-def _whole(
-    values: list[float], words: list[Factored], violation: float
-) -> tuple[list[tuple[Fraction, Factored]], float]:
-    """The terms scaled so that each known monomial has a small whole coefficient, in all its words.
-
-    Rounding costs only a share of the violation, which is returned in that scale.
-    """
-    totals: defaultdict[Monomial, float] = defaultdict(float)
-    for c, each in zip(values, words, strict=True):
-        totals[each.known] += 0 if each.rest else c
-    sums = np.array(list(totals.values()))
-    for factor in _SCALES:
-        scale = factor / (np.abs(sums).max(initial=0) or 1)
-        if (
-            np.abs(sums * scale - np.round(sums * scale)).sum()
-            <= _ROUNDING_SHARE * violation * scale
-        ):
-            break
-    unit = _power_of_ten(_ROUNDING_SHARE * violation * scale / (len(values) or 1))
-    rounded = [unit * round(round(c * scale / unit, 3)) for c in values]  # equal ones stay equal
-    missing = {known: Fraction(round(total * scale)) for known, total in totals.items()}
-    counts = Counter(each.known for each in words if not each.rest)
-    for c, each in zip(rounded, words, strict=True):
-        missing[each.known] -= 0 if each.rest else c
-    pairs = (
-        (c if each.rest else c + missing[each.known] / counts[each.known], each)
-        for c, each in zip(rounded, words, strict=True)
-    )
-    return [(c, each) for c, each in pairs if c], violation * scale
-
-
-def _polynomial(
-    pairs: list[tuple[Fraction, Factored]], means: Array, room: float
-) -> dict[Monomial, Fraction]:
-    """A polynomial in the probabilities that is at most ⟨Σ c·word⟩ in each model of the network.
-
-    A word with an unknown rest u has the moment m·⟨u⟩, for a monomial m and with |⟨u⟩| ≤ 1. Let m̂
-    be near the value of m at the behaviour. Then Σ c·m·⟨u⟩ ≥ −Σᵤ |Σ c·m̂| − Σₘ Kₘ·|m − m̂|, where
-    Kₘ = Σ |c|. The first sum is 0 but for rounding. In the second, |x| ≤ ε + x²/(4ε).
-    """
-    terms: defaultdict[Monomial, Fraction] = defaultdict(Fraction)
-    weights: defaultdict[Monomial, Fraction] = defaultdict(Fraction)
-    for c, each in pairs:
-        if not each.rest:
-            terms[each.known] += c
-        elif each.known:
-            weights[each.known] += abs(c)
-    if not any(each.rest for _, each in pairs):
-        return terms
-    epsilon = _power_of_ten(room / float(sum(weights.values()) or 1))
-    centres = {m: epsilon * round(math.prod(means[e] for e in m) / epsilon) for m in weights}
-    centres[()] = Fraction(1)
-    by_rest: defaultdict[tuple[int, ...], Fraction] = defaultdict(Fraction)
-    for c, each in pairs:
-        if each.rest:
-            by_rest[each.rest] += c * centres[each.known]
-    terms[()] -= sum(map(abs, by_rest.values()))
-    for m, weight in weights.items():
-        factor, centre = weight / (4 * epsilon), centres[m]
-        terms[tuple(sorted(itertools.chain(m, m)))] -= factor
-        terms[m] += 2 * factor * centre
-        terms[()] -= factor * centre**2 + weight * epsilon
-    return terms

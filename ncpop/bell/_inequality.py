@@ -6,7 +6,6 @@ import functools
 import itertools
 import string
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 from typing import Any, Unpack
 
 import numpy as np
@@ -41,20 +40,6 @@ from ncpop.util.errors import InputError, InputTypeError, warn
 from ncpop.util.progress import Progress
 
 
-def _observables_in_projectors(settings: int) -> Array:
-    """Columns 1, A₀, A₁, ... in terms of 1, P₀, P₁, ..., with A = 2P − 1."""
-    matrix = np.eye(settings + 1, dtype=object) * 2
-    matrix[0] = [1] + [-1] * settings
-    return matrix
-
-
-def _projectors_in_observables(settings: int) -> Array:
-    """Columns 1, P₀, P₁, ... in terms of 1, A₀, A₁, ..., with P = (1 + A)/2."""
-    matrix: Array = np.eye(settings + 1, dtype=object) * Fraction(1, 2)
-    matrix[0] = [1] + [Fraction(1, 2)] * settings
-    return matrix
-
-
 class Inequality:
     """A linear function of the probabilities p(a, b, ... | x, y, ...), to be maximised.
 
@@ -86,7 +71,7 @@ class Inequality:
         """From a Collins-Gisin table, or from one of correlators of the given observables."""
         self = cls.__new__(cls)
         self._scenario = scenario
-        self._source = table, [_observables_in_projectors(len(party)) for party in observables]
+        self._source = table, [m.T for m in scenario.observables] if observables else []
         if observables:
             self._measurements = tuple(
                 tuple(((1 + a) / 2, (1 - a) / 2) for a in party) for party in observables
@@ -172,7 +157,7 @@ class Inequality:
         0.853553
         """
         scenario, events = Scenario.of_probabilities(table, outcomes)
-        return cls._of(scenario, transformed(events, [e.T for e in scenario.events]))
+        return cls._of(scenario, scenario.expression_on_axes(events))
 
     @classmethod
     def from_game(
@@ -218,15 +203,14 @@ class Inequality:
     def _exact(self, notation: str) -> Array:
         """The coefficients in a notation, unrounded. Those of probabilities are over events."""
         if notation == "probability":
-            return transformed(self._table, [m.T for m in self._scenario.marginals])
+            return self._scenario.expression_on_events(self._table)
         if notation == "collins-gisin":
             return self._table
         if any(n != 2 for counts in self.outcomes for n in counts):
             raise InputError(
                 "Correlators need two outcomes for each setting. Use another notation."
             )
-        matrices = [_projectors_in_observables(len(counts)) for counts in self.outcomes]
-        return transformed(self._table, matrices)
+        return transformed(self._table, [m.T for m in self._scenario.projectors])
 
     def to_collins_gisin(self) -> Array:
         """The table for `from_collins_gisin`. All notations keep the constant.

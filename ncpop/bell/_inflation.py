@@ -12,12 +12,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
-
 import ncpop as nc
 from ncpop.api.options import split_options
 from ncpop.bell._scenario import Scenario, party_name
-from ncpop.util.arrays import Array
 from ncpop.util.errors import TooLargeError
 from ncpop.util.limits import checkpoint
 
@@ -179,23 +176,3 @@ class Inflation:
             count = self.scenario.outcomes[party][setting]
             value *= len(places) % 2 == 0 if count == 2 else (len(set(places)) == 1) / count
         return value
-
-
-def in_observables(scenario: Scenario) -> list[Array]:
-    """For each party, the matrix with its operators as rows, over its Collins-Gisin axis."""
-    matrices = []
-    for counts in scenario.outcomes:
-        matrix = np.eye(1 + sum(counts) - len(counts), dtype=object)
-        two = 1 + np.flatnonzero(np.repeat(counts, np.array(counts, int) - 1) == 2)
-        matrix[two, two], matrix[two, 0] = 2, -1  # A = 2P − 1
-        matrices.append(matrix)
-    return matrices
-
-
-def in_projectors(scenario: Scenario) -> list[Array]:
-    """The inverses of `in_observables`, by P = (1 + A)/2."""
-    matrices = in_observables(scenario)
-    for matrix in matrices:
-        two = np.flatnonzero(matrix.diagonal() == 2)
-        matrix[two, two] = matrix[two, 0] = Fraction(1, 2)
-    return matrices

@@ -10,7 +10,6 @@ from ncpop.bell import _polytopes
 from ncpop.bell._entropy import Entropy, EntropyBound, Gain
 from ncpop.bell._observations import Observations
 from ncpop.bell._randomness import Adversary, flips, known_setting
-from ncpop.bell._scenario import transformed
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array, offsets
 from ncpop.util.errors import InputError
@@ -65,7 +64,7 @@ def _error_correction(seen: Observations, alice: int, bob: int, noise: Any) -> A
     given_bob = np.divide(joint, totals, out=np.zeros_like(joint), where=totals > 0) + _SURPRISE
     events = np.zeros(seen.estimate.shape)
     events[cells] = channel.T @ np.log2(given_bob / given_bob.sum(axis=0))
-    table = transformed(events, [e.T for e in seen.scenario.events])
+    table = seen.scenario.expression_on_axes(events)
     table.flat[0] -= tolerances.CANCELLATION * np.abs(events).sum()
     return table
 

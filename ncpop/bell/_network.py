@@ -12,11 +12,9 @@ from ncpop.api.series import costs_of, planned, solved_silently, with_warning
 from ncpop.bell._behaviour import Behaviour
 from ncpop.bell._compatibility import Compatibility, InflationTest, dependence, rules_out
 from ncpop.bell._inequality import Inequality
-from ncpop.bell._inflation import Inflation, in_projectors
+from ncpop.bell._inflation import Inflation
 from ncpop.bell._inflation_levels import basis_of, default_bases, require_level_2
-from ncpop.bell._inflation_moments import (
-    constraints_of,
-)
+from ncpop.bell._inflation_moments import constraints_of
 from ncpop.bell._scenario import Scenario, transformed
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
@@ -241,7 +239,7 @@ def _relaxed(
     inflation: Inflation, table: Array, level: Any, options: Mapping[str, Any]
 ) -> nc.Relaxation:
     """The mean over the copies makes the problem symmetric, so the state may be taken to be."""
-    in_means = transformed(table, [matrix.T for matrix in in_projectors(inflation.scenario)])
+    in_means = transformed(table, [matrix.T for matrix in inflation.scenario.projectors])
     entries = ((c, entry) for entry, c in np.ndenumerate(in_means) if c)
     with unlimited():  # this takes little time, and a stopped solve still gives a bound
         f = sum((c * inflation.mean_over_copies(entry) for c, entry in entries), nc.Polynomial())

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ncpop.bell._inflation import Entry, Monomial, in_observables
+from ncpop.bell._inflation import Entry, Monomial
 from ncpop.bell._scenario import Scenario, transformed
 from ncpop.util.arrays import Array
 
@@ -57,7 +57,7 @@ class PolynomialInequality:
         ]
 
     def _value(self, collins_gisin: Array) -> float:
-        means = transformed(collins_gisin, in_observables(self._scenario))
+        means = transformed(collins_gisin, self._scenario.observables)
         return math.fsum(c * math.prod(means[e] for e in m) for m, c in self._terms.items())
 
     def _mean(self, entry: Entry) -> str:

@@ -11,7 +11,7 @@ import ncpop as nc
 from ncpop.api.options import DenseOptions, lists_options
 from ncpop.bell._communication_bounds import Relaxations
 from ncpop.bell._communication_seesaw import best_protocol
-from ncpop.bell._scenario import Scenario, transformed
+from ncpop.bell._scenario import Scenario
 from ncpop.bell._strategies import best_strategy
 from ncpop.bell._tables import as_fractions, as_table, plain
 from ncpop.util.arrays import Array
@@ -91,7 +91,7 @@ class PrepareAndMeasure:
         for message in range(d):
             events[:, message, message] = self._table.transpose(1, 2, 0)
         exact = as_fractions(events.reshape(states * d, -1))
-        table = transformed(exact, [e.T for e in scenario.events])
+        table = scenario.expression_on_axes(exact)
         with Progress(None, "listing strategies", measured=False):
             messages, answers = best_strategy(scenario, table)
         pairs = itertools.product(enumerate(messages), range(settings))

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ncpop.bell._scenario import Scenario, transformed
+from ncpop.bell._scenario import Scenario
 from ncpop.bell._tables import as_fractions
 from ncpop.graphs._automorphisms import ColouredGraph
 from ncpop.util.arrays import Array
@@ -13,7 +13,7 @@ from ncpop.util.arrays import Array
 
 def exact_payoffs(scenario: Scenario, table: Array) -> Array:
     """A Collins-Gisin table as one over events, in the notation that spreads marginals evenly."""
-    return transformed(as_fractions(table), [m.T for m in scenario.marginals])
+    return scenario.expression_on_events(as_fractions(table))
 
 
 def relabellings(

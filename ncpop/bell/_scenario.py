@@ -180,6 +180,33 @@ class Scenario:
             matrices.append(np.vstack([identity, projectors[is_on_axis]]))
         return matrices
 
+    def expression_on_axes(self, coefficients: Array) -> Array:
+        """The Collins-Gisin table of a Bell expression with these coefficients of the events."""
+        return transformed(coefficients, [e.T for e in self.events])
+
+    def expression_on_events(self, table: Array) -> Array:
+        """The other way. Marginal terms are spread evenly over the settings."""
+        return transformed(table, [m.T for m in self.marginals])
+
+    @functools.cached_property
+    def observables(self) -> list[Array]:
+        """For each party, its axis with A = 2P − 1 for each setting of two outcomes, as rows."""
+        return self._with_two_outcomes(constant=-1, factor=2)
+
+    @functools.cached_property
+    def projectors(self) -> list[Array]:
+        """The inverses of `observables`, by P = (1 + A)/2."""
+        return self._with_two_outcomes(constant=Fraction(1, 2), factor=Fraction(1, 2))
+
+    def _with_two_outcomes(self, constant: int | Fraction, factor: int | Fraction) -> list[Array]:
+        matrices = []
+        for counts in self.outcomes:
+            matrix = np.eye(1 + sum(counts) - len(counts), dtype=object)
+            two = 1 + np.flatnonzero(np.repeat(counts, np.array(counts, int) - 1) == 2)
+            matrix[two, two], matrix[two, 0] = factor, constant
+            matrices.append(matrix)
+        return matrices
+
     def probabilities(self) -> Sparse:
         """All joint events in terms of the flattened Collins-Gisin table."""
         nonzeros = math.prod(float(np.count_nonzero(e)) for e in self.events)

@@ -42,8 +42,7 @@ class Sample:
     """The counts of the training rounds and of the test rounds, as tables over events."""
 
     def __init__(self, scenario: Scenario, training: Array, test: Array) -> None:
-        self.scenario, self.training, self.test = scenario, training + _PSEUDO_COUNT, test
-        self._parts = training, test
+        self.scenario, self.training, self.test = scenario, training, test
         self._rounds = scenario.totals(test)
 
     @classmethod
@@ -71,13 +70,13 @@ class Sample:
 
     def without(self, party: int, setting: int) -> "Sample":
         scenario, kept = self.scenario.without(party, setting)
-        training, test = (part.compress(kept, party) for part in self._parts)
+        training, test = (part.compress(kept, party) for part in (self.training, self.test))
         return Sample(scenario, training, test)
 
     @functools.cached_property
     def fit(self) -> Array:
         """The probabilities of the events under which the training rounds are most likely."""
-        return most_likely(self.scenario, self.training)
+        return most_likely(self.scenario, self.training + _PSEUDO_COUNT)
 
     @functools.cached_property
     def point(self) -> Array:
@@ -130,8 +129,8 @@ class Sample:
         c = (q @ linalg.solve_triangular(r, table.ravel()[1:], trans="T")).reshape(self.test.shape)
         c *= np.sqrt(self._rounds / self.fit)
         # The constant is still missing, and so is what rounding took.
-        missing = table - transformed(c, [e.T for e in self.scenario.events])
-        return np.asarray(c + transformed(missing, [m.T for m in self.scenario.marginals]))
+        missing = table - self.scenario.expression_on_axes(c)
+        return np.asarray(c + self.scenario.expression_on_events(missing))
 
     @functools.cached_property
     def _nearest_local(self) -> tuple[float, Array]:
