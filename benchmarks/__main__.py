@@ -26,14 +26,16 @@ SECTIONS = [
     "records",
     "sizes",
     "commutative",
+    "precision",
     "planted",
     "large",
 ]
 
-# What the sections' `NEEDS` stand for. The repository holds neither.
+# What the sections' `NEEDS` stand for. The repository holds none of them.
 OUTSIDE_DATA = {
     "catalogue": ("FILE", "the JSON file of Bell inequalities"),
     "quartics": ("FOLDER", "the folder of random quartics"),
+    "gmp": ("PYTHON", "the Python of an environment with sdpa-multiprecision"),
 }
 
 

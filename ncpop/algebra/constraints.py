@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NoReturn, TypeAlias, TypeGuard
 
+from ncpop.algebra.exact import words
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms, letters_in
 from ncpop.algebra.printing import text
@@ -270,6 +271,17 @@ def mapped(constraint: Constraint, change: Callable[[Terms], Terms]) -> Constrai
     if isinstance(constraint, Stationarity):
         constraint = replace(constraint, keeping=tuple(map(change, constraint.keeping)))
     return replace(constraint, terms=change(constraint.terms))
+
+
+def hermitian_constraint(constraint: Constraint) -> Constraint:
+    """An inequality is about the Hermitian part, from which rounding may have set it apart."""
+    if isinstance(constraint, MomentConstraint) and not constraint.equality:
+        return replace(constraint, terms=words.hermitian_part(constraint.terms))
+    if not isinstance(constraint, MatrixInequality | ValueMatrix):
+        return constraint
+    g, rows = constraint.entries, range(len(constraint.entries))
+    entries = tuple(tuple(words.hermitian_part(g[a][b], g[b][a]) for b in rows) for a in rows)
+    return replace(constraint, entries=entries)
 
 
 def is_equation(constraint: Constraint) -> bool:

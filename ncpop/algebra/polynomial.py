@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import operator
 from collections.abc import Callable, Mapping, Sequence
@@ -13,13 +14,20 @@ import numpy as np
 from ncpop.algebra import powers, printing
 from ncpop.algebra.constraints import Identity, MatrixInequality, refuse_absolute, refuse_strict
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, as_coefficient, as_plain_number
+from ncpop.algebra.exact.coefficients import (
+    IMAGINARY_UNIT,
+    as_coefficient,
+    as_plain_number,
+    inexact,
+    is_exact,
+)
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms
 from ncpop.util.checks import missing_attribute, refusal
 from ncpop.util.errors import DivisionByZeroError, InputError, InputTypeError
 
 _MOST_TERMS_RENDERED = 200
+_LOW_DEGREE = 4  # above this, terms may cancel so much that a value is computed exactly
 
 
 def _times_constant(terms: Terms, constant: Terms) -> Terms:
@@ -158,7 +166,11 @@ class Polynomial:
             if c is None or (a is a.adjoint and complex(c).imag):
                 raise InputError(f"The point needs a {a.kind} number for {v}.")
             change |= {a: {(): c}, a.adjoint: {(): c.conjugate()}}
-        value = as_plain_number(words.substituted(self._terms, change).get((), 0))
+        total = words.substituted(self._terms, change).get((), 0)
+        if self.degree > _LOW_DEGREE and not is_exact(total) and abs(total) < math.inf:
+            exact = {a: words.precisely(p) for a, p in change.items()}
+            total = inexact(words.substituted(words.precisely(self._terms), exact).get((), 0))
+        value = as_plain_number(total)
         return value.real if isinstance(value, complex) and self == self.adjoint() else value
 
     def to_sympy(self) -> Any:

@@ -1,25 +1,35 @@
 """Describing where the optimal points lie, when there are infinitely many."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ncpop.algebra import kinds
 from ncpop.algebra.centring import shifting
-from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import Coefficient, inexact
-from ncpop.algebra.exact.letters import Letter, Word
-from ncpop.algebra.polynomial import Polynomial, from_terms, from_word
+from ncpop.algebra.exact import chebyshev, words
+from ncpop.algebra.exact.coefficients import inexact
+from ncpop.algebra.exact.letters import Terms, Word
+from ncpop.algebra.polynomial import Polynomial, from_terms, from_word, terms_of
 from ncpop.recovery.gns import RankRule
 from ncpop.relaxation import reading
+from ncpop.relaxation.formulation import Origin
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.checks import whole_number
 from ncpop.util.errors import InputError
 
-Shifts = Mapping[Letter, Coefficient]
+
+class _Series(NamedTuple):
+    """NumPy's class of polynomials in one basis, and its table of that basis at given points."""
+
+    kind: Any
+    table: Any
+
+
+_POWERS = _Series(np.polynomial.Polynomial, np.polynomial.polynomial.polyvander)
+_CHEBYSHEV = _Series(np.polynomial.Chebyshev, np.polynomial.chebyshev.chebvander)
 
 
 def truncation(
@@ -42,14 +52,19 @@ def truncation(
     return built.stated.alphabet.decode(rows[:size]), matrix[:size, :size]
 
 
-def _combination(basis: Sequence[Word], vector: Array, shifts: Shifts) -> Polynomial:
-    """The words of the basis are in the variables less their `shifts`."""
-    terms = words.collect(zip(basis, map(inexact, vector), strict=True))
-    return from_terms(words.substituted(terms, shifting(shifts, -1)))
+def _in_users_variables(terms: Terms, origin: Origin) -> Polynomial:
+    """From the words of the relaxation: in the variables less their shifts, or Chebyshev words."""
+    if origin.intervals:
+        return from_terms(words.in_long_floats(chebyshev.to_powers(terms, origin.intervals)))
+    return from_terms(words.substituted(terms, shifting(origin.shifts, -1)))
+
+
+def _combination(basis: Sequence[Word], vector: Array) -> Terms:
+    return words.collect(zip(basis, map(inexact, vector), strict=True))
 
 
 def kernel(
-    basis: Sequence[Word], matrix: Array, rule: RankRule, shifts: Shifts
+    basis: Sequence[Word], matrix: Array, rule: RankRule, origin: Origin
 ) -> list[Polynomial]:
     """The kernel of a moment matrix, as polynomials in reduced echelon form.
 
@@ -72,11 +87,16 @@ def kernel(
             null[row] = pivot_row
             row += 1
     null = np.where(np.abs(null) > tolerances.KERNEL_COEFFICIENT, null, 0)
-    return [_combination(basis, vector, shifts) for vector in null[::-1]]
+    found = [_in_users_variables(_combination(basis, vector), origin) for vector in null[::-1]]
+    if origin.intervals:  # the leading power of a Chebyshev word has a coefficient of its own
+        return [q / terms_of(q)[max(terms_of(q), key=words.word_order)] for q in found]
+    return found
 
 
 class ChristoffelDarboux:
     """p(x) = b(x)*·(M + β)⁻¹·b(x), for the monomials b and their moment matrix M.
+
+    In a relaxation in Chebyshev polynomials, those are the b.
 
     It is small near the optimal points and large elsewhere. Call it on an array whose last axis
     runs over `variables`.
@@ -89,12 +109,14 @@ class ChristoffelDarboux:
     array([0.8])
     """
 
-    def __init__(self, basis: Sequence[Word], matrix: Array, beta: float, shifts: Shifts) -> None:
-        self._basis, self._shifts = basis, shifts
+    def __init__(self, basis: Sequence[Word], matrix: Array, beta: float, origin: Origin) -> None:
+        self._basis, self._origin = basis, origin
         self._letters = sorted(words.letters_in([dict.fromkeys(basis)]), key=lambda a: a.key)
         if any(a.kind is not kinds.REAL for a in self._letters):
             raise InputError("The Christoffel-Darboux polynomial is for nc.real_variables.")
-        self._centre = np.array([float(shifts.get(a, 0)) for a in self._letters])
+        ranges = [origin.intervals.get(a, (origin.shifts.get(a, 0), 1)) for a in self._letters]
+        self._centre, self._radius = np.array(ranges, float).T
+        self._series = _CHEBYSHEV if origin.intervals else _POWERS
         values, vectors = np.linalg.eigh(matrix)
         # (M + β)⁻¹ = FFᵀ, so p is the sum of the squares of Fᵀb(x).
         self._factor = vectors / np.sqrt(np.maximum(values, 0) + beta)
@@ -108,10 +130,15 @@ class ChristoffelDarboux:
     @property
     def polynomial(self) -> Polynomial:
         """p in expanded form. Calling the object is more accurate than evaluating this."""
-        squares = (
-            _combination(self._basis, column, self._shifts) ** 2 for column in self._factor.T
+        intervals = self._origin.intervals
+        roots = (_combination(self._basis, column) for column in self._factor.T)
+        if not intervals:
+            return sum((_in_users_variables(q, self._origin) ** 2 for q in roots), Polynomial())
+        products = (
+            chebyshev.product({u: 1}, words.precisely(_combination(self._basis, row)), intervals)
+            for u, row in zip(self._basis, self._factor @ self._factor.T, strict=True)
         )
-        return sum(squares, Polynomial())
+        return _in_users_variables(words.total(*products), self._origin)
 
     def _monomials(self, points: Any, count: int) -> Array:
         """b(x) at each point, with only the factors of the first `count` variables."""
@@ -122,8 +149,11 @@ class ChristoffelDarboux:
             raise InputError(
                 f"The last axis must have {count} coordinates, but the shape is {array.shape}."
             )
-        array = array - self._centre[:count]
-        return np.asarray((array[..., None, :] ** self._exponents[:, :count]).prod(axis=-1))
+        array = (array - self._centre[:count]) / self._radius[:count]
+        if not count:
+            return np.ones((*array.shape[:-1], len(self._basis)))
+        table = self._series.table(array, int(self._exponents.max()))
+        return np.asarray(table[..., np.arange(count), self._exponents[:, :count]].prod(axis=-1))
 
     def __call__(self, points: Any) -> Array:
         monomials = self._monomials(points, len(self._letters))
@@ -142,8 +172,8 @@ class ChristoffelDarboux:
         low, high = map(float, interval)
         if not -np.inf < low < high < np.inf:
             raise InputError(f"interval must be finite and increasing, as (-1, 1), not {interval}.")
-        low, high = low - self._centre[-1], high - self._centre[-1]
-        univariate = np.polynomial.polynomial
+        series, centre, radius = self._series, self._centre[-1], self._radius[-1]
+        low, high = (low - centre) / radius, (high - centre) / radius
         monomials = self._monomials(points, len(self._letters) - 1)
         power = self._exponents[:, -1]
         sum_by_power = np.eye(power.max() + 1)[power].T
@@ -151,10 +181,10 @@ class ChristoffelDarboux:
         for row in monomials.reshape(-1, len(power)):
             # In the last variable p = Σ q², and each column holds the coefficients of one q.
             factors = sum_by_power @ (row[:, None] * self._factor)
-            p = sum(np.convolve(q, q) for q in factors.T)
+            p = sum((series.kind(q) ** 2 for q in factors.T), series.kind(0))
             # The minimum is at an end or at a root of p′. The squares evaluate more accurately.
-            roots = univariate.polyroots(univariate.polyder(p))
+            roots = p.deriv().roots()
             candidates = np.sort(np.clip([low, high, *roots.real], low, high))
-            values = (univariate.polyval(candidates, factors) ** 2).sum(axis=0)
-            minimizers.append(candidates[np.argmin(values)] + self._centre[-1])
+            values = ((series.table(candidates, power.max()) @ factors) ** 2).sum(axis=1)
+            minimizers.append(centre + radius * candidates[np.argmin(values)])
         return np.reshape(minimizers, monomials.shape[:-1])

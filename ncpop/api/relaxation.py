@@ -1,5 +1,6 @@
 """A relaxation: the semidefinite program of one problem at one level."""
 
+import contextlib
 import os
 import time
 from collections.abc import Callable
@@ -19,6 +20,8 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.guarantee.verdict import unsolved
 from ncpop.relaxation.options import Options
 from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.precision.export import exact_export, has_exact_data
+from ncpop.relaxation.precision.finishing import finished
 from ncpop.relaxation.reading import clique_words
 from ncpop.relaxation.solving import solve_checked
 from ncpop.relaxation.symmetry.limits import CUT_SHORT
@@ -26,11 +29,14 @@ from ncpop.relaxation.updating import updated
 from ncpop.sdp import sdpa_file
 from ncpop.sdp.export import exported
 from ncpop.sdp.solvers import DEFAULT
-from ncpop.util.errors import InputError
+from ncpop.util.checks import whole_number
+from ncpop.util.errors import InputError, TooLargeError
 from ncpop.util.limits import STOPS, limits, stop_reason
 from ncpop.util.log import log
 from ncpop.util.memory import without_cycle_collection
 from ncpop.util.progress import Progress
+
+_FLOAT_DIGITS, _SDPA_DIGITS = 17, 80
 
 
 class Relaxation:
@@ -122,9 +128,10 @@ class Relaxation:
 
         Args:
             solver: "builtin", "cvxopt", "qics" or "mosek".
-            tolerance: The relative error and residuals below which the status is "optimal".
-            max_iterations: The most iterations. For the first-order method, one is a round of up to
-                50 steps.
+            tolerance: The relative error and residuals below which the status is "optimal". Where
+                doubles do not reach it, the built-in solver goes on in extended precision.
+            max_iterations: The most iterations, in each precision. For the first-order method, one
+                is a round of up to 50 steps.
             time_limit: Seconds after which the whole call ends, with the best bound so far.
             progress: Whether to show progress. By default, long solves show it in a terminal
                 or a notebook.
@@ -150,13 +157,18 @@ class Relaxation:
         )
         return result._with_warning()
 
-    def _solve_silently(self, solver: str = DEFAULT, **options: Any) -> Result:
+    def _solve_silently(
+        self, solver: str = DEFAULT, in_doubles: bool = False, **options: Any
+    ) -> Result:
         started, settings = time.perf_counter(), solver_settings(solver, **options)
         earlier, built = self._seconds, None
         with limits(settings.time_limit, settings.progress):
             try:
                 built = self._built
-                built, solution = solve_checked(built, settings, solver, self._sign)
+                solved = solve_checked(built, settings, solver, self._sign)
+                if solver == DEFAULT and not in_doubles:
+                    solved = finished(built, solved, settings, self._sign)
+                built, solution = solved
             except STOPS as stop:
                 solution = unsolved(self._stated, stop_reason(stop))
         if not solution.iterations and settings.method != "auto":
@@ -231,11 +243,16 @@ class Relaxation:
 
         return MomentProblem(self._built, self._sign)
 
-    def write_sdpa(self, path: str | os.PathLike[str]) -> None:
+    def write_sdpa(self, path: str | os.PathLike[str], digits: int | None = None) -> None:
         """Write the program in the sparse SDPA format (.dat-s), constant included.
 
         That format always minimises. For a `maximize` problem, the file's optimal value is
-        minus the bound; its first line says which holds.
+        minus the bound; its first line says which holds, and the second how precise it is.
+
+        Args:
+            digits: The significant digits of each number. By default, a problem with no rounded
+                floats gets 80, which suits SDPA-GMP, unless it is far too large for such a solver.
+                Others get those of a double, as they do with 17.
 
         >>> import pathlib, tempfile
         >>> (X,) = nc.dichotomic("X", 1)
@@ -246,9 +263,18 @@ class Relaxation:
         * ncpop: the upper bound is minus the optimal value
         """
         meaning = "lower bound is" if self._sign > 0 else "upper bound is minus"
-        sdpa_file.write_sdpa(
-            exported(self._built.program), path, f"ncpop: the {meaning} the optimal value"
-        )
+        comment, built = f"ncpop: the {meaning} the optimal value", self._built
+        wanted = _SDPA_DIGITS if digits is None else whole_number(digits, "digits", _FLOAT_DIGITS)
+        program = None
+        if digits is None and has_exact_data(built):
+            with contextlib.suppress(InputError, TooLargeError):
+                program = exact_export(built, wanted, is_asked=False)
+        elif digits is not None and digits > _FLOAT_DIGITS:
+            program = exact_export(built, wanted, is_asked=True)
+        if program is None:
+            sdpa_file.write_sdpa(exported(built.program), path, f"{comment}\ndouble precision")
+        else:
+            sdpa_file.write_wide_sdpa(program, path, f"{comment}\n{wanted} digits", wanted)
 
     def plot_blocks(self, ax: Any = None) -> Any:
         """Draw the blocks along the diagonal; if they are many, one of each size.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -90,6 +91,19 @@ class Result:
         return self._sign * lower + 0.0  # adding 0.0 turns −0.0 into 0.0
 
     @property
+    def precise_bound(self) -> Fraction:
+        """`bound` with all the digits that a solve in extended precision has found.
+
+        >>> bound = bell.chsh().quantum_bound(tolerance=1e-25).precise_bound
+        >>> 0 < bound**2 - 8 < 1e-23
+        True
+        """
+        if not math.isfinite(self.bound):
+            raise SolverError(f"There is no finite bound, and the status is {self.status!r}.")
+        digits = self._solution.digits
+        return Fraction(self.bound) if digits is None else self._sign * digits.dual
+
+    @property
     def guaranteed(self) -> bool:
         """Whether `bound` holds whatever the status and the solver.
 
@@ -110,7 +124,7 @@ class Result:
     @property
     def gap(self) -> float:
         """The distance between `bound` and the objective's value at the moments."""
-        return abs(self._solution.quality.primal - self._solution.quality.dual)
+        return self._solution.gap
 
     @property
     def error(self) -> float:
@@ -386,7 +400,7 @@ class Result:
         [(-1.0, ()), (1.0, (x[0], x[0])), (1.0, (x[1], x[1]))]
         """
         basis, matrix = truncation(self._built, self._values, degree, clique)
-        return kernel(basis, matrix, rank_rule(None, rank_tolerance), self._stated.origin.shifts)
+        return kernel(basis, matrix, rank_rule(None, rank_tolerance), self._stated.origin)
 
     def christoffel_darboux(
         self, degree: int | None = None, *, beta: float = 1e-8, clique: int = 0
@@ -399,7 +413,7 @@ class Result:
         [True, False, True]
         """
         basis, matrix = truncation(self._built, self._values, degree, clique)
-        return ChristoffelDarboux(basis, matrix, fraction(beta, "beta"), self._stated.origin.shifts)
+        return ChristoffelDarboux(basis, matrix, fraction(beta, "beta"), self._stated.origin)
 
     def certificate(self) -> SumOfSquares:
         """The weighted sum of Hermitian squares behind the bound, in floating point.

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -17,8 +18,9 @@ from ncpop.algebra.constraints import (
     mapped,
 )
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import inexact
-from ncpop.algebra.exact.letters import Letter, Word
+from ncpop.algebra.exact.chebyshev import Intervals, to_powers
+from ncpop.algebra.exact.coefficients import inexact, rational
+from ncpop.algebra.exact.letters import Letter, Word, letter
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.polynomial import Polynomial, from_terms, terms_of
 from ncpop.proofs.checker.proof import Squares
@@ -55,7 +57,7 @@ class SumOfSquares:
             x ≤ b, a constraint may be their product (x − a)(b − x) ≥ 0.
         remainder: What the solver's errors leave.
         residual: The largest coefficient of the remainder. For variables that lie far from 0, it
-            is expanded about their centres.
+            is expanded about their centres; in a relaxation in Chebyshev polynomials, in those.
 
     >>> X, Y = nc.dichotomic("X", 2)
     >>> identity = nc.minimize(nc.expect(X * Y)).certificate()
@@ -83,7 +85,7 @@ class SumOfSquares:
         self._centred_squares: list[Square] = []  # far from 0, only these are fit to be read
         kept_squares = []
         origin = built.stated.origin
-        self._shifts = origin.shifts
+        self._shifts, self._intervals = origin.shifts, origin.intervals
         to_stated = uncentring(built.centred) | shifting(origin.shifts, -1)
         implied = built.stated.given_constraints[len(origin.constraints) :]
         constraints = [
@@ -111,8 +113,11 @@ class SumOfSquares:
                 entries: list[dict[Word, Any]] = [{} for _ in range(side)]
                 for word, k, c in zip(block.words, block.components, vector, strict=True):
                     entries[k][word] = c
-                components = [words.substituted(p, to_stated) for p in entries]
-                self.squares.append(_normalised_square(components, constraint))
+                in_powers = (to_powers(p, origin.intervals) for p in entries)
+                components = [words.substituted(p, to_stated) for p in in_powers]
+                self.squares.append(
+                    _normalised_square(components, constraint, bool(origin.intervals))
+                )
                 components = [words.substituted(p, uncentring(built.centred)) for p in entries]
                 self._centred_squares.append(_normalised_square(components, constraint))
         for squares in self.squares, self._centred_squares:
@@ -125,7 +130,7 @@ class SumOfSquares:
             is_slow = gains_by_naming(built) and has_large_blocks(built)
             group = replace(group, charges=(), exchanges=()) if is_slow else None
         draft = Draft(built, target.sign, group, provably=False)
-        draft.add_squares(kept_squares)
+        draft.add_solved(kept_squares)
         before = draft.remainder
         draft.cancel()
         after = words.hermitian_part(
@@ -134,22 +139,28 @@ class SumOfSquares:
         # With a group, the draft has merged the words of the squares already.
         self._rest = functools.partial(_unmerged, target, kept_squares) if group else before
         self._after, self._to_stated = after, to_stated
-        self.remainder = _floats(words.substituted(after, to_stated)) - target.bound
-        about_centres = _floats(words.substituted(after, uncentring(built.centred))) - target.bound
-        self.residual = float(max(map(abs, terms_of(about_centres).values()), default=0))
+        self.remainder = self._for_user(after) - target.bound
+        about_centres = words.substituted(
+            built.formulation.in_basis(after), uncentring(built.centred)
+        )
+        about_centres = terms_of(_floats(about_centres) - target.bound)
+        self.residual = float(max(map(abs, about_centres.values()), default=0))
 
     @functools.cached_property
     def vanishing(self) -> Polynomial:
         """A polynomial with no expectation, by the equations, the trace or the symmetries."""
         rest = words.hermitian_part(self._rest() if callable(self._rest) else self._rest)
-        return _floats(words.substituted(words.minus(rest, [self._after]), self._to_stated))
+        return self._for_user(words.minus(rest, [self._after]))
+
+    def _for_user(self, terms: Terms) -> Polynomial:
+        return _floats(words.substituted(terms, self._to_stated), bool(self._intervals))
 
     def _lines(self, show: Callable[[float, list[Terms], Any], str], text_format: str) -> list[str]:
         """The summands: `show` writes a square, and `text_format` wraps plain words."""
         lines = []
         for weight, q, constraint in self._centred_squares[:_MOST_SQUARES_SHOWN]:
             components = q if isinstance(q, tuple) else [q]
-            parts = [_rounded(terms_of(p)) for p in components]
+            parts = [_named(_rounded(terms_of(p)), self._intervals) for p in components]
             lines.append(show(weight, parts, constraint))
         hidden = len(self.squares) - len(lines)
         if hidden:
@@ -177,6 +188,8 @@ class SumOfSquares:
         ]
         where = ", ".join(f"{a} for {printing.text(p)}" for a, p in self._offsets().items())
         note = f"\nInside |...|, the names stand for differences: {where}." if where else ""
+        if self._intervals:
+            note = "\nTk_x is the Chebyshev polynomial of degree k on the range of x."
         return f"{self._left_side()} =\n    " + "\n  + ".join(lines) + note
 
     def _repr_latex_(self) -> str:
@@ -203,22 +216,34 @@ class SumOfSquares:
 def _unmerged(target: Target, squares: list[Squares]) -> Terms:
     """The objective less the squares, with every word of each orbit."""
     draft = Draft(target.built, target.sign)
-    draft.add_squares(squares)
+    draft.add_solved(squares)
     return draft.remainder
 
 
-def _normalised_square(components: list[Terms], constraint: Any) -> Square:
+def _normalised_square(components: list[Terms], constraint: Any, is_long: bool = False) -> Square:
     """The square of a vector of polynomials, scaled so that its first largest coefficient is 1."""
-    values = np.array([c for p in components for c in p.values()])
+    values = np.array([inexact(c) for p in components for c in p.values()])
     is_largest = np.abs(values) > (1 - tolerances.SQUARES_LARGEST_TIE) * np.abs(values).max()
     largest = values[np.argmax(is_largest)].item()
-    q = tuple(_floats(words.scaled(p, 1 / largest)) for p in components)
+    factor = rational(1 / largest) if is_long else 1 / largest
+    q = tuple(_floats(words.scaled(p, factor), is_long) for p in components)
     return Square(abs(largest) ** 2, q if len(q) > 1 else q[0], constraint)
 
 
-def _floats(terms: Terms) -> Polynomial:
-    floats = {word: inexact(c) for word, c in terms.items()}
-    return from_terms({word: c for word, c in floats.items() if c})
+def _floats(terms: Terms, is_long: bool = False) -> Polynomial:
+    """Powers that came from Chebyshev words cancel, so they need all their digits."""
+    return from_terms(words.in_long_floats(terms) if is_long else words.in_floats(terms))
+
+
+def _named(terms: Terms, intervals: Intervals) -> Terms:
+    """With a letter of its own for each Chebyshev polynomial, which is only for printing."""
+
+    def letters(word: Word) -> Iterator[Letter]:
+        for a, run in itertools.groupby(word):
+            own = list(run)
+            yield from [letter(f"T{len(own)}_{a.name}", a.index, a.kind)] if a in intervals else own
+
+    return {tuple(letters(word)): c for word, c in terms.items()}
 
 
 def _rounded(terms: Terms) -> Terms:

@@ -53,6 +53,7 @@ def bounds(
             # The usual allowance, but a correlation near 0 is measured against its terms.
             enough = tolerances.CHECK_ALLOWANCE * tolerances.OPTIMAL
             results = [solver.solved(solver.task(stage, sense, used), enough) for sense in senses]
+        results = list(map(solver.finished, results))
     except STOPS as stop:
         stop_reason(stop)
     if not results:  # stopped before there was a relaxation, so these solves end at once

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import ncpop as nc
 from ncpop.api.options import split_options
-from ncpop.api.series import accepted, costs_of, solved_silently
+from ncpop.api.series import accepted, costs_of, cut_short, reason_of, solved_silently, with_choices
 from ncpop.manybody._conditions import Optimality
 from ncpop.manybody._plans import Stage
 from ncpop.sdp import tolerances
@@ -31,6 +31,11 @@ class Solver:
         self.relax_options, self.solve_options = split_options(options)
         if self.solve_options.get("method") == "auto":
             del self.solve_options["method"]
+        # Only the relaxation that is chosen in the end is solved in extended precision.
+        self._given = dict(self.solve_options)
+        self._is_precise = self._given.get("tolerance", 1) < tolerances.BEYOND_DOUBLES
+        if self._is_precise:
+            del self.solve_options["tolerance"]
 
     def task(self, stage: Stage, sense: str, optimality: Optimality) -> Task:
         relaxation = stage.relaxation(sense, optimality, self.relax_options)
@@ -57,7 +62,7 @@ class Solver:
             enough = 0
 
         def attempt(relaxation: nc.Relaxation) -> nc.Result:
-            result = solved_silently(relaxation, options)
+            result = solved_silently(relaxation, options | {"in_doubles": True})
             return result if reason_to_stop() else accepted(result, enough)
 
         def has_failed(result: nc.Result) -> bool:
@@ -75,6 +80,20 @@ class Solver:
         except STOPS as stop:
             stop_reason(stop)
         return best_of(first, last, task.sense) if last.status == "optimal" else first
+
+    def finished(self, result: nc.Result) -> nc.Result:
+        """Solved once more, if extended precision was asked for, or may mend it in a short time."""
+        if result.status not in ("optimal", "inaccurate"):
+            return result
+        if not self._is_precise:
+            if result.status == "optimal" or costs_of(result.relaxation)[0].solving > QUICK:
+                return result
+        elif reason := reason_to_stop():
+            return cut_short(result, reason)
+        again = with_choices(solved_silently(result.relaxation, self._given), result.choices)
+        if again.status == "stopped" and not again.error <= result.error:
+            return cut_short(result, reason_of(again))
+        return again if self._is_precise or again.status == "optimal" else result
 
 
 def gain(old: nc.Result, new: nc.Result, sense: str) -> float:

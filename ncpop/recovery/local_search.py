@@ -49,7 +49,7 @@ class PointProblem:
     """The objective and the conditions, as functions of real coordinates x.
 
     The coordinates are the variables' real parts, and then the complex ones' imaginary parts. They
-    are measured in `units`, and so are points.
+    are measured in `units`, and so are points. In Chebyshev words they are the t of each interval.
 
     A condition is a number that must be zero, or an eigenvalue that must not be negative. Each is
     divided by its constraint's largest coefficient. The polynomials are numbered: the objective,
@@ -67,7 +67,8 @@ class PointProblem:
         self.is_complex = np.array([a is not a.adjoint for a in self.variables], bool)
         self._letter_map = _letter_map(alphabet, self.variables)
 
-        self.letter_units = letter_units(formulation)
+        is_scaled = bool(formulation.intervals)
+        self.letter_units = np.ones(len(alphabet.info)) if is_scaled else letter_units(formulation)
         self.units = self.letter_units[[alphabet.number[a] for a in self.variables]]
         rescaling: dict[Letter, Terms] = {
             a: {(a,): unit}
@@ -91,6 +92,8 @@ class PointProblem:
         self._polynomials = PolynomialList(alphabet, polynomials)
         self._n_polynomials = len(polynomials)
         self._polynomial_of_term = np.repeat(np.arange(len(polynomials)), self._polynomials.count)
+
+        self._powers = _chebyshev_powers(formulation, self._polynomials.words)
 
         self.n_zeros = len(equations)
         self.n_terms = len(self._polynomial_of_term)
@@ -116,9 +119,15 @@ class PointProblem:
         letters = (self._letter_map @ x.T).T
         letters[..., 0] = 1  # the letter 0 pads short words
         factors = letters[..., self._polynomials.words]
+        slopes = np.ones(self._polynomials.words.shape)
+        if self._powers is not None:
+            values, derivatives = _chebyshev_table(letters, int(self._powers.max()))
+            places = ..., self._polynomials.words, self._powers
+            factors, slopes = values[places], derivatives[places]
         cofactors = [np.delete(factors, k, -1).prod(-1) for k in range(factors.shape[-1])]
+        by_factor = np.stack(cofactors, -2) * slopes.swapaxes(-1, -2)
         coefficients = self._polynomials.factor
-        return coefficients * factors.prod(-1), coefficients * np.stack(cofactors, -2)
+        return coefficients * factors.prod(-1), coefficients * by_factor
 
     def survey(self, x: Array) -> PolynomialValues:
         """The polynomials at each row of x, with dense arrays."""
@@ -258,6 +267,21 @@ class PointProblem:
             values, _ = self.evaluate(x)
             multipliers = next_multipliers(values, penalty)
         return x
+
+
+def _chebyshev_powers(formulation: Formulation, codes: Array) -> Array | None:
+    """For Chebyshev words: the k of Tₖ at the first of k equal letters, and 0 at the others."""
+    if not formulation.intervals:
+        return None
+    is_first = np.diff(codes, prepend=0) != 0
+    return np.asarray(is_first * (codes > 0) * (codes[:, :, None] == codes[:, None]).sum(axis=2))
+
+
+def _chebyshev_table(t: Array, degree: int) -> tuple[Array, Array]:
+    """Tₖ(t) and its derivative, with k along a last axis."""
+    values = np.polynomial.chebyshev.chebvander(t, degree)
+    derivatives = np.polynomial.chebyshev.chebder(np.eye(degree + 1))
+    return values, values[..., : len(derivatives)] @ derivatives
 
 
 def _letter_map(alphabet: Alphabet, variables: list[Letter]) -> Sparse:

@@ -91,10 +91,16 @@ class PointSearch:
                     f"{a} is an operator, so an optimum is not a point. Use result.extract(), or "
                     "state the problem in nc.real_variables or nc.complex_variables."
                 )
-        self.problem = PointProblem(target.built.stated)
+        origin = target.built.stated.origin
+        self.problem = PointProblem(
+            target.built.formulation if origin.intervals else target.built.stated
+        )
         self.column = {a: k for k, a in enumerate(self.problem.variables)}
-        shifts = target.built.stated.origin.shifts
-        self._shifts = np.array([inexact(shifts.get(a, 0)) for a in self.problem.variables])
+        self._shifts = np.array([inexact(origin.shifts.get(a, 0)) for a in self.column])
+        # A variable of the relaxation is its centre, plus its unit times its coordinate.
+        ranges = [origin.intervals.get(a, (0, 1)) for a in self.column]
+        self._centres, radii = np.array(ranges, float).reshape(-1, 2).T
+        self._units = radii * self.problem.units
         self._best_value = np.inf
         self._best_point: Array | None = None
         self._optimal = np.zeros((0, len(self.column)))
@@ -126,7 +132,7 @@ class PointSearch:
         raise error
 
     def _for_user(self, points: Array) -> Array:
-        return np.asarray(points * self.problem.units + self._shifts)
+        return np.asarray(points * self._units + self._centres + self._shifts)
 
     def _search(self, search: bool, notes: list[str]) -> None:
         """It ends with the first set of candidates that holds an optimal point."""
@@ -143,9 +149,12 @@ class PointSearch:
         """Flat truncations, then the others from the longest down, and then the first moments."""
         yield from self._glued_candidates(cliques)
 
-        units = self.problem.units
-        means = [reading.value(built, values, {(a,): 1}) for a in self.column]
-        squares = [reading.value(built, values, {(a, a.adjoint): 1}) for a in self.column]
+        units, pairs = self._units, zip(self.column, self._centres.tolist(), strict=True)
+        centred = [words.collect([((a,), 1), ((), -centre)]) for a, centre in pairs]
+        means = [reading.value(built, values, p) for p in centred]
+        squares = [
+            reading.value(built, values, words.product(p, words.adjoint(p))) for p in centred
+        ]
         mean = np.nan_to_num(means) / units
         yield mean[None]
 
@@ -178,8 +187,10 @@ class PointSearch:
         for model in clique.candidates(_LARGEST_RANK, longest_first=True):
             columns = np.array([self.column[a] for a in model.operators])
             matrices = np.array(list(model.operators.values()))
-            units = self.problem.units[columns, None, None]
-            yield _CliquePoints(columns, _joint_eigenvalues(matrices / units))
+            centred = matrices - self._centres[columns, None, None] * np.eye(matrices.shape[1])
+            yield _CliquePoints(
+                columns, _joint_eigenvalues(centred / self._units[columns, None, None])
+            )
 
     def _keep_optimal(self, candidates: Array) -> None:
         """The different points that, polished or as they are, are feasible and attain the bound."""

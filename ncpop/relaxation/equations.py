@@ -239,7 +239,8 @@ def _forces_kernel(
     That is so for a probability of 0 or 1. The moment matrix then has p in its kernel, and
     stating this as equations gives the program back its interior.
     """
-    if not basis.issuperset(constraint.terms):
+    is_in_powers = words.letters_in([constraint.terms]).isdisjoint(formulation.intervals)
+    if not (is_in_powers and basis.issuperset(constraint.terms)):
         return False
     scale = projector_scale(constraint.terms, formulation.rules.reduce)
     return scale is not None and (constraint.equality or scale < 0)

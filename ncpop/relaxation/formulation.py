@@ -23,6 +23,7 @@ from ncpop.algebra.constraints import (
     polynomials_in,
 )
 from ncpop.algebra.exact import words
+from ncpop.algebra.exact.chebyshev import Intervals, to_chebyshev
 from ncpop.algebra.exact.coefficients import Coefficient, fits_a_float, is_exact
 from ncpop.algebra.exact.completion import complete
 from ncpop.algebra.exact.letters import Letter, Word, sorted_letters
@@ -37,6 +38,8 @@ from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 from ncpop.util.errors import InputError
 
+_NO_INTERVALS: Intervals = {}
+
 
 class Origin(NamedTuple):
     """The user's problem, and how the given one came from it; see `preparation.py`.
@@ -46,6 +49,7 @@ class Origin(NamedTuple):
         products: For each constraint after the user's, the two of theirs whose product it is.
         errors: For the objective and then each constraint, a bound on the norm of the error that
             the given polynomials have from rounding. Empty if there are none.
+        intervals: Of the variables that the relaxation takes in Chebyshev words.
     """
 
     objective: Terms
@@ -53,10 +57,11 @@ class Origin(NamedTuple):
     shifts: Mapping[Letter, Coefficient]
     products: Sequence[tuple[int, int]] = ()
     errors: Sequence[float] = ()
+    intervals: Intervals = _NO_INTERVALS
 
     @property
     def is_prepared(self) -> bool:
-        return bool(self.shifts or self.products)
+        return bool(self.shifts or self.products or self.intervals)
 
 
 class Formulation:
@@ -69,10 +74,12 @@ class Formulation:
         invariants: The constraints of `nc.invariant`, by their numbers.
         real: Whether complex conjugation maps the problem to itself. The mean of a solution
             and its conjugate is then a solution, so real moments give the same bound.
+        intervals: Of the variables whose words are Chebyshev words; see `chebyshev.py`.
         last_outcomes: Letters that symmetry has added to the alphabet, with what they stand for.
     """
 
     is_nonlinear = False
+    intervals = _NO_INTERVALS
 
     def __init__(
         self,
@@ -291,6 +298,18 @@ class Formulation:
             "moments of "
             "it. Multiply the single values instead."
         )
+
+    def in_basis(self, terms: Terms) -> Terms:
+        """A polynomial in the words that name this problem's moments."""
+        return to_chebyshev(terms, self.intervals)
+
+    def exact_form(self, terms: Terms) -> Terms:
+        """A polynomial with rational coefficients, reduced, and in that basis."""
+        return self.in_basis(self.completion.exact_rules.reduce(terms) if self.rules else terms)
+
+    def exact_product(self, left: Terms, right: Terms) -> Terms:
+        """The reduced product of two such polynomials."""
+        return self.exact_form(words.product(left, right))
 
     def valued(self, terms: Terms) -> Terms:
         """A reduced polynomial in the words that name moments."""

@@ -31,6 +31,7 @@ class Options:
         most_rows: A moment matrix with more rows is refused.
         cliques_for_orbits: Whether each of the `cliques` stands for its images under the problem's
             symmetries. Those then identify moments even if they do not keep the cliques.
+        only_permutations: Use no symmetries but signs, phases and permutations of the letters.
         centres: Values about which to expand variables, in place of the middles of their ranges.
     """
 
@@ -49,6 +50,7 @@ class Options:
     newton: bool = True
     most_rows: float = math.inf
     cliques_for_orbits: bool = False
+    only_permutations: bool = False
     centres: tuple[tuple[Letter, Coefficient], ...] = ()
 
     @property

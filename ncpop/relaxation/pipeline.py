@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ncpop.algebra.constraints import MomentConstraint
 from ncpop.algebra.exact.letters import Letter
 from ncpop.relaxation import levels
 from ncpop.relaxation.assembly import Assembled, assemble
 from ncpop.relaxation.bases import clique_bases
+from ncpop.relaxation.chebyshev import ChebyshevFormulation
 from ncpop.relaxation.equations import (
     Equations,
     linear_equations,
@@ -24,7 +26,7 @@ from ncpop.relaxation.sparsity.basis_reduction import reduced_matrices
 from ncpop.relaxation.sparsity.correlative import variable_cliques
 from ncpop.relaxation.sparsity.term import TermSparsity
 from ncpop.relaxation.symmetry import limits
-from ncpop.relaxation.symmetry.group import centred_letters, find_group, spans_alike
+from ncpop.relaxation.symmetry.group import Group, centred_letters, find_group, spans_alike
 from ncpop.relaxation.symmetry.invariants import Invariants
 from ncpop.relaxation.symmetry.layout import LISTED_SAVING, Layout, arrange
 from ncpop.relaxation.symmetry.outcomes import with_all_outcomes
@@ -48,7 +50,7 @@ class MomentProgram:
     Attributes:
         stated: The user's problem with distant variables shifted; `stated.origin` is the user's
             own. In `formulation` and all that follows, symmetry may also have replaced projectors
-            by ±1 letters, and added letters for last outcomes.
+            by ±1 letters, and added letters for last outcomes; or the words are Chebyshev words.
         terms: The state of term sparsity, if it is used.
         entries: The entries that the layout needs, over the words of the table.
         assembled: The program, and how its rows and unknowns come from the layout and the words.
@@ -90,6 +92,18 @@ class MomentProgram:
         """The projectors that were replaced."""
         return centred_letters(self.stated, self.formulation)
 
+    def uses_faces(self, number: int | None = None) -> bool:
+        """Whether constraints at the edge of the feasible set, or this one, gave more equations."""
+        equations, constraints = self.equations, self.formulation.constraints
+        multiplied = set(equations.source[equations.left.any(axis=1)].tolist())
+        on_edge = {
+            k
+            for k in set(equations.source.tolist()) - {-1}
+            if isinstance(c := constraints[k], MomentConstraint)
+            and (k in multiplied or not c.equality)
+        }
+        return bool(self.assembled.faces or (on_edge if number is None else number in on_edge))
+
     @property
     def members(self) -> Array:
         """For each row of the program, a row of `rows`: the very one, without symmetry."""
@@ -101,13 +115,13 @@ class MomentProgram:
 
 def build(stated: Formulation, options: Options, may_restate: bool = True) -> MomentProgram:
     """The relaxation of a problem. With `may_restate`, symmetry may choose other letters."""
-    # 1. Shift distant variables, complete the rewrite rules, and find the symmetries.
+    # 1. Shift distant variables or choose Chebyshev words, complete the rules, and find symmetries.
     level = options.level
     stated = prepared(stated, options).extended(2 * level.degree, options.letters)
     levels.require_degree(level, stated)
     may_restate = may_restate and not (options.term or options.is_pruned)
-    group, skipped = find_group(stated, options, may_restate)
-    formulation, order = (group.formulation, group.order) if group else (stated, 1)
+    formulation, group, skipped = _with_symmetry(stated, options, may_restate)
+    order = group.order if group else 1
     saving = min(order, LISTED_SAVING) if formulation.quotient.has_general_rules else order
 
     # 2. Split the variables into cliques, and list the words of each.
@@ -117,7 +131,7 @@ def build(stated: Formulation, options: Options, may_restate: bool = True) -> Mo
 
     # 3. The rows of the moment and localizing matrices, and the linear equations.
     matrices = localizing_matrices(stated, bases, degrees, homes, level.is_integer)
-    if formulation is not stated:
+    if formulation.alphabet is not stated.alphabet:
         completed = _in_other_letters(stated, formulation, matrices)
         if completed is None:
             plain = build(stated, options, may_restate=False)
@@ -167,6 +181,19 @@ def build(stated: Formulation, options: Options, may_restate: bool = True) -> Mo
         assembled=assembled,
         symmetry_limits=(group.limits if group else skipped) + layout.parts.limits,
     )
+
+
+def _with_symmetry(
+    stated: Formulation, options: Options, may_restate: bool
+) -> tuple[Formulation, Group | None, tuple[str, ...]]:
+    """The problem in the words of the relaxation, its group, and the limits of the search."""
+    working = stated
+    if stated.origin.intervals:
+        working = ChebyshevFormulation(stated)
+        if not working.has_symmetric_form:
+            return working, None, (limits.CHEBYSHEV,) * (options.symmetry is not None)
+    group, skipped = find_group(working, options, may_restate)
+    return group.formulation if group else working, group, skipped
 
 
 def _in_other_letters(

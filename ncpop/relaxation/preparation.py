@@ -20,6 +20,7 @@ from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Coefficient, gaussian, is_rounded_float
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
+from ncpop.relaxation.chebyshev import helpful_intervals
 from ncpop.relaxation.formulation import Formulation, Origin
 from ncpop.relaxation.options import Options
 from ncpop.sdp import tolerances
@@ -34,8 +35,9 @@ def prepared(stated: Formulation, options: Options) -> Formulation:
     """The problem for the pipeline. One that was prepared before stays as it is."""
     if stated.is_nonlinear or stated.origin.is_prepared or not options.level.full:
         return stated
-    shifts, products = _shifts(stated, options), _open_boxes(stated)
-    if not (shifts or products):
+    intervals, products = helpful_intervals(stated, options), _open_boxes(stated)
+    shifts = {} if intervals else _shifts(stated, options)  # an interval has its own centre
+    if not (shifts or products or intervals):
         return stated
     change = shifting(shifts)
 
@@ -68,7 +70,9 @@ def prepared(stated: Formulation, options: Options) -> Formulation:
         objective = words.in_floats(words.substituted(objective, change))
     else:
         objective = dict(stated.given_objective)
-    origin = Origin(stated.given_objective, stated.given_constraints, shifts, products, errors)
+    origin = Origin(
+        stated.given_objective, stated.given_constraints, shifts, products, errors, intervals
+    )
     letters = stated.alphabet.letters
     return Formulation(
         objective, constraints, stated.identifications, stated.degree, letters, extents, origin

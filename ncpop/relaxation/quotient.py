@@ -82,8 +82,11 @@ class Quotient:
     def _reduce(self, word: Word) -> Terms:
         if word not in self._reduced:
             checkpoint()
-            self._reduced[word] = self.rules.reduce({word: 1})
+            self._reduced[word] = self._rewritten(word)
         return self._reduced[word]
+
+    def _rewritten(self, word: Word) -> Terms:
+        return self.rules.reduce({word: 1})
 
     def moment_words(self, words: Array) -> TermArrays:
         """Any words as combinations of the words that name moments."""
@@ -124,5 +127,9 @@ class Quotient:
             k, term = ranges(polynomials.start[which[part]], polynomials.count[which[part]])
             k += part.start
             parts = us.take(u[k], 0), polynomials.words.take(term, 0), vs.take(v[k], 0)
-            source, factor, words = self.moment_words(np.hstack(parts))
+            source, factor, words = self._sandwiches(*parts)
             yield TermArrays(k[source], factor * polynomials.factor[term[source]], words)
+
+    def _sandwiches(self, left: Array, middle: Array, right: Array) -> TermArrays:
+        """The moment words of left[k]·middle[k]·right[k]."""
+        return self.moment_words(np.hstack([left, middle, right]))

@@ -6,6 +6,7 @@ from scipy import sparse
 from ncpop.algebra import printing
 from ncpop.algebra.centring import centring, shifting
 from ncpop.algebra.exact import words
+from ncpop.algebra.exact.chebyshev import to_powers
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct
@@ -43,12 +44,18 @@ def users_terms(built: MomentProgram, terms: Terms) -> Terms:
     return words.substituted(terms, shifting(built.stated.origin.shifts, -1))
 
 
+def users_polynomial(built: MomentProgram, terms: Terms) -> Terms:
+    """A combination of the rows of `hankel`, in the user's variables."""
+    return users_terms(built, to_powers(terms, built.formulation.intervals))
+
+
 def users_moment_matrix(built: MomentProgram, values: Array, rows: Array) -> Array:
     """[L(u*v)] for words in the user's variables."""
-    if not built.stated.origin.shifts:
+    if not (built.stated.origin.shifts or built.formulation.intervals):
         return hankel(built, values, rows)
     alphabet = built.stated.alphabet
-    listed = PolynomialList(alphabet, [centred_terms(built, {u: 1}) for u in alphabet.decode(rows)])
+    centred = (centred_terms(built, {u: 1}) for u in alphabet.decode(rows))
+    listed = PolynomialList(alphabet, list(map(built.formulation.in_basis, centred)))
     different, place = distinct(listed.words)
     factor = listed.factor if listed.factor.imag.any() else listed.factor.real
     change = sparse.csr_array((factor, place, listed.start))
@@ -56,7 +63,7 @@ def users_moment_matrix(built: MomentProgram, values: Array, rows: Array) -> Arr
 
 
 def working_terms(built: MomentProgram, terms: Terms) -> Terms:
-    """A polynomial in the letters of `built.stated`, in those of the relaxation."""
+    """A polynomial in the letters of `built.stated`, in the words of the relaxation."""
     if has_values(terms):
         inner: Terms = {(b,): 1 for a in words.letters_in([terms]) for b in a.inner}
         working_terms(built, inner)  # raises if a value has an unknown variable inside
@@ -67,7 +74,7 @@ def working_terms(built: MomentProgram, terms: Terms) -> Terms:
                 f"The variable {a} (of kind {a.kind}) does not occur in this problem, so it "
                 "has no moments. To add it, list it among the words of `level`."
             )
-    return words.substituted(terms, centring(built.centred))
+    return built.formulation.in_basis(words.substituted(terms, centring(built.centred)))
 
 
 def is_invariant(built: MomentProgram, terms: Terms) -> bool:
@@ -122,7 +129,10 @@ def value(built: MomentProgram, values: Array, terms: Terms) -> complex:
 
 
 def hankel(built: MomentProgram, values: Array, rows: Array, middle: Terms | None = None) -> Array:
-    """[L(u*·middle·v)] over the given words, with NaN where the relaxation has no such moment."""
+    """[L(u*·middle·v)] over the given words, with NaN where the relaxation has no such moment.
+
+    In a relaxation in Chebyshev words, the rows are such words too.
+    """
     alphabet = built.formulation.alphabet
     change = None
     if built.centred:

@@ -27,7 +27,12 @@ _LEAST_SPREAD = 2.0**-12  # of the mean. A solve does not resolve a smaller stan
 def recentred(built: MomentProgram, solution: Solution) -> MomentProgram | None:
     """The same relaxation in shifted variables and without symmetry, if that may gain digits."""
     stated, options, group = built.stated, built.options, built.moments.group
-    if stated.is_nonlinear or options.is_pruned or not may_shift(options):
+    if (
+        stated.is_nonlinear
+        or stated.origin.intervals
+        or options.is_pruned
+        or not may_shift(options)
+    ):
         return None
     if options.term and len(built.rows) > _MOST_SPARSE_ROWS:
         return None

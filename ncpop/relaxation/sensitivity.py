@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ncpop.algebra.constraints import MomentConstraint, is_equation, is_on_values, polynomials_in
+from ncpop.algebra.constraints import is_equation, is_on_values, polynomials_in
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.polynomials import PolynomialList
@@ -17,14 +17,6 @@ from ncpop.relaxation.symmetry.averaging import averaging
 from ncpop.sdp.solution import Settings, Solution
 from ncpop.util.arrays import Array
 from ncpop.util.errors import SolverError, warn
-
-
-def uses_faces(built: MomentProgram, number: int | None = None) -> bool:
-    """Whether constraints at the edge of the feasible set, or this one, gave further equations."""
-    equations, constraints = built.equations, built.formulation.constraints
-    sources = set(equations.source[equations.left.any(axis=1)].tolist()) - {-1}
-    on_edge = {k for k in sources if isinstance(constraints[k], MomentConstraint)}
-    return bool(built.assembled.faces or (on_edge if number is None else number in on_edge))
 
 
 def _copies(built: MomentProgram, number: int) -> Array:
@@ -48,7 +40,7 @@ def _pairs_of(built: MomentProgram, copies: Array) -> tuple[Array, Array, Array]
 
 def multiplier(built: MomentProgram, solution: Solution, number: int, tolerance: float) -> complex:
     """The slope for one constraint. A face has no multiplier, so it takes a solve without faces."""
-    if solution.y is not None and uses_faces(built, number):
+    if solution.y is not None and built.uses_faces(number):
         warn(
             "The constraints reach the edge of the feasible set, where a slope is one-sided "
             "and often infinite. Move the constant inside for a slope that can be trusted."
@@ -70,7 +62,7 @@ def lagrangian(
     built: MomentProgram, solution: Solution, tolerance: float, only_equations: bool
 ) -> Terms:
     """Σ z·g over the constraints on values, which the bound's identity takes from the objective."""
-    if solution.y is not None and uses_faces(built):
+    if solution.y is not None and built.uses_faces():
         built, solution = _without_faces(built, tolerance)
     if solution.y is None or solution.gram is None:
         return {}

@@ -91,7 +91,7 @@ def updated(built: MomentProgram, stated: Formulation) -> MomentProgram:
     """The relaxation of `stated` with the same options. What it can share with `built`, it does."""
     options, old = built.options, built.stated
     stated = prepared(stated, options)
-    if stated.origin.shifts != old.origin.shifts:
+    if stated.origin.shifts != old.origin.shifts or stated.origin.intervals or old.origin.intervals:
         return pipeline.build(stated, options)
     if stated.is_nonlinear or old.is_nonlinear or len(old.constraints) != len(stated.constraints):
         return pipeline.build(stated, options)

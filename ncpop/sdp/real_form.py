@@ -10,7 +10,10 @@ from ncpop.util.arrays import Array
 
 
 class RealForm:
-    """`program` has [[P, −Q], [Q, P]] for each Hermitian block P + iQ, and the same unknowns."""
+    """`program` has [[P, −Q], [Q, P]] for each Hermitian block P + iQ, and the same unknowns.
+
+    Its packed entries are the real parts of `parts` times those of the given program.
+    """
 
     def __init__(self, program: BlockSDP) -> None:
         doubled = replace(program, sizes=program.sizes * (1 + program.is_complex))
@@ -31,14 +34,14 @@ class RealForm:
             sources.append(np.flatnonzero(chosen))
             factors.append(np.full(len(sources[-1]), factor))
         indices = np.concatenate(places), np.concatenate(sources)
-        self._map = sparse.csr_array(
+        self.parts = sparse.csr_array(
             (np.concatenate(factors), indices), (doubled.starts[-1], len(i))
         )
         self._is_complex = bool(program.is_complex.any())
-        entries = sparse.csr_array((self._map @ program.entries).real.copy())
+        entries = sparse.csr_array((self.parts @ program.entries).real.copy())
         entries.eliminate_zeros()
         self.program = replace(doubled, entries=entries)
 
     def complex_gram(self, packed: Array) -> Array:
         """The X that has the same pairings with the Aⱼ: Z₁₁ + Z₂₂ + i·(Z₂₁ − Z₁₂)."""
-        return np.asarray(self._map.T.conj() @ packed) if self._is_complex else packed
+        return np.asarray(self.parts.T.conj() @ packed) if self._is_complex else packed

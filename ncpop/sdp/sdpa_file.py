@@ -1,7 +1,12 @@
-"""Writing a program in the sparse SDPA format."""
+"""Writing a program in the sparse SDPA format: min c·x subject to Σ xⱼFⱼ − F₀ ⪰ 0.
 
+The format has neither constants nor complex numbers. The constant c₀ becomes one more variable t
+with the cost 1 and the constraint t ≥ c₀, and a Hermitian block P + iQ becomes [[P, −Q], [Q, P]].
+"""
+
+import decimal
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -9,32 +14,64 @@ from ncpop.sdp import tolerances
 from ncpop.sdp.program import BlockSDP
 from ncpop.sdp.real_form import RealForm
 from ncpop.sdp.reductions.equality_rows import as_inequalities
+from ncpop.sdp.wide.numbers import Wide
+from ncpop.sdp.wide.program import WideSDP
+from ncpop.util.arrays import Array, ranges
 from ncpop.util.files import write_atomically
 
 
 def write_sdpa(program: BlockSDP, path: str | os.PathLike[str], comment: str) -> None:
-    """Write min c·x subject to Σ xⱼFⱼ − F₀ ⪰ 0, with the same optimal value as the program.
-
-    The format has neither constants nor complex numbers. The constant c₀ becomes one more
-    variable t with the cost 1 and the constraint t ≥ c₀, and a Hermitian block P + iQ becomes
-    [[P, −Q], [Q, P]].
-    """
-    if program.equalities is not None:  # nor has it equations
+    """Each number has the shortest digits that name its float."""
+    if program.equalities is not None:  # the format has no equations
         program = as_inequalities(program, program.equalities, tolerances.SLAB).program
-    write_atomically(path, _lines(RealForm(program).program, comment))
+    real = RealForm(program).program
+    entries = real.entries.tocoo()
+    values = map(repr, np.where(entries.col == 0, -entries.data, entries.data).tolist())
+    costs = list(map(repr, real.objective.tolist()))
+    write_atomically(path, _lines(real, entries.row, entries.col, values, costs, comment))
 
 
-def _lines(program: BlockSDP, comment: str) -> Iterator[str]:
-    entries, sizes = program.entries.tocoo(), program.sizes.tolist()
-    places = (index[entries.row] + 1 for index in program.local_positions)
-    values = np.where(entries.col == 0, -entries.data, entries.data)
-    constant, *costs = program.objective.tolist()
-    extra = bool(constant) or not costs
-    yield f"* {comment}\n{len(costs) + extra}\n{len(sizes) + extra}\n"
-    yield " ".join(map(str, sizes + [1] * extra)) + "\n"
-    yield " ".join(map(repr, costs + [1.0] * extra)) + "\n"
-    yield from map(
-        "{} {} {} {} {!r}\n".format, *(x.tolist() for x in (entries.col, *places, values))
+def write_wide_sdpa(
+    program: WideSDP, path: str | os.PathLike[str], comment: str, digits: int
+) -> None:
+    """Each number is rounded to so many significant digits, so a short decimal comes out exact."""
+    form = RealForm(program.floats)
+    parts = form.parts.tocoo()
+    part, term = ranges(program.starts[parts.col], np.diff(program.starts)[parts.col])
+    columns = program.columns[term]
+    factors = parts.data[part] * np.where(columns == 0, -1, 1)
+    values = program.values[term].moved(lambda x: (x * factors).real)
+    kept = values.digits.any(axis=0)
+    numbers = _decimals(values[kept], digits), _decimals(program.objective, digits)
+    write_atomically(
+        path, _lines(form.program, parts.row[part[kept]], columns[kept], *numbers, comment)
     )
+
+
+def _decimals(values: Wide, digits: int) -> list[str]:
+    context = decimal.Context(digits)
+    up, down = 1 << max(values.last, 0), decimal.Decimal(1 << max(-values.last, 0))
+    integers = values.integers()[0].tolist()
+    texts = {x: str(context.normalize(context.divide(x * up, down))) for x in set(integers)}
+    return [texts[x].lower() for x in integers]
+
+
+def _lines(
+    program: BlockSDP,
+    places: Array,
+    columns: Array,
+    values: Iterable[str],
+    objective: list[str],
+    comment: str,
+) -> Iterator[str]:
+    """`program` gives the blocks. The `values` are those of the Fⱼ, at these packed places."""
+    sizes, (constant, *costs) = program.sizes.tolist(), objective
+    extra = bool(float(constant)) or not costs
+    yield "".join(f"* {line}\n" for line in comment.splitlines())
+    yield f"{len(costs) + extra}\n{len(sizes) + extra}\n"
+    yield " ".join(map(str, sizes + [1] * extra)) + "\n"
+    yield " ".join(costs + ["1.0"] * extra) + "\n"
+    where = ((index[places] + 1).tolist() for index in program.local_positions)
+    yield from map("{} {} {} {} {}\n".format, columns.tolist(), *where, values)
     if extra:
-        yield f"0 {len(sizes) + 1} 1 1 {constant!r}\n{len(costs) + 1} {len(sizes) + 1} 1 1 1.0\n"
+        yield f"0 {len(sizes) + 1} 1 1 {constant}\n{len(costs) + 1} {len(sizes) + 1} 1 1 1.0\n"

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from ncpop.sdp import tolerances
 from ncpop.sdp.program import BlockSDP
+from ncpop.sdp.wide.numbers import Wide
 from ncpop.util.arrays import Array
 
 Status: TypeAlias = Literal["optimal", "inaccurate", "stopped", "infeasible", "unbounded"]
@@ -124,6 +126,23 @@ def measure_quality(
     )
 
 
+class Digits(NamedTuple):
+    """What a solve in extended precision knows beyond doubles.
+
+    Attributes:
+        dual, primal: As in `Quality`.
+        factors: The F with X = F·F*, for blocks of the relaxation before symmetry splits them.
+        tolerance: The one that was asked for.
+        decimals: Those that irrational numbers were given.
+    """
+
+    dual: Fraction
+    primal: Fraction
+    factors: dict[int, Wide]
+    tolerance: float
+    decimals: int
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A solver's answer: the variables y and the packed dual matrix X (`gram`).
@@ -143,6 +162,13 @@ class Solution:
     assumed_sizes: Array | None = None
     method: str = "interior-point"
     restart: Start | None = None
+    digits: Digits | None = None
+
+    @property
+    def gap(self) -> float:
+        if self.digits is None:
+            return abs(self.quality.primal - self.quality.dual)
+        return float(abs(self.digits.primal - self.digits.dual))
 
     def with_sizes_on(self, columns: Array, width: int) -> "Solution":
         """For a solution in some of `width` columns: no size is assumed of the others."""

@@ -56,6 +56,18 @@ USABLE_SOLVE = 1e-6
 # No bound is "optimal" if its error is more than this part of it.
 CANCELLED_BOUND = 1e-2
 
+# ---- Extended precision
+
+# Doubles rarely reach a smaller tolerance, so one is a request for extended precision.
+BEYOND_DOUBLES = 1e-12
+# A round in doubles shrinks μ by this factor. The condition of its Newton system is then up to the
+# inverse square, which Cholesky's method still resolves.
+ROUND = 1e-6
+# The error allowed in the data of a round. By its end, that has grown by 1/ROUND.
+LOCAL_DATA = 1e-8
+# The error that a linear solve may leave, as a share of μ.
+LOCAL_SOLVE = 1e-3
+
 # ---- The first-order method
 
 # Above these relative residuals, eigendecompositions are in single precision, whose error is 1e-7

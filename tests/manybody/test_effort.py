@@ -124,9 +124,11 @@ def test_a_wider_tolerance_hides_no_doubt():
     """The first has the energy 0, as a difference of large terms. The second has no least one."""
     (b,) = nc.bosons("b", 1)
     n, x = b.adjoint() * b, b + b.adjoint()
-    for h in n - 1e5 * x + 1e10, n + x - 1e-9 * n * n:
-        with pytest.warns(nc.NcpopWarning):
-            assert manybody.Hamiltonian(h).ground_state(effort=0.02).status == "inaccurate"
+    result = manybody.Hamiltonian(n - 1e5 * x + 1e10).ground_state(effort=0.02)
+    assert (result.status, result.bound) == ("optimal", pytest.approx(0, abs=1e-7))
+    with pytest.warns(nc.NcpopWarning):
+        result = manybody.Hamiltonian(n + x - 1e-9 * n * n).ground_state(effort=0.02)
+    assert result.status == "inaccurate"
 
 
 @pytest.mark.parametrize(

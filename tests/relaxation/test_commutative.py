@@ -64,11 +64,10 @@ def test_units_do_not_matter(unit):
     assert result.minimizers() / unit == approx(np.array([[1, 2], [2, 2], [2, 3]]), abs=1e-5)
 
 
-def test_a_bound_lost_in_cancellation_warns():
+def test_cancellation_loses_no_bound_and_hides_no_ray():
     t = a - 1000
     assert nc.minimize(t**4 - t * t, [t * t <= 4]).bound == approx(-0.25)
-    with pytest.warns(nc.NcpopWarning):
-        nc.minimize(t**4 - t * t)
+    assert nc.minimize(t**4 - t * t).bound == approx(-0.25)
     with pytest.warns(nc.NcpopWarning):  # it falls without end along a = b
         assert nc.minimize((a - b) ** 2 - 1e-3 * a).status == "inaccurate"
 

@@ -23,7 +23,7 @@ from ncpop.util.errors import InputError
 # The six types above. They mix under + - * /, which a union type cannot express.
 Coefficient: TypeAlias = Any
 _Operation: TypeAlias = Callable[[Any, Any], Any]
-_PRECISE_DIGITS = 80
+PRECISE_DIGITS = 80
 
 
 class _ExactNumber:
@@ -138,11 +138,11 @@ def rational(value: Coefficient) -> Coefficient:
     return gaussian(Fraction(value.real), Fraction(value.imag))
 
 
-def precise(value: Coefficient) -> Coefficient:
+def precise(value: Coefficient, digits: int = PRECISE_DIGITS) -> Coefficient:
     """As `rational`, but an irrational number has so many digits that any cancellation is safe."""
     if not isinstance(value, Irrational):
         return rational(value)
-    parts = value.expression.evalf(_PRECISE_DIGITS).as_real_imag()
+    parts = value.expression.evalf(digits).as_real_imag()
     return gaussian(*(Fraction(str(part)) for part in parts))
 
 

@@ -178,6 +178,12 @@ def in_floats(terms: Terms) -> dict[Word, Coefficient]:
     return {word: value for word, c in terms.items() if (value := inexact(c))}
 
 
+def in_long_floats(terms: Terms) -> dict[Word, Coefficient]:
+    """As `in_floats`, but real coefficients keep their exact values too."""
+    exact = precisely(terms)
+    return {word: inexact(c) if c.imag else LongFloat(c) for word, c in exact.items() if c}
+
+
 def has_rounded(terms: Terms) -> bool:
     return any(map(is_rounded, terms.values()))
 

@@ -22,7 +22,7 @@ from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.proof import Proof
 from ncpop.proofs.checker.verification import letters_of
 
-_DIGITS = 14
+_DIGITS, _MOST_DIGITS = 14, 120
 _MOST_SHOWN = 12  # terms, constraints or variables in the short form
 
 
@@ -43,7 +43,12 @@ def claim_text(proof: Proof, is_whole: bool = False) -> str:
 
 def _outwards(bound: Fraction, sign: int) -> str:
     rounding = decimal.ROUND_FLOOR if sign > 0 else decimal.ROUND_CEILING
-    context = decimal.Context(_DIGITS, rounding, decimal.MIN_EMIN, decimal.MAX_EMAX)
+    # A bound that is a decimal is shown whole, as it is after a solve in extended precision.
+    places = bound.denominator.bit_length()
+    is_decimal = places < _MOST_DIGITS * 4 and not 10**places % bound.denominator
+    context = decimal.Context(
+        _MOST_DIGITS if is_decimal else _DIGITS, rounding, decimal.MIN_EMIN, decimal.MAX_EMAX
+    )
     return f"{context.divide(bound.numerator, bound.denominator):g}"
 
 

@@ -12,6 +12,8 @@ def relaxation_facts(built: MomentProgram) -> dict[str, str]:
         "block sizes": text.block_summary(built.program.sizes.tolist()),
         "reductions": text.reductions(built.options, len(built.cliques), has_symmetry),
     }
+    if built.formulation.intervals:
+        facts["basis"] = "Chebyshev polynomials"
     if built.symmetry_limits:
         facts["limits of symmetry"] = " ".join(built.symmetry_limits)
     return facts

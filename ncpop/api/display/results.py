@@ -21,9 +21,15 @@ class Shown(NamedTuple):
     bound: float
     choices: Mapping[str, object]
 
+    def _precise(self) -> str:
+        """Empty unless the bound comes from extended precision."""
+        if (digits := self.solution.digits) is None:
+            return ""
+        return text.precise_digits(self.sign, self.sign * digits.dual, self.solution.quality.error)
+
     def line(self) -> str:
         side, error = "lower" if self.sign > 0 else "upper", self.solution.quality.error
-        value = text.outward_digits(self.sign, self.bound)
+        value = self._precise() or text.outward_digits(self.sign, self.bound)
         value += f" ± {error:.0e}" if math.isfinite(error) else ""
         caveat = cautions.guarantee(self.stated, short=True)
         if self.built is not None and self.built.may_be_loosened:
@@ -36,9 +42,12 @@ class Shown(NamedTuple):
         status, quality = self.solution.status, self.solution.quality
         steps = text.counted(self.solution.iterations, "iteration")
         rows = {"status": f"{status}, after {steps}", "method": self.solution.method}
+        if precise := self._precise():
+            rows["method"] += ", in extended precision"
+            rows["all digits"] = precise
         if math.isfinite(quality.error):
             rows["accuracy"] = (
-                f"error {quality.error:.1e}, gap {abs(quality.primal - quality.dual):.1e}, "
+                f"error {quality.error:.1e}, gap {self.solution.gap:.1e}, "
                 f"residuals {quality.primal_residual:.1e} and {quality.dual_residual:.1e}"
             )
         rows["guaranteed"] = cautions.guarantee(self.stated)

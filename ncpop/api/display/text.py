@@ -6,6 +6,7 @@ import html
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 
 from ncpop.algebra import printing
 from ncpop.algebra.constraints import (
@@ -107,6 +108,14 @@ def outward_digits(sign: int, bound: float, digits: int = 10) -> str:
     """The bound to so many significant digits, rounded so that it is still one."""
     outwards = decimal.ROUND_FLOOR if sign > 0 else decimal.ROUND_CEILING
     return f"{float(decimal.Context(digits, outwards).create_decimal(repr(bound))):.{digits}g}"
+
+
+def precise_digits(sign: int, bound: Fraction, error: float) -> str:
+    """The same for a bound in extended precision, with the digits that its error allows."""
+    outwards = decimal.ROUND_FLOOR if sign > 0 else decimal.ROUND_CEILING
+    known = math.ceil(math.log10(abs(bound) / error)) if bound and error else 0
+    context = decimal.Context(max(known + 1, 10), outwards)
+    return f"{context.divide(bound.numerator, bound.denominator):g}"
 
 
 def time_shares(timings: Mapping[str, float]) -> str:

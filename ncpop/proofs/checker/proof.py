@@ -71,6 +71,7 @@ class Proof:
         lemmas: They are numbered on from the constraints, as sources of steps.
         zeros: Terms whose expectation is zero.
         remainder: The Hermitian part of sign·objective less all those terms.
+        chebyshev: Whether its norm is taken in the Chebyshev basis of the real variables' ranges.
     """
 
     sign: int
@@ -89,3 +90,4 @@ class Proof:
     charges: Sequence[tuple[Terms, Terms]] = ()
     exchanges: Sequence[tuple[Symmetry, Terms]] = ()
     merges: Sequence[int] = ()
+    chebyshev: bool = False

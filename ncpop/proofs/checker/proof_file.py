@@ -34,7 +34,8 @@ from ncpop.util.errors import CertificateError
 
 FORMAT = "ncpop certificate"
 # Format 2 adds shifts, matrices of values, invariances, `on`, and more kinds of symmetry. Its
-# remainder may name an orbit by any of its words. A proof that needs none of this is in format 1.
+# remainder may name an orbit by any of its words, and be charged in the Chebyshev basis. A proof
+# that needs none of this is in format 1.
 VERSIONS = (1, 2)
 # A file that is no valid JSON counts as a damaged certificate if it names the format this early.
 _HEADER_BYTES = 200
@@ -96,6 +97,7 @@ def to_text(proof: Proof) -> str:
     symmetries = proof.symmetries, proof.gradings, proof.charges, proof.exchanges
     has_new_kind = any(isinstance(c, ValueMatrix | Invariant) for c in proof.constraints)
     needs_2 = proof.shifts or has_new_kind or named_letters(proof.constraints) or any(symmetries)
+    needs_2 = needs_2 or proof.chebyshev
     fields = {
         "format": FORMAT,
         "version": 2 if needs_2 else 1,
@@ -119,6 +121,8 @@ def to_text(proof: Proof) -> str:
         fields["exchanges"] = [[symmetry(g), polynomial(p)] for g, p in proof.exchanges]
     if proof.merges:
         fields["merges"] = list(proof.merges)
+    if proof.chebyshev:
+        fields["chebyshev"] = True
     fields["letters"] = [[a.name, a.index, str(a.kind), a.party, a.dagger] for a in numbers]
     lines = (f'"{name}": {json.dumps(v, separators=(",", ":"))}' for name, v in fields.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -241,6 +245,7 @@ class _Reader:
             charges=_each(self.charge, self.added_field("charges"), 2),
             exchanges=_each(self.exchange, self.added_field("exchanges"), 2),
             merges=_integers(self.added_field("merges")) if "merges" in self.fields else (),
+            chebyshev="chebyshev" in self.fields and _typed(self.field("chebyshev"), bool),
         )
 
     def weight(self, number: Any, weight: Any) -> tuple[Letter, int]:

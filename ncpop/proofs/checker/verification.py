@@ -2,7 +2,7 @@
 
 Let r = sign·f − (the squares) − (the zeros). In any feasible model the squares have a nonnegative
 expectation and the zeros have none, so sign·Re⟨f⟩ ≥ Re⟨r⟩. If (r + r*)/2 = r₀ + Σ c_w·w, that is
-at least r₀ − Σ |c_w|·‖w‖.
+at least r₀ − Σ |c_w|·‖w‖. The words may also be products of Chebyshev polynomials, of norm 1.
 """
 
 import functools
@@ -25,8 +25,10 @@ from ncpop.algebra.constraints import (
     polynomials_in,
 )
 from ncpop.algebra.exact import words
+from ncpop.algebra.exact.chebyshev import intervals_of, to_chebyshev
+from ncpop.algebra.exact.coefficients import Coefficient
 from ncpop.algebra.exact.letters import Letter, Word
-from ncpop.algebra.exact.norms import letter_norms, norm
+from ncpop.algebra.exact.norms import Norms, letter_discs, letter_norms, norm
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.averaging import Mean
@@ -79,12 +81,19 @@ def with_centred_letters(claim: Proof) -> Proof:
 
 def least_value(proof: Proof) -> Fraction:
     """A lower bound on the remainder: its constant, less the norm of its other terms."""
-    rest = dict(proof.remainder)
+    rest, norms = in_charged_words(proof.remainder, proof)
     constant = Fraction(rest.pop((), 0).real)
-    rest_norm = norm(rest, letter_norms(proof.constraints))
+    rest_norm = norm(rest, norms)
     require(rest_norm is not None, "a word with no bound on its norm is left over")
     assert rest_norm is not None
     return constant - rest_norm
+
+
+def in_charged_words(terms: Terms, proof: Proof) -> tuple[dict[Word, Coefficient], Norms]:
+    """A polynomial in the words whose norms the proof uses, and the norms of their letters."""
+    norms = letter_norms(proof.constraints)
+    intervals = intervals_of(letter_discs(proof.constraints)) if proof.chebyshev else {}
+    return dict(to_chebyshev(terms, intervals)), norms | dict.fromkeys(intervals, Fraction(1))
 
 
 class Expansion:

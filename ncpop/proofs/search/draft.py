@@ -1,5 +1,6 @@
 """A proof in the making: finding the terms with no expectation that cancel its remainder."""
 
+import functools
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,17 +11,19 @@ from scipy import sparse
 
 from ncpop.algebra.constraints import Identity, MomentConstraint, mapped, polynomials_in
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import Coefficient, rational
+from ncpop.algebra.exact.chebyshev import to_powers
+from ncpop.algebra.exact.coefficients import PRECISE_DIGITS, Coefficient, precise, rational
 from ncpop.algebra.exact.letters import Word
-from ncpop.algebra.exact.norms import is_bounded, letter_norms
+from ncpop.algebra.exact.norms import is_bounded
 from ncpop.algebra.exact.norms import norm as exact_norm
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.proof import Lemma, Proof, Row, Squares
 from ncpop.proofs.checker.sums import integral
 from ncpop.proofs.checker.symmetries import check_symmetries
-from ncpop.proofs.checker.verification import Expansion, with_centred_letters
+from ncpop.proofs.checker.verification import Expansion, in_charged_words, with_centred_letters
 from ncpop.proofs.search.commutators import reducing_commutators
+from ncpop.proofs.search.gram import with_rows
 from ncpop.proofs.search.invariance import InvarianceEquations
 from ncpop.proofs.search.naming import merging_invariants, with_symmetries
 from ncpop.relaxation.guarantee.multipliers import LeastSquares
@@ -31,6 +34,7 @@ from ncpop.relaxation.symmetry.invariants import Invariants
 from ncpop.relaxation.units import letter_logs
 from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import clean_product
+from ncpop.sdp.solution import Digits
 from ncpop.util.arrays import Array
 from ncpop.util.limits import checkpoint
 
@@ -46,6 +50,10 @@ def one_square(q: Terms, weight: Fraction, constraint: int | None = None) -> Squ
     return Squares(constraint, weight * unit**2, rows)
 
 
+def _times(p: Terms, word: Word) -> Terms:
+    return words.product(p, {word: 1})
+
+
 class Draft:
     """Squares and zeros so far.
 
@@ -55,12 +63,19 @@ class Draft:
     """
 
     def __init__(
-        self, built: MomentProgram, sign: int, group: Group | None = None, provably: bool = True
+        self,
+        built: MomentProgram,
+        sign: int,
+        group: Group | None = None,
+        provably: bool = True,
+        digits: Digits | None = None,
     ) -> None:
         """Without a `group` to name, the squares must be those of whole orbits.
 
-        Without `provably`, symmetries and kernels are used without proof.
+        Without `provably`, symmetries and kernels are used without proof. `digits` are those of a
+        solve in extended precision.
         """
+        self.digits, self._intervals = digits, built.formulation.intervals
         self.built, self._group, self._provably = built, group, provably
         formulation, origin = built.formulation, built.stated.origin
         constraints = [mapped(c, words.rationalized) for c in origin.constraints]
@@ -71,7 +86,12 @@ class Draft:
         lemma_numbers = range(len(constraints), len(constraints) + len(derived))
         self._source_of_relation = [*identities, *lemma_numbers]
         lemmas = [Lemma(list(map(self._as_proof_step, r.steps)), r.adjoint) for r in derived]
-        objective = words.scaled(words.rationalized(origin.objective), sign)
+        # The digits of irrational numbers; None for those of the nearest floats.
+        self.decimals = digits.decimals if digits else PRECISE_DIGITS if self._intervals else None
+        objective = {
+            word: sign * (precise(c, self.decimals) if self.decimals else rational(c))
+            for word, c in origin.objective.items()
+        }
         self.stated = Proof(
             sign,
             formulation.is_trace,
@@ -80,6 +100,7 @@ class Draft:
             built.centred,
             shifts=origin.shifts,
             merges=merging_invariants(built),
+            chebyshev=bool(self._intervals),
         )
         if self._group is not None:
             self.stated = with_symmetries(self.stated, self._group)
@@ -99,6 +120,15 @@ class Draft:
 
     def subtract(self, polynomials: list[Terms]) -> None:
         self.remainder = words.minus(self.remainder, polynomials)
+
+    def add_solved(self, squares: Iterable[Squares]) -> None:
+        """Squares over the rows of the relaxation, which may be Chebyshev words."""
+        if self._intervals:
+            squares = (with_rows(block, self._in_powers) for block in squares)
+        self.add_squares(list(squares))
+
+    def _in_powers(self, word: Word) -> Terms:
+        return to_powers({word: 1}, self._intervals)
 
     def add_squares(self, squares: list[Squares], subtract: bool = True) -> None:
         squares = [part for block in squares for part in self._on_stated_constraints(block)]
@@ -121,15 +151,8 @@ class Draft:
         total = abs(h[x]) * g.get((), 0) + abs(g[x]) * h.get((), 0)
         parts = []
         for constraint, own, other in (pair[0], g, h), (pair[1], h, g):
-            denominator = math.lcm(*(c.denominator for c in other.values()))
-            rows = []
-            for row in squares.rows:
-                checkpoint()
-                for word, c in words.product(other, {row.word: denominator}).items():
-                    real, imag = ([int(c) * z for z in part] for part in (row.real, row.imag))
-                    rows.append(Row(word, 0, real, imag))
-            weight = squares.weight * abs(own[x]) / total / denominator**2
-            parts.append(Squares(constraint, weight, rows))
+            weighted = Squares(constraint, squares.weight * abs(own[x]) / total, squares.rows)
+            parts.append(with_rows(weighted, functools.partial(_times, other)))
         return parts
 
     def add_zeros(self, steps: list[Step]) -> None:
@@ -146,13 +169,29 @@ class Draft:
         has_steps = bool(formulation.invariants) and not stated.merges
         has_invariants = stated.charges or stated.exchanges or has_steps
         if len(self.built.equations) or self.built.formulation.rules or has_invariants:
-            self._use_equations(constant)
+            if self.digits is None:
+                self._use_equations(constant)
+            else:
+                self._refine_multipliers()
         self.reduce()
         # An anti-Hermitian part does no harm, unless it hides a reduction or has no norm.
         has_norm = all(is_bounded(word, {}) for word in self.remainder)
         if self.claim.tracial or self.built.formulation.rules or not has_norm:
             self.remainder = words.hermitian_part(self.remainder)
             self.reduce()
+
+    def _refine_multipliers(self) -> None:
+        """They are found in doubles, so each turn cancels a dozen digits of what the last left."""
+        least = math.inf
+        while True:
+            # What has no expectation must go first, or its rounding would hide the rest.
+            self.remainder = words.hermitian_part(self.remainder)
+            self.reduce()
+            self.remainder = self.expansion.mean.merged(self.remainder)
+            size = self._use_equations(None)
+            if not size < least / 2:
+                return
+            least = size
 
     def reduce(self) -> None:
         """Bring the remainder to the words that name moments."""
@@ -176,11 +215,11 @@ class Draft:
             # A word that was replaced may have come back, as the image of another.
             pending = [word for word in self.remainder if word not in before or word in steps]
 
-    def _use_equations(self, constant: float | None) -> None:
+    def _use_equations(self, constant: float | None) -> float:
         """Subtract the combination of the equations that is nearest the remainder.
 
         They are L(u·p·v) = 0, L(w*) = conj L(w), those of the named charges and exchanges, and
-        those of the invariances that merge no words.
+        those of the invariances that merge no words. Return the size that the remainder had.
         """
         equations = self.built.equations
         formulation = self.built.formulation
@@ -192,7 +231,7 @@ class Draft:
             moments = MomentTable.of(formulation, self._group)
         else:
             moments = MomentTable(formulation.quotient, formulation.real, self._group)
-        target = moments.forms(moments.polynomial_terms([self.remainder]), 1)
+        target = moments.forms(moments.polynomial_terms([formulation.in_basis(self.remainder)]), 1)
         forms = moments.forms(equations.terms(), len(equations))
         invariants = Invariants(moments)
         of_maps = InvarianceEquations(formulation, moments, not self.stated.merges)
@@ -223,6 +262,7 @@ class Draft:
             word: rational(complex(of_conjugacy[k]).conjugate())
             for k, word in zip(used, decode(moments.table.words[used]), strict=True)
         }
+        p = dict(to_powers(p, self._intervals))
         self.subtract([words.adjoint(p), words.scaled(p, -1)])
 
         steps = list(of_maps.steps(of_moves))
@@ -234,16 +274,18 @@ class Draft:
             if not c:
                 continue
             is_value = source >= 0 and isinstance(self.claim.constraints[source], MomentConstraint)
-            for word, factor in words.word_product((), u).items():
+            for word, factor in to_powers(words.word_product((), u), self._intervals).items():
                 coefficient = rational(c) * factor
                 if is_value:
                     left = left_factors.setdefault(source, {})
                     left[word] = left.get(word, 0) + coefficient
                 else:
-                    steps.append(Step(coefficient, word, source, v))
+                    right = self._in_powers(v).items()
+                    steps += [Step(coefficient * x, word, source, w) for w, x in right]
         self.add_zeros(steps)
         for source, left in left_factors.items():
             self._use_value(source, left)
+        return float(np.abs(right_side[first:]).sum())
 
     def _use_invariants(
         self, invariants: Invariants, of_charges: Array, of_exchanges: list[Array]
@@ -302,11 +344,14 @@ class Draft:
         given = polynomials_in(self.built.stated.origin.constraints[number])
         if not any(map(words.has_rounded, given)):
             return 0.0
-        size = sum(
-            map(self.built.stated.extents.norm, polynomials_in(self.claim.constraints[number]))
-        )
-        inherited = self.built.stated.origin.errors[number + 1 : number + 2]
-        return tolerances.DATA_ROUNDING * size + sum(inherited)
+        size = sum(map(self._norm, polynomials_in(self.claim.constraints[number])))
+        origin = (self.built.formulation if self._intervals else self.built.stated).origin
+        return tolerances.DATA_ROUNDING * size + sum(origin.errors[number + 1 : number + 2])
+
+    def _norm(self, terms: Terms) -> float:
+        """In the words of the relaxation, and with room for the rounding of the constraints."""
+        formulation = self.built.formulation
+        return formulation.extents.norm(formulation.in_basis(terms))
 
     def rounding_gain(self, remainder: Terms) -> float:
         """The most that the proof can owe to rounding in the constraints.
@@ -314,27 +359,45 @@ class Draft:
         Rounded data can be contradictory, by an ulp, and then a large enough multiplier proves
         anything. With this much taken off, the bound also holds for the data that was meant.
         """
-        norm, count = self.built.stated.extents.norm, len(self.claim.constraints)
+        norm, count = self._norm, len(self.claim.constraints)
         uncertainty = [self._uncertainty(k) for k in range(count)]
         if not any(uncertainty):
             return 0.0
 
         def of_steps(steps: Iterable[Step]) -> float:
-            used = (step for step in steps if step.source >= 0)
-            return sum(norm({u + v: c}) * uncertainty[k] for c, u, k, v in used)
+            factors: dict[tuple[int, Word], list[tuple[Word, Coefficient]]] = {}
+            for c, u, k, v in steps:
+                if k >= 0 and uncertainty[k]:
+                    factors.setdefault((k, v), []).append((u, c))
+            return sum(
+                norm(words.collect(left)) * norm({v: 1}) * uncertainty[k]
+                for (k, v), left in factors.items()
+            )
 
         for lemma in self.claim.lemmas:
             uncertainty.append(of_steps(lemma.steps))
         # The checker takes its norms from the rounded data too.
-        rest = {word: c for word, c in remainder.items() if word}
-        charged = exact_norm(rest, letter_norms(self.claim.constraints)) or 0
-        gain = max(norm(rest) - float(charged), 0) + of_steps(self._collected_zeros())
-        for k, weight, rows in self._squares:
-            if k is not None and uncertainty[k]:
-                lengths = (math.sqrt(weight * sum(z * z for z in (*r.real, *r.imag))) for r in rows)
-                total = sum(norm({r.word: n}) for r, n in zip(rows, lengths, strict=True))
-                gain += total**2 * uncertainty[k]
+        rest, norms = in_charged_words(remainder, self.claim)
+        rest.pop((), None)
+        own = {word: c for word, c in self.built.formulation.in_basis(remainder).items() if word}
+        charged = exact_norm(rest, norms) or 0
+        gain = max(self.built.formulation.extents.norm(own) - float(charged), 0)
+        gain += of_steps(self._collected_zeros())
+        for squares in self._squares:
+            if squares.constraint is not None and uncertainty[squares.constraint]:
+                gain += self._squared_norm(squares) * uncertainty[squares.constraint]
         return gain
+
+    def _squared_norm(self, squares: Squares) -> float:
+        """A bound on Σ ‖q‖² over the squares, from the length of each word's vector."""
+        formulation = self.built.formulation
+        if self._intervals:
+            squares = with_rows(squares, lambda word: formulation.in_basis({word: 1}))
+        total = 0.0
+        for word, _, real, imag in squares.rows:
+            length = math.sqrt(squares.weight * sum(z * z for z in (*real, *imag)))
+            total += formulation.extents.norm({word: length})
+        return total**2
 
     def _effective_coefficient(self, step: Step) -> Coefficient:
         """The step's, less a real or imaginary part that has no effect on the Hermitian part."""

@@ -1,7 +1,7 @@
 """The solver's Gram matrices, over the words that they stand for."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from ncpop.relaxation.matrices import Blocks
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.layout import row_grades
 from ncpop.util.arrays import Array, dagger, offsets
+from ncpop.util.limits import checkpoint
 
 # A factor's largest entry is rounded to an integer of so many bits, nearly all that a float has.
 _BITS = 50
@@ -40,6 +41,25 @@ class GramBlock(NamedTuple):
         rows = list(map(Row, self.words, self.components, real, imag))
         # Both q* and q are 2^shift times too large.
         return Squares(self.constraint, Fraction(4) ** -shift, rows)
+
+
+def with_rows(squares: Squares, image: Callable[[Word], Terms]) -> Squares:
+    """The squares with a polynomial in place of each row's word. Its coefficients are rational."""
+    images = [image(row.word) for row in squares.rows]
+    denominator = math.lcm(*(c.denominator for p in images for c in p.values()))
+    width = max((len(part) for row in squares.rows for part in (row.real, row.imag)), default=0)
+    totals: dict[tuple[Word, int], Array] = {}
+    for row, p in zip(squares.rows, images, strict=True):
+        checkpoint()
+        vector = np.zeros((2, width), object)
+        vector[0, : len(row.real)], vector[1, : len(row.imag)] = row.real, row.imag
+        for word, c in p.items():
+            key = word, row.component
+            totals[key] = totals.get(key, 0) + int(c * denominator) * vector
+    rows = [
+        Row(*key, *(np.trim_zeros(z, "b").tolist() for z in both)) for key, both in totals.items()
+    ]
+    return Squares(squares.constraint, squares.weight / denominator**2, rows)
 
 
 def _integer_rows(matrix: Array, shift: int) -> list[list[int]]:

@@ -17,16 +17,20 @@ from ncpop.proofs.search.draft import Draft
 from ncpop.proofs.search.gram import gram_blocks
 from ncpop.proofs.search.naming import gains_by_naming, keeps_symmetry
 from ncpop.proofs.search.projection import project
+from ncpop.proofs.search.wide import wide_squares
 from ncpop.recovery.attempts import Target
 from ncpop.relaxation import pipeline
+from ncpop.relaxation.precision.solving import solve_widely
 from ncpop.sdp import tolerances
-from ncpop.sdp.solution import Settings
+from ncpop.sdp.solution import Digits, Settings
 from ncpop.sdp.solve import solve
 from ncpop.util.arrays import Array
 from ncpop.util.errors import CertificateError, TooLargeError, warn
 
 _SETTINGS = Settings(tolerance=tolerances.FURTHER_SOLVE, progress=False)
 _DIGITS = 14  # the significant digits of a proved bound
+_FURTHER_DIGITS = 4  # beyond those of the tolerance, after a solve in extended precision
+_MOST_WIDE_ITERATIONS = 1000
 
 
 def _solved_again(target: Target, faces: bool, has_symmetry: bool = False) -> Target | None:
@@ -39,13 +43,22 @@ def _solved_again(target: Target, faces: bool, has_symmetry: bool = False) -> Ta
         return None
     if built.program.entries.shape == own.program.entries.shape and not faces:
         return None
-    solution = solve(built.program, settings=target.like(_SETTINGS))
+    if target.solution.digits is None:
+        solution = solve(built.program, settings=target.like(_SETTINGS))
+    else:
+        built, solution = solve_widely(built, _wide_settings(target.solution.digits))
     return None if solution.gram is None else replace(target, built=built, solution=solution)
+
+
+def _wide_settings(digits: Digits) -> Settings:
+    return replace(_SETTINGS, tolerance=digits.tolerance, max_iterations=_MOST_WIDE_ITERATIONS)
 
 
 def without_faces(target: Target) -> Target | None:
     """A further solve, where equations that positivity implies may have spoiled the identity."""
     built = target.built
+    if target.solution.digits is not None:  # it used none
+        return None
     # Without its symmetry, the program may be far too large. But the checker's know no rules.
     if keeps_symmetry(built) and not built.formulation.rules:
         return _solved_again(target, False, has_symmetry=True) if built.assembled.faces else None
@@ -53,8 +66,12 @@ def without_faces(target: Target) -> Target | None:
     return _solved_again(target, faces=False) if may_help else None
 
 
-def _draft(target: Target, gram: Array) -> Draft:
+def _draft(target: Target, gram: Array, digits: Digits | None = None) -> Draft:
     built, draft = target.built, None
+    if digits is not None:  # its squares are not averaged, so the symmetries must be named
+        draft = Draft(built, target.sign, built.moments.group, digits=digits)
+        draft.add_solved(wide_squares(built, digits, target.scale))
+        return draft
     if keeps_symmetry(built):
         draft = Draft(built, target.sign, built.moments.group)
     elif gains_by_naming(built):
@@ -62,7 +79,7 @@ def _draft(target: Target, gram: Array) -> Draft:
             draft = Draft(built, target.sign, built.moments.group)
     blocks = gram_blocks(built, gram, named=draft is not None)
     draft = draft or Draft(built, target.sign)
-    draft.add_squares([block.squares() for block in blocks])
+    draft.add_solved(block.squares() for block in blocks)
     return draft
 
 
@@ -92,7 +109,8 @@ def prove(target: Target) -> Proof:
     proofs = [_attempt(target)]
     if not _is_tight(target, proofs) and (other := without_faces(target)) is not None:
         proofs.append(_attempt(other))
-    if any(proofs) and not _is_tight(target, proofs) and formulation.extents.proved:
+    has_powers = not formulation.origin.intervals
+    if any(proofs) and not _is_tight(target, proofs) and formulation.extents.proved and has_powers:
         # In a ball that is far too wide, margins absorb the remainder for less than its norm.
         proofs.append(_projected(target, {}))
     if target.solution.status != "optimal" and target.solution.gram is not None:
@@ -140,9 +158,13 @@ def _attempt_without_squares(target: Target) -> Proof | None:
 def _attempt(target: Target) -> Proof | None:
     assert target.solution.gram is not None
     try:
-        draft = _draft(target, target.solution.gram)
+        draft = _draft(target, target.solution.gram, target.solution.digits)
     except CertificateError:  # the symmetry may hold only up to rounding
-        if not keeps_symmetry(target.built) or (plain := _solved_again(target, faces=True)) is None:
+        is_wide = target.solution.digits is not None and target.built.moments.group is not None
+        if (
+            not (is_wide or keeps_symmetry(target.built))
+            or (plain := _solved_again(target, faces=True)) is None
+        ):
             raise
         return _attempt(plain)
     draft.cancel()
@@ -168,14 +190,23 @@ def _projected(target: Target, norms: Norms) -> Proof | None:
     # Each row's margin costs the bound about as much as any other's.
     sizes = program.slack(np.nan_to_num(target.solution.y))[row == column].real
     shares = used * np.exp2(np.round(np.log2(target.scale / np.maximum(sizes, 1))))
+    digits = target.solution.digits
     for size in tolerances.PROOF_MARGINS:
-        margins = np.where(row == column, (size * shares)[row], 0)
-        shifted = replace(program, objective=program.objective - program.pairings(margins))
-        if (gram := solve(shifted, settings=target.like(_SETTINGS)).gram) is None:
-            break
-        draft = _draft(target, gram)
+        size *= 1 if digits is None else min(digits.tolerance / tolerances.OPTIMAL, 1)
         room = words.collect(zip(row_words, map(Fraction, (size * shares)[used]), strict=True))
-        draft.subtract([words.product(words.adjoint({u: 1}), {u: d}) for u, d in room.items()])
+        lowered = words.total(
+            *(words.product(words.adjoint({u: 1}), {u: d}) for u, d in room.items())
+        )
+        if digits is None:
+            margins = np.where(row == column, (size * shares)[row], 0)
+            shifted = replace(program, objective=program.objective - program.pairings(margins))
+            solution = solve(shifted, settings=target.like(_SETTINGS))
+        else:
+            _, solution = solve_widely(built, _wide_settings(digits), margins=lowered)
+        if solution.gram is None:
+            break
+        draft = _draft(target, solution.gram, solution.digits)
+        draft.subtract([lowered])
         draft.cancel()
         if project(draft, norms, np.append(i, j), np.append(j, i), room):
             return _finished(draft)
@@ -187,13 +218,17 @@ def _finished(draft: Draft) -> Proof:
     proof = draft.proof()
     value = least_value(replace(draft.claim, remainder=proof.remainder))
     given = draft.built.stated.origin.objective
-    errors = {w: Fraction(abs(c)) / 2**50 for w, c in given.items() if isinstance(c, Irrational)}
+    share = Fraction(1, 2**50 if draft.decimals is None else 10 ** (draft.decimals - 2))
+    errors = {w: Fraction(abs(c)) * share for w, c in given.items() if isinstance(c, Irrational)}
     if (margin := norm(errors, letter_norms(proof.constraints))) is None:
         raise CertificateError(
             "The objective has an irrational coefficient on a word with no bound on its norm. "
             "Write it as a Fraction or a float, or bound the variables."
         )
     margin += Fraction(draft.rounding_gain(proof.remainder))
-    unit = Fraction(10) ** (math.ceil(math.log10(abs(value) or 1)) - _DIGITS)
+    shown = _DIGITS
+    if draft.digits is not None:
+        shown = max(shown, _FURTHER_DIGITS - math.floor(math.log10(draft.digits.tolerance)))
+    unit = Fraction(10) ** (math.ceil(math.log10(abs(value) or 1)) - shown)
     bound = proof.sign * unit * math.floor((value - margin) / unit)
     return replace(proof, bound=bound)

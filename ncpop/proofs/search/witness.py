@@ -21,7 +21,7 @@ from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.guarantee.check import Check
 from ncpop.relaxation.options import Options
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.relaxation.sensitivity import uses_faces, value_terms
+from ncpop.relaxation.sensitivity import value_terms
 from ncpop.relaxation.solving import solve_checked
 from ncpop.sdp import tolerances
 from ncpop.sdp.solution import Settings, Solution
@@ -52,7 +52,7 @@ class Witness(NamedTuple):
 
 
 def find_witness(built: MomentProgram, solution: Solution) -> Witness:
-    if uses_faces(built):  # a face has no multiplier of its own
+    if built.uses_faces():  # a face has no multiplier of its own
         built = pipeline.build(built.stated, replace(built.options, faces=False))
         built, solution = solve_checked(built, _SETTINGS)
     options = replace(built.options, faces=False)

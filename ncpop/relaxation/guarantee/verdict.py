@@ -105,7 +105,7 @@ def _at_stated_scale(built: MomentProgram, solution: Solution, value: float) -> 
         moments = built.embedding[objective.indices] @ np.append(1, np.nan_to_num(solution.y))
         terms = float(np.abs(objective.data) @ np.abs(moments))
         if built.stated.is_bounded:  # the moments of a failed solve may be far too large
-            terms = min(terms, built.stated.extents.norm(built.formulation.objective))
+            terms = min(terms, built.formulation.extents.norm(built.formulation.objective))
         fine_scale = max(scale, tolerances.CANCELLING_VALUE * terms)
         scale = max(fine_scale, abs(value - objective[0, 0].real))
     return replace(solution.quality, scale=scale, fine_scale=fine_scale)

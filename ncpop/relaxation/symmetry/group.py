@@ -117,7 +117,8 @@ def find_group(
     if projectors and size_of(stated) > _LARGEST_TO_CENTRE:
         projectors = set()
         skipped.append(limits.OUTCOMES)
-    measurements = outcomes.measurements_of(stated) if may_restate else []
+    may_add_letters = may_restate and not options.only_permutations
+    measurements = outcomes.measurements_of(stated) if may_add_letters else []
     if (
         measurements
         and outcomes.balanced_size(restated(stated, set(), measurements)) > _LARGEST_TO_BALANCE
@@ -141,7 +142,7 @@ def find_group(
         projectors, measurements = projectors if is_swapped else set(), moved
 
     # The blocks of term sparsity are sets of words, which neither of these would keep.
-    if not (options.term or options.is_pruned):
+    if not (options.term or options.is_pruned or options.only_permutations):
         charges, notes = find_charges(working)
         group = replace(group, charges=charges, exchanges=exact_exchanges(group))
         skipped += notes

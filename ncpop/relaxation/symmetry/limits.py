@@ -15,6 +15,7 @@ IN_IDENTITIES = (
     "Relabellings of outcomes were not sought for projectors in operator identities. "
     "Use dichotomic variables for those."
 )
+CHEBYSHEV = "In Chebyshev words, none is sought beside identities or other kinds of variable."
 NONLINEAR = "Only signs and phases are used in a problem with products of values."
 NOT_REAL = f"Some symmetries are not used, since they do not keep the moments real. {_REMEDY}"
 MANY_GENERATORS = (

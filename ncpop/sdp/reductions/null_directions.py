@@ -31,7 +31,7 @@ class NullDirections(Reduction):
         directions = _null_directions(program)
         if _has_slope(program, directions):
             return Solution("unbounded")
-        columns = np.setdiff1d(np.arange(program.n_variables + 1), _fixed_unknowns(directions))
+        columns = independent_columns(program, directions)
 
         def invert(solution: Solution) -> Solution:
             width = program.n_variables + 1
@@ -44,6 +44,12 @@ class NullDirections(Reduction):
             return replace(solution, y=y)
 
         return Reduced(program.with_columns(columns), invert)
+
+
+def independent_columns(program: BlockSDP, directions: Sparse | None = None) -> Array:
+    """Column 0, and those of unknowns whose matrices span all others."""
+    directions = _null_directions(program) if directions is None else directions
+    return np.setdiff1d(np.arange(program.n_variables + 1), _fixed_unknowns(directions))
 
 
 def _has_slope(program: BlockSDP, directions: Sparse) -> bool:

@@ -18,11 +18,11 @@ class UnusedRows(Reduction):
     """
 
     def apply(self, program: BlockSDP) -> Reduced:
-        smaller, kept_entries = program.restricted(_used_rows(program))
+        smaller, kept_entries = program.restricted(used_rows(program))
         return Reduced(smaller, lambda solution: with_gram_on(solution, kept_entries, program))
 
 
-def _used_rows(program: BlockSDP) -> Array:
+def used_rows(program: BlockSDP) -> Array:
     row, column = program.positions
     by_variable, entries = program.entries.tocsc(), program.entries.tocoo()
     # For each Aⱼ, count its entries off the diagonal, and those of each sign on it.

@@ -260,10 +260,9 @@ def test_a_change_of_units_keeps_the_bound(unit):
 
 @pytest.mark.parametrize(("degree", "a"), [(8, 100), (6, 300)])
 def test_a_very_deep_well_is_not_called_unbounded(degree, a):
-    with pytest.warns(nc.NcpopWarning, match="rescale"):
-        result = nc.minimize(x**degree - a * x ** (degree - 1))
+    result = nc.minimize(x**degree - a * x ** (degree - 1))
     least = -a / degree * (a - a / degree) ** (degree - 1)
-    assert (result.status, result.bound) == ("inaccurate", pytest.approx(least, rel=1e-6))
+    assert (result.status, result.bound) == ("optimal", pytest.approx(least, rel=1e-8))
 
 
 def test_a_constant_does_not_move_the_minimizer():

@@ -101,7 +101,7 @@ def test_the_time_limit():
 
 def test_an_unreachable_tolerance_is_reported():
     with pytest.warns(nc.NcpopWarning, match="inaccurate.*may be too loose by"):
-        result = bell.i3322().quantum_bound(2, tolerance=1e-17)
+        result = bell.i3322().quantum_bound(2, tolerance=1e-17, solver="cvxopt")
     assert (result.status, result.bound) == ("inaccurate", approx(0.2509397, abs=1e-7))
 
 

@@ -1,0 +1,172 @@
+"""The entries and the equations of a relaxation, as exact linear forms in real unknowns.
+
+Word w of a moment table has the unknowns 2w and 2w + 1, the real and the imaginary part of its
+moment. Unknown 0 is the constant 1.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from flint import fmpq
+
+from ncpop.algebra.constraints import (
+    AnticommutatorPositivity,
+    Stationarity,
+    polynomials_in,
+)
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, Coefficient
+from ncpop.algebra.exact.letters import Word
+from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.packed.alphabet import TermArrays
+from ncpop.relaxation.moments import MomentTable
+from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.precision.data import ExactData
+from ncpop.sdp.wide.elimination import Row
+from ncpop.util.arrays import Array
+from ncpop.util.limits import checkpoint
+
+_LARGEST_DENOMINATOR = 1 << 26  # of a trace, which is 1 over a product of dimensions
+
+
+class Form(NamedTuple):
+    real: Row
+    imag: Row
+
+
+def entries(built: MomentProgram, data: ExactData, i: Array, j: Array) -> Iterator[Terms]:
+    """The polynomials of the entries for these pairs of slots; see `matrices.py`."""
+    rows, layout, product = built.rows, built.layout, built.formulation.exact_product
+    members = layout.blocks.members
+    listed = built.formulation.alphabet.decode(rows.words[members])
+    phases = [1 if phase == 1 else -IMAGINARY_UNIT for phase in layout.phases.tolist()]
+    vectors: list[Terms] = [{u: phase} for u, phase in zip(listed, phases, strict=True)]
+    adjoints = list(map(words.adjoint, vectors))
+    matrices = [rows.matrices[k] for k in rows.matrix[members]]
+    components = rows.component[members].tolist()
+
+    def commutator(p: Terms, q: Terms) -> Terms:
+        return words.minus(product(p, q), [product(q, p)])
+
+    for a, b in zip(i.tolist(), j.tolist(), strict=True):
+        checkpoint()
+        star, v, matrix = adjoints[a], vectors[b], matrices[a]
+        if matrix.constraint is None:
+            yield product(star, v)
+            continue
+        constraint = data.constraints[matrix.constraint]
+        if isinstance(constraint, AnticommutatorPositivity):
+            yield words.total(product(star, v), product(v, star))
+        elif isinstance(constraint, Stationarity):
+            of_v, of_star = (commutator(constraint.terms, p) for p in (v, star))
+            if matrix.is_double:
+                both = commutator(star, of_v), commutator(v, of_star)
+                yield words.scaled(words.total(*both), Fraction(1, 4))
+            else:  # [H, u]* = −[H, u*]
+                difference = words.minus(product(star, of_v), [product(of_star, v)])
+                yield words.scaled(difference, Fraction(1, 2))
+        else:
+            g = polynomials_in(constraint)
+            middle = g[components[a] * math.isqrt(len(g)) + components[b]]
+            yield product(product(star, middle), v)
+
+
+def equations(built: MomentProgram, data: ExactData) -> Iterator[tuple[Terms, Fraction]]:
+    """The polynomial of each of `built.equations`, and how far from 0 its moment may be."""
+    formulation, stated = built.formulation, built.equations
+    product, decode = formulation.exact_product, formulation.alphabet.decode
+    for k, u, v in zip(
+        stated.source.tolist(), decode(stated.left), decode(stated.right), strict=True
+    ):
+        checkpoint()
+        # A multiplier may be the mirror image of a word, which is not in normal form.
+        left, right = words.word_product((), u), words.word_product((), v)
+        if k < 0:
+            yield words.minus(product(left, right), [product(right, left)]), Fraction(0)
+            continue
+        (p,) = polynomials_in(data.constraints[k])
+        room = data.uncertainties[k + 1]
+        if room:
+            room *= 2 ** isinstance(data.constraints[k], Stationarity)
+            room *= Fraction(formulation.extents.norm({u + v: 1}))
+        if isinstance(data.constraints[k], Stationarity):
+            yield words.minus(product(p, left), [product(left, p)]), room
+        else:
+            yield product(product(left, p), right), room
+
+
+class ExactMoments:
+    """Writes reduced polynomials in the unknowns, with the identifications of a relaxation."""
+
+    def __init__(self, built: MomentProgram) -> None:
+        self._formulation = built.formulation
+        self._moments = MomentTable.of(built.formulation, built.moments.group)
+        self.table = self._moments.table
+        self._of_word: dict[Word, list[tuple[int, fmpq, fmpq]]] = {}
+
+    def _name(self, listed: Sequence[Word]) -> None:
+        """Find the terms (unknown, real part, imaginary part) of each word's moment."""
+        formulation = self._formulation
+        codes = formulation.alphabet.encode(listed)
+        terms = TermArrays(np.arange(len(codes)), np.ones(len(codes), complex), codes)
+        source, factor, named = self._moments.named(formulation.quotient.identified(terms))
+        numbers = self.table.add(named)
+        # With real data, a moment is real or imaginary as its word is.
+        is_imaginary = formulation.alphabet.phases(named) != 1
+        has_real = ~(formulation.real & is_imaginary)
+        has_imaginary = (numbers > 0) & (is_imaginary | (not formulation.real))
+        exact = {c: (_simplest(c.real), _simplest(c.imag)) for c in set(factor.tolist())}
+        self._of_word.update((word, []) for word in listed)
+        for k, c, w, *has in zip(
+            *(x.tolist() for x in (source, factor, numbers, has_real, has_imaginary)), strict=True
+        ):
+            x, y = exact[c]
+            self._of_word[listed[k]] += [(2 * w, x, y)] * has[0] + [(2 * w + 1, -y, x)] * has[1]
+
+    def forms(self, polynomials: Sequence[Terms]) -> list[Form]:
+        new = [
+            w for w in dict.fromkeys(w for p in polynomials for w in p) if w not in self._of_word
+        ]
+        if new:
+            self._name(new)
+        found = []
+        for p in polynomials:
+            checkpoint()
+            real: Row = {}
+            imag: Row = {}
+            for word, c in p.items():
+                a, b = _flint(c.real), _flint(c.imag)
+                for j, x, y in self._of_word[word]:
+                    real[j] = real.get(j, 0) + a * x - b * y
+                    if b or y:
+                        imag[j] = imag.get(j, 0) + a * y + b * x
+            found.append(Form(*({j: c for j, c in row.items() if c} for row in (real, imag))))
+        return found
+
+    def conjugacy(self) -> Iterator[Row]:
+        """The equations L(w*) = conj L(w), for all words of the table and those that they add."""
+        formulation, done = self._formulation, 0
+        while done < len(self.table):
+            listed = formulation.alphabet.decode(self.table.words[done:])
+            done = len(self.table)
+            pairs = [
+                ({w: 1}, formulation.exact_product(words.adjoint({w: 1}), {(): 1})) for w in listed
+            ]
+            # The value of w + w* is real, and that of w − w* is imaginary.
+            yield from (form.imag for form in self.forms([words.total(*pair) for pair in pairs]))
+            yield from (
+                form.real for form in self.forms([words.minus(w, [star]) for w, star in pairs])
+            )
+
+
+def _flint(x: Coefficient) -> fmpq:
+    return fmpq(x.numerator, x.denominator)
+
+
+def _simplest(factor: float) -> fmpq:
+    exact = Fraction(factor).limit_denominator(_LARGEST_DENOMINATOR)
+    assert float(exact) == factor
+    return _flint(exact)

@@ -1,0 +1,135 @@
+"""Solving a relaxation in extended precision, and the bound that this proves."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from ncpop.algebra.exact import words
+from ncpop.algebra.exact.words import Terms
+from ncpop.relaxation.guarantee.verdict import natural_scale
+from ncpop.relaxation.pipeline import MomentProgram
+from ncpop.relaxation.precision.data import decimals, exactly_reduced, is_real, obstacle
+from ncpop.relaxation.precision.program import ExactProgram, building_seconds, exact_program
+from ncpop.sdp import tolerances
+from ncpop.sdp.reductions.elimination import ContradictionError
+from ncpop.sdp.solution import Digits, Settings, Solution
+from ncpop.sdp.wide import cost
+from ncpop.sdp.wide.numbers import Wide
+from ncpop.sdp.wide.solve import WideSolution, proved_value, solve
+from ncpop.util.arrays import Array, dagger
+from ncpop.util.errors import TooLargeError
+from ncpop.util.limits import STOPS, stop_reason, unlimited
+from ncpop.util.log import log
+from ncpop.util.memory import fits_in_memory
+
+LONGEST = 3600.0  # the most seconds that the cost model may predict
+_OVERRUN = 3  # a run may take this many times what is allowed for the prediction
+_TOO_LARGE = "the relaxation is too large for extended precision"
+# The bits of the data: so many, and so many for each bit of the tolerance. A problem with no
+# interior needs μ at a power of the tolerance, and a frame loses the bits of μ up to twice.
+_LEAST_BITS, _BITS_PER_BIT = 128, 8
+
+
+def _bits(tolerance: float) -> int:
+    return _LEAST_BITS + math.ceil(-_BITS_PER_BIT * math.log2(min(tolerance, tolerances.OPTIMAL)))
+
+
+def _refusal(built: MomentProgram, tolerance: float, seconds: float) -> str:
+    if reason := obstacle(built):
+        return reason
+    estimate = cost.estimate(built.program, tolerance)
+    predicted = estimate.seconds + building_seconds(built)
+    if predicted > LONGEST or not fits_in_memory(estimate.bytes):
+        return _TOO_LARGE
+    if predicted > seconds:
+        return (
+            f"extended precision would take about {predicted:.0f} s, and a tolerance below "
+            f"{tolerances.BEYOND_DOUBLES:.0e} asks for it"
+        )
+    return ""
+
+
+def solve_widely(
+    built: MomentProgram,
+    settings: Settings,
+    seconds: float = LONGEST,
+    sign: int = 1,
+    margins: Terms | None = None,
+) -> tuple[MomentProgram, Solution]:
+    """The relaxation that was solved, which may have less symmetry, and its solution.
+
+    That has no `y` if the solve was not possible within the predicted `seconds`, or failed. The
+    `margins` are taken off the objective.
+    """
+    tolerance = settings.tolerance
+    bits = _bits(tolerance)
+    if reason := _refusal(built, tolerance, seconds):
+        return built, Solution("inaccurate", reason=reason)
+    try:
+        built, data = exactly_reduced(built, bits, faces=False)
+        if reason := _refusal(built, tolerance, seconds):
+            return built, Solution("inaccurate", reason=reason)
+        if not built.kept.any() or (built.formulation.real and not is_real(built, data)):
+            raise ContradictionError
+        log(settings.verbose, f"{'again':<16}in extended precision")
+        if margins:
+            lowered = words.minus(data.objective, [built.formulation.exact_form(margins)])
+            data = data._replace(objective=lowered)
+        exact = exact_program(built, data, bits, seconds)
+        is_bounded = built.stated.extents.confines(built.stated.alphabet.letters)
+        arguments = natural_scale(built, 0), is_bounded, _OVERRUN * seconds, sign
+        found = solve(exact.split(), settings, *arguments)
+    except TooLargeError:
+        return built, Solution("inaccurate", reason=_TOO_LARGE)
+    except (ContradictionError, np.linalg.LinAlgError):
+        return built, Solution("inaccurate", reason="extended precision found no solution")
+    except STOPS as stop:
+        return built, Solution("stopped", reason=stop_reason(stop))
+    if found.y is None:
+        return built, Solution(found.status, iterations=found.iterations, reason=found.reason)
+    with unlimited():
+        return built, _checked(built, exact, found, data.uncertainties[0], tolerance, is_bounded)
+
+
+def _checked(
+    built: MomentProgram,
+    exact: ExactProgram,
+    found: WideSolution,
+    uncertainty: Fraction,
+    tolerance: float,
+    is_bounded: bool,
+) -> Solution:
+    """The bound that the factors prove on the whole blocks. So it trusts no vector or reduction."""
+    assert found.y is not None
+    whole, y = exact.whole, found.y.floats()
+    columns = [[Wide.of_floats(np.zeros((side, 1)))] for side in whole.sizes]
+    for (block, vectors), factor in zip(exact.parts, found.factors, strict=True):
+        columns[block].append(vectors.matmul(factor, whole.floor))
+    factors = [Wide.joined(own[1:] or own, axis=1) for own in columns]
+    sizes = whole.bounds if is_bounded else np.maximum(whole.bounds, np.abs(y))
+    bound = proved_value(whole, factors, sizes) - uncertainty
+    (value,) = whole.objective.reshape(1, -1).matmul(found.y[:, None], whole.floor)[0].fractions()
+
+    error = max(found.quality.error, float(abs(value - bound)) + found.quality.violation_cost)
+    quality = replace(found.quality, dual=_float_below(bound), error=error)
+    status, reason = found.status, found.reason
+    if status == "optimal" and not error <= tolerances.CHECK_ALLOWANCE * tolerance * quality.scale:
+        status, reason = "inaccurate", "its bound in extended precision fails the check"
+    by_block = dict(zip(exact.blocks, factors, strict=False))
+    digits = Digits(bound, value, by_block, tolerance, decimals(_bits(tolerance)))
+    moments = np.append(y, np.nan)
+    own = np.array([sum(c * moments[j] for j, c in row.items()) for row in exact.leaders], float)
+    gram = _packed(found.factors[: len(built.program.sizes)])
+    return Solution(status, own, gram, quality, found.iterations, reason, digits=digits)
+
+
+def _float_below(value: Fraction) -> float:
+    nearest = float(value)
+    return nearest if nearest <= value else math.nextafter(nearest, -math.inf)
+
+
+def _packed(factors: list[Wide]) -> Array:
+    matrices = (f @ dagger(f) for f in map(Wide.floats, factors))
+    return np.concatenate([x[np.triu_indices(len(x))] for x in matrices])

@@ -1,0 +1,1 @@
+"""Programs and an interior-point method with as many digits as a tolerance needs."""
