@@ -17,6 +17,7 @@ nav:
       - Symmetry: symmetry.md
       - Solvers and accuracy: solvers.md
       - Large problems: large-problems.md
+      - High precision and high degree: precision.md
       - Operators and proofs: recovery.md
       - Sweeps: sweeps.md
       - Notebooks and plots: display.md

@@ -167,7 +167,10 @@ class Polynomial:
                 raise InputError(f"The point needs a {a.kind} number for {v}.")
             change |= {a: {(): c}, a.adjoint: {(): c.conjugate()}}
         total = words.substituted(self._terms, change).get((), 0)
-        if self.degree > _LOW_DEGREE and not is_exact(total) and abs(total) < math.inf:
+        has_floats = not all(
+            is_exact(c) for p in (self._terms, *change.values()) for c in p.values()
+        )
+        if has_floats and self.degree > _LOW_DEGREE and abs(total) < math.inf:
             exact = {a: words.precisely(p) for a, p in change.items()}
             total = inexact(words.substituted(words.precisely(self._terms), exact).get((), 0))
         value = as_plain_number(total)

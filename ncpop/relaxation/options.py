@@ -31,7 +31,7 @@ class Options:
         most_rows: A moment matrix with more rows is refused.
         cliques_for_orbits: Whether each of the `cliques` stands for its images under the problem's
             symmetries. Those then identify moments even if they do not keep the cliques.
-        only_permutations: Use no symmetries but signs, phases and permutations of the letters.
+        only_permutations: Use no symmetries but signs, phases and exact permutations.
         centres: Values about which to expand variables, in place of the middles of their ranges.
     """
 

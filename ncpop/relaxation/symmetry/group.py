@@ -141,6 +141,9 @@ def find_group(
             break
         projectors, measurements = projectors if is_swapped else set(), moved
 
+    if options.only_permutations:
+        group = group.keeping([_is_exact(working, g) for g in group.generators])
+
     # The blocks of term sparsity are sets of words, which neither of these would keep.
     if not (options.term or options.is_pruned or options.only_permutations):
         charges, notes = find_charges(working)

@@ -176,34 +176,36 @@ class Wide:
         needed = -((floor - 1 - left_out - self.exponent - other.exponent) // DIGIT)
         return min(max(needed, 1), len(self.digits) + len(other.digits) - 1)
 
-    def _bilinear(
-        self, other: Wide, product: Callable[[int, Array], Array], terms: int, floor: int
-    ) -> Wide:
-        """`product` multiplies the digit with some number by one of the other array."""
-        count, first = self._product_digits(other, terms, floor), product(0, other.digits[0])
-        digits, pending = np.zeros((_ROOM + count, *first.shape), first.dtype), 0
-        assert terms <= _MOST_TERMS
-        for i in range(min(count, len(self.digits))):
-            if pending + terms > _MOST_TERMS:
-                _carry(digits.reshape(len(digits), -1).view(float))
-                pending = 0
-            for j, digit in enumerate(other.digits[: count - i]):
-                digits[_ROOM + i + j] += product(i, digit) if i or j else first
-            pending += terms
-        exponent = self.exponent + other.exponent + DIGIT * _ROOM
-        return _carried(digits, exponent).rounded(floor)
+    def _product(self, other: Wide, digits: Array, floor: int) -> Wide:
+        """From the sums of the products of digits, after `_ROOM` zeros."""
+        return _carried(digits, self.exponent + other.exponent + DIGIT * _ROOM).rounded(floor)
 
     def times(self, other: Wide, floor: int) -> Wide:
-        """Number by number, with NumPy's broadcasting."""
-        return self._bilinear(other, lambda i, digit: self.digits[i] * digit, 1, floor)
+        """Number by number, with NumPy's broadcasting between arrays of as many axes."""
+        count = self._product_digits(other, 1, floor)
+        shape = _ROOM + count, *np.broadcast_shapes(self.shape, other.shape)
+        digits = np.zeros(shape, np.result_type(self.digits, other.digits))
+        for i, digit in enumerate(self.digits[:count]):
+            products = digit * other.digits[: count - i]
+            digits[_ROOM + i : _ROOM + i + len(products)] += products
+        return self._product(other, digits, floor)
 
     def sparse_matmul(self, indices: Array, starts: Array, other: Wide, floor: int) -> Wide:
         """For a vector that is the data of a CSR matrix with these column indices and starts."""
-        shape = len(starts) - 1, other.shape[0]
-        count = self._product_digits(other, terms := int(np.diff(starts).max(initial=1)), floor)
-        matrices = [sparse.csr_array((d, indices, starts), shape) for d in self.digits[:count]]
-        other = other.moved(lambda digits: np.ascontiguousarray(digits[:count]))
-        return self._bilinear(other, lambda i, digit: matrices[i] @ digit, terms, floor)
+        height, terms = len(starts) - 1, int(np.diff(starts).max(initial=1))
+        assert terms <= _MOST_TERMS
+        count, pending = self._product_digits(other, terms, floor), 0
+        others = np.ascontiguousarray(other.digits[:count])
+        shape = _ROOM + count, height, other.shape[1]
+        digits = np.zeros(shape, np.result_type(self.digits, others))
+        for i, own in enumerate(self.digits[:count]):
+            if (pending := pending + terms) > _MOST_TERMS:
+                _carry(digits.reshape(len(digits), -1).view(float))
+                pending = terms
+            matrix = sparse.csr_array((own, indices, starts), (height, other.shape[0]))
+            for j, digit in enumerate(others[: count - i]):
+                digits[_ROOM + i + j] += matrix @ digit
+        return self._product(other, digits, floor)
 
     def matmul(self, other: Wide, floor: int) -> Wide:
         """As `numpy.matmul`, for matrices or stacks of them.
@@ -226,5 +228,4 @@ class Wide:
             at = len(own) - 1 - s
             of_left = left[..., (at + low) * inner : (at + high) * inner]
             np.matmul(of_left, right[..., low * inner : high * inner, :], out=digits[_ROOM + s])
-        exponent = self.exponent + other.exponent + DIGIT * _ROOM
-        return _carried(digits, exponent).rounded(floor)
+        return self._product(other, digits, floor)
