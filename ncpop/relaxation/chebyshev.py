@@ -137,12 +137,6 @@ class ChebyshevFormulation(Formulation):
         is_rounded = any(map(words.has_rounded, polynomials_in(given)))
         return mapped(changed, words.in_floats) if is_rounded else changed
 
-    def exact_product(self, left: Terms, right: Terms) -> Terms:
-        product = chebyshev.product(left, right, self.intervals)
-        if not any(map(self.rules.find, product)):
-            return product
-        return self.exact_form(chebyshev.to_powers(product, self.intervals))
-
     @property
     def has_symmetric_form(self) -> bool:
         """Whether a signed permutation that keeps the words' coefficients keeps the problem."""

@@ -22,8 +22,8 @@ from ncpop.algebra.constraints import (
     mapped,
     polynomials_in,
 )
-from ncpop.algebra.exact import words
-from ncpop.algebra.exact.chebyshev import Intervals, to_chebyshev
+from ncpop.algebra.exact import chebyshev, words
+from ncpop.algebra.exact.chebyshev import Intervals
 from ncpop.algebra.exact.coefficients import Coefficient, fits_a_float, is_exact
 from ncpop.algebra.exact.completion import complete
 from ncpop.algebra.exact.letters import Letter, Word, sorted_letters
@@ -301,15 +301,15 @@ class Formulation:
 
     def in_basis(self, terms: Terms) -> Terms:
         """A polynomial in the words that name this problem's moments."""
-        return to_chebyshev(terms, self.intervals)
+        return chebyshev.to_chebyshev(terms, self.intervals)
 
     def exact_form(self, terms: Terms) -> Terms:
         """A polynomial with rational coefficients, reduced, and in that basis."""
         return self.in_basis(self.completion.exact_rules.reduce(terms) if self.rules else terms)
 
     def exact_product(self, left: Terms, right: Terms) -> Terms:
-        """The reduced product of two such polynomials."""
-        return self.exact_form(words.product(left, right))
+        """The reduced product of two such polynomials, if no rule is rounded."""
+        return self.quotient.reduced(chebyshev.product(left, right, self.intervals))
 
     def valued(self, terms: Terms) -> Terms:
         """A reduced polynomial in the words that name moments."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.rewriting import Rules
-from ncpop.algebra.exact.words import Terms
+from ncpop.algebra.exact.words import Terms, collect
 from ncpop.algebra.packed.alphabet import Alphabet, TermArrays
 from ncpop.algebra.packed.commuting import Commuting
 from ncpop.algebra.packed.polynomials import PolynomialList
@@ -78,6 +78,12 @@ class Quotient:
         factor = np.concatenate([np.ones(len(different)), replacements.factor])
         pool = stacked([different, replacements.words])
         return TermArrays(terms.source[term], terms.factor[term] * factor[item], pool[item])
+
+    def reduced(self, terms: Terms) -> Terms:
+        """One polynomial in built-in normal form, reduced word by word."""
+        if not self.rules:
+            return terms
+        return collect((v, c * x) for w, c in terms.items() for v, x in self._reduce(w).items())
 
     def _reduce(self, word: Word) -> Terms:
         if word not in self._reduced:

@@ -110,6 +110,8 @@ def to_powers(terms: Terms, intervals: Intervals) -> Terms:
 
 def product(left: Terms, right: Terms, intervals: Intervals) -> Terms:
     """Of two polynomials in Chebyshev words, by Tⱼ·Tₖ = (Tⱼ₊ₖ + T₍|ⱼ₋ₖ|₎)/2."""
+    if not intervals:
+        return words.product(left, right)
     terms: list[tuple[Word, Coefficient]] = []
     for u, a in left.items():
         for v, b in right.items():

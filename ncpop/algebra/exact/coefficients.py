@@ -45,7 +45,7 @@ class _ExactNumber:
             norm = Fraction(c * c + d * d)
             return gaussian((a * c + b * d) / norm, (b * c - a * d) / norm)
         if operation is operator.mul:
-            return gaussian(a * c - b * d, a * d + b * c)
+            return gaussian(_times(a, c) - _times(b, d), _times(a, d) + _times(b, c))
         return gaussian(operation(a, c), operation(b, d))
 
     def __add__(self, other: Any) -> Coefficient:
@@ -74,6 +74,11 @@ class _ExactNumber:
 
     __radd__ = __add__
     __rmul__ = __mul__
+
+
+def _times(a: int | Fraction, b: int | Fraction) -> int | Fraction:
+    """Most numbers are real or imaginary, and arithmetic on a Fraction is slow even if it is 0."""
+    return a * b if a and b else 0
 
 
 @dataclass(frozen=True, eq=False)

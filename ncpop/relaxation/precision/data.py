@@ -25,6 +25,7 @@ from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Irrational, is_rounded_float, precise
 from ncpop.algebra.exact.words import Terms
 from ncpop.relaxation import pipeline
+from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.guarantee.asymmetry import asymmetry
 from ncpop.relaxation.partial_maps import gives_sums
 from ncpop.relaxation.pipeline import MomentProgram
@@ -141,7 +142,7 @@ def has_exact_symmetry(built: MomentProgram, data: ExactData) -> bool:
     if group is None:
         return True
     is_finite = not (group.charges or group.exchanges or formulation.last_outcomes)
-    if not is_finite or formulation.rules or formulation.is_trace:
+    if not (is_finite and _may_keep_symmetry(formulation)):
         return False
     letters = formulation.alphabet.letters
     if asymmetry(group, np.ones(len(letters) + 1)) is None:
@@ -174,14 +175,16 @@ def exactly_reduced(
 
     Without `faces`, it lacks the equations that only positivity implies.
     """
-    options = built.options
-    if options.faces and not faces:
-        options = replace(options, faces=False)
-        if built.uses_faces():
-            built = pipeline.build(built.stated, options)
-    for fewer in replace(options, only_permutations=True), replace(options, symmetry=None), None:
-        data = exact_data(built, bits)
-        if fewer is None or has_exact_symmetry(built, data):
-            break
-        built = pipeline.build(built.stated, fewer)
+    options = replace(built.options, faces=built.options.faces and faces)
+    steps = [replace(options, symmetry=None)]
+    if _may_keep_symmetry(built.formulation):
+        steps.insert(0, replace(options, only_permutations=True))
+    if built.uses_faces() and not faces:
+        built = pipeline.build(built.stated, steps.pop(0))
+    while not has_exact_symmetry(built, data := exact_data(built, bits)):
+        built = pipeline.build(built.stated, steps.pop(0))
     return built, data
+
+
+def _may_keep_symmetry(formulation: Formulation) -> bool:
+    return not (formulation.rules or formulation.is_trace)

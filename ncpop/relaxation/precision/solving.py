@@ -23,6 +23,7 @@ from ncpop.util.errors import TooLargeError
 from ncpop.util.limits import STOPS, stop_reason, unlimited
 from ncpop.util.log import log
 from ncpop.util.memory import fits_in_memory
+from ncpop.util.threads import Threads
 
 LONGEST = 3600.0  # the most seconds that the cost model may predict
 _OVERRUN = 3  # a run may take this many times what is allowed for the prediction
@@ -63,6 +64,13 @@ def solve_widely(
     That has no `y` if the solve was not possible within the predicted `seconds`, or failed. The
     `margins` are taken off the objective.
     """
+    with Threads().parallel_blas(False):  # most products are small, and threads only wait
+        return _solve(built, settings, seconds, sign, margins)
+
+
+def _solve(
+    built: MomentProgram, settings: Settings, seconds: float, sign: int, margins: Terms | None
+) -> tuple[MomentProgram, Solution]:
     tolerance = settings.tolerance
     bits = _bits(tolerance)
     if reason := _refusal(built, tolerance, seconds):

@@ -22,10 +22,12 @@ from ncpop.sdp.program import BlockSDP, unpack
 from ncpop.sdp.wide.numbers import Wide
 from ncpop.sdp.wide.program import WideSDP
 from ncpop.util.arrays import Array, batches, dagger
+from ncpop.util.threads import Threads
 
 _NUMBERS_AT_ONCE = 1 << 17
 _FLOAT_FLOOR = -50  # the local data is computed to this binary place
 _SPARE_BITS = 30  # the rounding of the program's own data stays so far below the local data
+_PARALLEL_COLUMNS = 1000
 _MOST_ORTHOGONALIZATIONS = 6
 
 
@@ -79,7 +81,8 @@ class Frame:
         # A pass in doubles removes about 15 digits of the condition number, and the next the rest.
         for _ in range(_MOST_ORTHOGONALIZATIONS):
             entries = self._entries()
-            inverse, error = self._orthogonalizing(entries[:, 1:])
+            with Threads().parallel_blas(entries.shape[1] > _PARALLEL_COLUMNS):
+                inverse, error = self._orthogonalizing(entries[:, 1:])
             self._t = self._product(self._t, Wide.of_floats(inverse))
             if error <= tolerances.LOCAL_DATA:
                 break

@@ -119,8 +119,7 @@ class Run:
         missing = 0.0
         while True:
             # 1. Steps in doubles.
-            with point.cone.threads.parallel_blas(False):
-                self._steps(point, max(_OVERSHOOT * missing, tolerances.ROUND))
+            self._steps(point, max(_OVERSHOOT * missing, tolerances.ROUND))
             shrinkage = point.shrinkage / point.tau
             violation *= shrinkage
 
