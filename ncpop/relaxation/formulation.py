@@ -308,8 +308,9 @@ class Formulation:
         return self.in_basis(self.completion.exact_rules.reduce(terms) if self.rules else terms)
 
     def exact_product(self, left: Terms, right: Terms) -> Terms:
-        """The reduced product of two such polynomials, if no rule is rounded."""
-        return self.quotient.reduced(chebyshev.product(left, right, self.intervals))
+        """The reduced product of two such polynomials. Rounded rules count at their binary values."""
+        product = self.quotient.reduced(chebyshev.product(left, right, self.intervals))
+        return words.rationalized(product) if self.rules else product
 
     def valued(self, terms: Terms) -> Terms:
         """A reduced polynomial in the words that name moments."""

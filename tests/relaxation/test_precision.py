@@ -165,14 +165,28 @@ def test_an_ideal_behaviour_leaves_a_guess_of_one_half(angle):
 
 def test_a_value_an_ulp_outside_the_quantum_set_earns_nothing():
     assert Fraction(8**0.5) ** 2 > 8
-    result = nc.maximize(A[0], [nc.expect(CHSH) == 8**0.5], level=2, tolerance=1e-14)
-    assert result.status == "optimal" and 0 < result.bound < 1e-6
+    with pytest.warns(nc.NcpopWarning, match="write them as Fractions"):
+        result = nc.maximize(A[0], [nc.expect(CHSH) == 8**0.5], level=2, tolerance=1e-14)
+    assert 0 < result.bound < 3 * result.error < 1e-6
 
 
-def test_a_rounded_inequality_holds_for_the_number_that_was_meant():
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        [x * x <= 0.3],
+        [x * x == 0.3],
+        [x * x + y * y == 0.3],
+        [x >= -1, x <= 1, nc.expect(x * x) == 0.3],
+    ],
+    ids=["inequality", "rule", "equation", "value"],
+)
+def test_a_rounded_constraint_holds_for_the_number_that_was_meant(constraints):
     assert Fraction(0.3) < Fraction(3, 10)
-    bound = nc.maximize(x, [x * x <= 0.3], tolerance=1e-25).precise_bound
-    assert 0 < bound**2 - Fraction(3, 10) < 1e-14
+    with pytest.warns(nc.NcpopWarning, match="write them as Fractions"):
+        result = nc.maximize(x, constraints, level=2, tolerance=1e-25)
+    for bound in result.precise_bound, result.certify().bound:
+        assert 0 < bound - digits_of(sqrt(Rational(3, 10))) < 2e-13
+    assert result.precise_bound - digits_of(sqrt(Rational(3, 10))) < 2 * result.error
 
 
 def test_wrong_vectors_can_only_loosen_the_bound(monkeypatch):
@@ -211,9 +225,9 @@ def test_ctrl_c_keeps_the_digits_so_far(monkeypatch):
 
 
 def test_a_refusal_names_its_cause_and_keeps_the_bound(monkeypatch):
-    with pytest.warns(nc.NcpopWarning, match="write floats as Fractions"):
-        result = nc.maximize(x + y, [x * x + y * y == 0.3], tolerance=1e-20)
-    assert result.bound == pytest.approx(0.6**0.5)
+    with pytest.warns(nc.NcpopWarning, match="products of values"):
+        result = nc.maximize(nc.tr(D[0]) * nc.tr(D[1]), tolerance=1e-20)
+    assert result.bound == pytest.approx(1)
     monkeypatch.setattr(solving, "building_seconds", lambda built: 100.0)
     with pytest.warns(nc.NcpopWarning, match="a tolerance below 1e-12 asks for it"):
         assert singular_quartic(6).bound < -0.0141154

@@ -75,8 +75,8 @@ def test_the_digits_of_a_file(coefficient, digits, note, cost, tmp_path):
 
 
 def test_digits_that_a_file_cannot_have_are_refused(tmp_path):
-    relaxation = nc.Problem(minimize=p.X, constraints=[p.X * p.X == 0.3]).relax()
-    with pytest.raises(nc.NcpopError, match="write floats as Fractions"):
+    relaxation = nc.Problem(minimize=nc.tr(S) * nc.tr(T)).relax()
+    with pytest.raises(nc.NcpopError, match="products of values"):
         relaxation.write_sdpa(tmp_path / "p.dat-s", digits=40)
     assert not list(tmp_path.iterdir())
 

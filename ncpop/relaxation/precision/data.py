@@ -42,22 +42,18 @@ class ExactData(NamedTuple):
         constraints: Each inequality is loosened by its uncertainty.
         uncertainties: For the objective and then each constraint, a bound on the norm of the
             difference from the polynomial that the user may have meant.
+        rule_error: The same for the reduced form of a word, as a share of the word's norm.
     """
 
     objective: Terms
     constraints: list[Constraint]
     uncertainties: list[Fraction]
+    rule_error: float
 
 
 def obstacle(built: MomentProgram) -> str:
     """Why this relaxation has no exact form, if so."""
     formulation = built.formulation
-    given = [c.terms for c in built.stated.origin.constraints if isinstance(c, Identity)]
-    if any(map(words.has_rounded, given)):
-        return (
-            "extended precision needs rational coefficients in operator identities; write floats "
-            "as Fractions"
-        )
     if formulation.is_nonlinear and (formulation.rules or formulation.is_trace):
         return "extended precision takes products of values only without traces and identities"
     if formulation.invariants and gives_sums(formulation):
@@ -90,25 +86,37 @@ def exact_data(built: MomentProgram, bits: int) -> ExactData:
         size = sum(built.stated.extents.norm(restated(p)) for p in polynomials)
         return Fraction(size) / Fraction(10) ** (digits - _LOST_DIGITS)
 
-    objective = formulation.exact_form(words.hermitian_part(restated(origin.objective)))
-    constraints, uncertainties = [], [irrational_error([origin.objective])]
+    rules = [formulation.completion.relations[r.source] for r in formulation.rules.by_word.values()]
+    # A rounded rule takes a word to one word, and is applied at most once for each pair of letters.
+    rule_error = tolerances.DATA_ROUNDING * formulation.degree**2 * any(r.is_rounded for r in rules)
+
+    def reduction_error(polynomials: list[Terms]) -> Fraction:
+        return Fraction(rule_error and rule_error * sum(map(formulation.extents.norm, polynomials)))
+
+    objective = words.hermitian_part(restated(origin.objective))
+    constraints = []
+    uncertainties = [irrational_error([origin.objective]) + reduction_error([objective])]
     for k, given in enumerate(origin.constraints):
         constraint, uncertainty = mapped(given, restated), irrational_error(polynomials_in(given))
         if _is_uncertain(given):
             size = sum(map(formulation.extents.norm, polynomials_in(formulation.constraints[k])))
             inherited = formulation.origin.errors[k + 1 : k + 2]
             uncertainty += Fraction(tolerances.DATA_ROUNDING * size + sum(inherited))
+        uncertainty += reduction_error(polynomials_in(constraint))
         constraints.append(_loosened(constraint, uncertainty))
         uncertainties.append(uncertainty)
     for pair in origin.products:
         product = words.product(*(polynomials_in(constraints[k])[0] for k in pair))
-        constraints.append(MatrixInequality(((product,),)))
-        uncertainties.append(Fraction(0))
-    reduced = [
-        mapped(c, formulation.in_basis if isinstance(c, Identity) else formulation.exact_form)
-        for c in constraints
+        uncertainties.append(reduction_error([product]))
+        constraints.append(_loosened(MatrixInequality(((product,),)), uncertainties[-1]))
+
+    def reduced(p: Terms) -> Terms:
+        return words.rationalized(formulation.quotient.reduced(formulation.in_basis(p)))
+
+    constraints = [
+        mapped(c, formulation.in_basis if isinstance(c, Identity) else reduced) for c in constraints
     ]
-    return ExactData(objective, reduced, uncertainties)
+    return ExactData(reduced(objective), constraints, uncertainties, rule_error)
 
 
 def _loosened(constraint: Constraint, uncertainty: Fraction) -> Constraint:

@@ -37,14 +37,20 @@ class Form(NamedTuple):
     imag: Row
 
 
+def _slot_polynomials(built: MomentProgram) -> tuple[list[Terms], list[Terms]]:
+    """The u* and the u of each slot, which is its word divided by its phase."""
+    layout = built.layout
+    listed = built.formulation.alphabet.decode(built.rows.words[layout.blocks.members])
+    phases = [1 if phase == 1 else -IMAGINARY_UNIT for phase in layout.phases.tolist()]
+    vectors: list[Terms] = [{u: phase} for u, phase in zip(listed, phases, strict=True)]
+    return list(map(words.adjoint, vectors)), vectors
+
+
 def entries(built: MomentProgram, data: ExactData, i: Array, j: Array) -> Iterator[Terms]:
     """The polynomials of the entries for these pairs of slots; see `matrices.py`."""
     rows, layout, product = built.rows, built.layout, built.formulation.exact_product
     members = layout.blocks.members
-    listed = built.formulation.alphabet.decode(rows.words[members])
-    phases = [1 if phase == 1 else -IMAGINARY_UNIT for phase in layout.phases.tolist()]
-    vectors: list[Terms] = [{u: phase} for u, phase in zip(listed, phases, strict=True)]
-    adjoints = list(map(words.adjoint, vectors))
+    adjoints, vectors = _slot_polynomials(built)
     matrices = [rows.matrices[k] for k in rows.matrix[members]]
     components = rows.component[members].tolist()
 
@@ -84,18 +90,56 @@ def equations(built: MomentProgram, data: ExactData) -> Iterator[tuple[Terms, Fr
         checkpoint()
         # A multiplier may be the mirror image of a word, which is not in normal form.
         left, right = words.word_product((), u), words.word_product((), v)
+        equation: Terms
         if k < 0:
-            yield words.minus(product(left, right), [product(right, left)]), Fraction(0)
-            continue
-        (p,) = polynomials_in(data.constraints[k])
-        room = data.uncertainties[k + 1]
-        if room:
-            room *= 2 ** isinstance(data.constraints[k], Stationarity)
-            room *= Fraction(formulation.extents.norm({u + v: 1}))
-        if isinstance(data.constraints[k], Stationarity):
-            yield words.minus(product(p, left), [product(left, p)]), room
+            equation = words.minus(product(left, right), [product(right, left)])
+            error = Fraction(2 * data.rule_error)
         else:
-            yield product(product(left, p), right), room
+            (p,) = polynomials_in(data.constraints[k])
+            error = data.uncertainties[k + 1]
+            if data.rule_error:
+                error += Fraction(2 * data.rule_error * formulation.extents.norm(p))
+            if isinstance(data.constraints[k], Stationarity):
+                equation, error = words.minus(product(p, left), [product(left, p)]), 2 * error
+            else:
+                equation = product(product(left, p), right)
+        yield equation, error and error * Fraction(formulation.extents.norm({u + v: 1}))
+
+
+def margins(built: MomentProgram, data: ExactData, i: Array, j: Array) -> Iterator[Terms]:
+    """The part δ·u*v of each entry that comes from loosening its constraint by δ."""
+    rows, members = built.rows, built.layout.blocks.members
+    adjoints, vectors = _slot_polynomials(built)
+    uncertainties = [
+        data.uncertainties[k + 1] * (k >= 0) for k in rows.constraint[members].tolist()
+    ]
+    components = rows.component[members].tolist()
+    for a, b in zip(i.tolist(), j.tolist(), strict=True):
+        margin = uncertainties[a] * (components[a] == components[b])
+        product = built.formulation.exact_product(adjoints[a], vectors[b]) if margin else {}
+        yield words.scaled(product, margin)
+
+
+def diagonal_margins(built: MomentProgram, data: ExactData) -> list[Fraction]:
+    """For each slot, what its diagonal entry must gain to make up for the errors of rounded rules.
+
+    If |Eᵢⱼ| ≤ e·sᵢ·sⱼ in a block of the side n, then E + n·e·diag(s²) ⪰ 0.
+    """
+    formulation, rows, blocks = built.formulation, built.rows, built.layout.blocks
+    if not data.rule_error:
+        return [Fraction(0)] * len(blocks.members)
+    norm = formulation.extents.norm
+    # An entry is the result of up to 4 products. In a ground state H is uncertain too.
+    errors = [
+        4 * data.rule_error * max(map(norm, polynomials_in(c)), default=0)
+        + 2 * float(uncertainty) * isinstance(c, Stationarity)
+        for c, uncertainty in zip(data.constraints, data.uncertainties[1:], strict=True)
+    ]
+    by_slot = np.array([*errors, data.rule_error])[rows.constraint[blocks.members]]
+    sizes = np.array(
+        [norm({u: 1}) for u in formulation.alphabet.decode(rows.words[blocks.members])]
+    )
+    return list(map(Fraction, (blocks.sizes[blocks.of_slot] * by_slot * sizes**2).tolist()))
 
 
 class ExactMoments:
@@ -146,20 +190,24 @@ class ExactMoments:
             found.append(Form(*({j: c for j, c in row.items() if c} for row in (real, imag))))
         return found
 
-    def conjugacy(self) -> Iterator[Row]:
-        """The equations L(w*) = conj L(w), for all words of the table and those that they add."""
+    def conjugacy(self, rule_error: float) -> Iterator[tuple[Form, Fraction]]:
+        """L(w*) − conj L(w) and how far it may be from 0, for the words of the table and theirs."""
         formulation, done = self._formulation, 0
         while done < len(self.table):
             listed = formulation.alphabet.decode(self.table.words[done:])
             done = len(self.table)
-            pairs = [
-                ({w: 1}, formulation.exact_product(words.adjoint({w: 1}), {(): 1})) for w in listed
-            ]
-            # The value of w + w* is real, and that of w − w* is imaginary.
-            yield from (form.imag for form in self.forms([words.total(*pair) for pair in pairs]))
-            yield from (
-                form.real for form in self.forms([words.minus(w, [star]) for w, star in pairs])
-            )
+            mirrored = [words.adjoint({w: 1}) for w in listed]
+            adjoints = [formulation.exact_product(p, {(): 1}) for p in mirrored]
+            forms = self.forms([{w: 1} for w in listed]), self.forms(adjoints)
+            for own, star, p, reduced in zip(*forms, mirrored, adjoints, strict=True):
+                room = rule_error * formulation.extents.norm(p) if reduced != p else 0
+                real, imag = _sum(star.real, own.real, -1), _sum(star.imag, own.imag, 1)
+                yield Form(real, imag), Fraction(room)
+
+
+def _sum(first: Row, second: Row, sign: int) -> Row:
+    total = first | {j: first.get(j, 0) + sign * c for j, c in second.items()}
+    return {j: c for j, c in total.items() if c}
 
 
 def _flint(x: Coefficient) -> fmpq:

@@ -1,13 +1,17 @@
 """From the exact forms of a relaxation to a wide program, and from its solution back."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 from flint import fmpq
+from scipy import sparse
 
+from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import rational
+from ncpop.algebra.exact.words import Terms
 from ncpop.relaxation.matrices import Blocks
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.precision import forms
@@ -20,7 +24,7 @@ from ncpop.sdp import tolerances
 from ncpop.sdp.wide.elimination import Row, Solved
 from ncpop.sdp.wide.numbers import Wide
 from ncpop.sdp.wide.program import Vectors, WideSDP
-from ncpop.util.arrays import Array, offsets, ranges
+from ncpop.util.arrays import Array, Sparse, offsets, ranges
 
 _SECONDS_PER_TERM = 4e-5
 _SECONDS_PER_MIXED_TERM = 4e-6
@@ -36,14 +40,17 @@ class ExactProgram:
         blocks: For the first ones, their numbers in the layout.
         parts: The blocks of `built.program`, as vectors over those of `whole`. Then the others.
         units: The natural size of each unknown, where its bound is only the most that is likely.
-        leaders: For each unknown of `built.program`, its value as a form in those of `whole`.
+        leaders: For each unknown of `built.program`, its value as a form in those of `whole`. A
+            last column is for the unknowns that the program leaves open.
+        loosenings: Likewise, the part of each entry of `whole` that allows for uncertain data.
     """
 
     whole: WideSDP
     blocks: list[int]
     parts: list[Vectors]
     units: Array
-    leaders: list[dict[int, float]]
+    leaders: Sparse
+    loosenings: Sparse
 
     def split(self) -> WideSDP:
         return self.whole.compressed(self.parts)
@@ -74,28 +81,28 @@ def exact_program(
     sizes = layout.blocks.sizes[blocks]
     _, slots = ranges(offsets(layout.blocks.sizes)[blocks], sizes)
     i, j = Blocks(sizes, slots).pairs()
-    entries = moments.forms(list(forms.entries(built, data, i, j)))
+    polynomials, margins = (
+        list(each(built, data, i, j)) for each in (forms.entries, forms.margins)
+    )
+    diagonal = forms.diagonal_margins(built, data)
+    for k in np.flatnonzero(i == j).tolist():
+        gain: Terms = {(): diagonal[i[k]]}
+        polynomials[k], margins[k] = (words.total(p, gain) for p in (polynomials[k], margins[k]))
+    entries, loosenings = moments.forms(polynomials), moments.forms(margins)
     entries = [
         Form(f.real, {} if a == b else f.imag) for f, a, b in zip(entries, i, j, strict=True)
     ]
     (objective,) = moments.forms([data.objective])
-    stated = list(forms.equations(built, data))
+    leaders = _leaders(built, moments)
     zeros: list[Row] = []
-    for form, (_, room) in zip(moments.forms([p for p, _ in stated]), stated, strict=True):
+    for form, room in _equations(built, data, moments):
         if room:
-            entries += [side for part in form if part for side in _sides(part, room)]
+            margin = fmpq(room.numerator, room.denominator)
+            entries += [side for part in form if part for side in _sides(part, margin)]
+            loosenings += [Form({0: margin}, {})] * (len(entries) - len(loosenings))
         else:
             zeros += form
-    for face in built.assembled.faces:
-        pairs = layout.i[face.entries], layout.j[face.entries]
-        zeros += [
-            part
-            for form in moments.forms(list(forms.entries(built, data, *pairs)))
-            for part in form
-        ]
     sizes = np.append(sizes, np.ones(len(entries) - len(i), np.int64))
-    leaders = _leaders(built, moments)
-    zeros += moments.conjugacy()
 
     # 2. Eliminate the equations. The unknowns that are left are still parts of moments.
     bounds = np.repeat(_word_sizes(built, moments.table.words), 2)
@@ -126,37 +133,60 @@ def exact_program(
     )
     parts = _parts(built, blocks.tolist(), floor)
     parts += [Vectors(k, Wide.of_floats(np.eye(1))) for k in range(len(blocks), len(sizes))]
-    # An unknown that occurs in no block has the number −1.
-    known = [
-        {column.get(j, -1): float(c) for j, c in solved.substituted(row).items()} for row in leaders
-    ]
+
+    def in_floats(listed: Sequence[Form]) -> Sparse:
+        """With a last column for the unknowns that occur in no block."""
+        terms = [
+            (k, column.get(j, len(free)), unit * float(c))
+            for k, form in enumerate(listed)
+            for unit, part in zip((1, 1j), form, strict=True)
+            for j, c in solved.substituted(part).items()
+        ]
+        i, j, values = (np.array([term[k] for term in terms]) for k in range(3))
+        return sparse.csr_array(
+            (values, (i.astype(int), j.astype(int))), (len(listed), len(free) + 1)
+        )
+
     logs = letter_logs(built.formulation)[moments.table.words[np.array(free) // 2]].sum(axis=1)
-    return ExactProgram(whole, blocks.tolist(), parts, np.exp2(logs), known)
+    return ExactProgram(
+        whole, blocks.tolist(), parts, np.exp2(logs), in_floats(leaders), in_floats(loosenings)
+    )
+
+
+def _equations(
+    built: MomentProgram, data: ExactData, moments: ExactMoments
+) -> Iterator[tuple[Form, Fraction]]:
+    """Those that are stated, those of faces, and those of conjugacy; each with its uncertainty."""
+    stated, layout = list(forms.equations(built, data)), built.layout
+    for face in built.assembled.faces:
+        pairs = layout.i[face.entries], layout.j[face.entries]
+        stated += [(p, Fraction(0)) for p in forms.entries(built, data, *pairs)]
+    yield from zip(moments.forms([p for p, _ in stated]), (room for _, room in stated), strict=True)
+    yield from moments.conjugacy(data.rule_error)
 
 
 def _logarithm(c: fmpq) -> int:
     return int(c.numerator).bit_length() - int(c.denominator).bit_length()
 
 
-def _sides(part: Row, room: Fraction) -> list[Form]:
+def _sides(part: Row, margin: fmpq) -> list[Form]:
     """The entries δ + part and δ − part."""
-    margin = fmpq(room.numerator, room.denominator)
     signed = ({j: sign * c for j, c in part.items()} for sign in (1, -1))
     return [Form(row | {0: row.get(0, 0) + margin}, {}) for row in signed]
 
 
-def _word_sizes(built: MomentProgram, words: Array) -> Array:
+def _word_sizes(built: MomentProgram, codes: Array) -> Array:
     """Bounds on the norms. Where there are none, the largest sizes that the data suggests."""
     formulation = built.formulation
     letters, logs = formulation.alphabet.letters, letter_logs(formulation)
     if formulation.extents.confines(letters):
-        sizes = formulation.extents.letter_sizes(letters)[words].prod(axis=1)
+        sizes = formulation.extents.letter_sizes(letters)[codes].prod(axis=1)
         return np.where(sizes == 1, 1, sizes * (1 + tolerances.CANCELLATION))
-    reach = moment_ranges(formulation, words, logs)
-    return np.asarray(np.exp2(logs[words].sum(axis=1) + np.maximum(reach.logs(reach.radii[-1]), 0)))
+    reach = moment_ranges(formulation, codes, logs)
+    return np.asarray(np.exp2(logs[codes].sum(axis=1) + np.maximum(reach.logs(reach.radii[-1]), 0)))
 
 
-def _leaders(built: MomentProgram, moments: ExactMoments) -> list[Row]:
+def _leaders(built: MomentProgram, moments: ExactMoments) -> list[Form]:
     """Unknown j of the program in doubles is Re(L(w)/e), for its word w and a factor e."""
     numbers = built.assembled.words[1:]
     if not len(numbers):
@@ -164,7 +194,7 @@ def _leaders(built: MomentProgram, moments: ExactMoments) -> list[Row]:
     factors = built.embedding[numbers, np.arange(1, len(numbers) + 1)].astype(complex).tolist()
     listed = built.formulation.alphabet.decode(built.moments.table.words[numbers])
     polynomials = [{w: rational(1 / e)} for w, e in zip(listed, factors, strict=True)]
-    return [form.real for form in moments.forms(polynomials)]
+    return [Form(form.real, {}) for form in moments.forms(polynomials)]
 
 
 def _parts(built: MomentProgram, blocks: list[int], floor: int) -> list[Vectors]:

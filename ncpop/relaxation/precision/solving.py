@@ -28,6 +28,10 @@ from ncpop.util.threads import Threads
 LONGEST = 3600.0  # the most seconds that the cost model may predict
 _OVERRUN = 3  # a run may take this many times what is allowed for the prediction
 _TOO_LARGE = "the relaxation is too large for extended precision"
+_ROUNDED = (
+    "the rounding of the floats in its constraints is worth more than the tolerance; write them as "
+    "Fractions"
+)
 # The bits of the data: so many, and so many for each bit of the tolerance. A problem with no
 # interior needs μ at a power of the tolerance, and a frame loses the bits of μ up to twice.
 _LEAST_BITS, _BITS_PER_BIT = 128, 8
@@ -120,15 +124,22 @@ def _checked(
     bound = proved_value(whole, factors, sizes) - uncertainty
     (value,) = whole.objective.reshape(1, -1).matmul(found.y[:, None], whole.floor)[0].fractions()
 
-    error = max(found.quality.error, float(abs(value - bound)) + found.quality.violation_cost)
-    quality = replace(found.quality, dual=_float_below(bound), error=error)
-    status, reason = found.status, found.reason
-    if status == "optimal" and not error <= tolerances.CHECK_ALLOWANCE * tolerance * quality.scale:
+    error = max(
+        found.quality.error, float(abs(value - bound - uncertainty)) + found.quality.violation_cost
+    )
+    # To first order, this is what the allowance for uncertain data has cost.
+    twice = np.where(np.equal(*whole.floats.positions), 1, 2)
+    loosening = twice * _packed(factors).conj() @ (exact.loosenings @ np.append(y, 0))
+    rounding = abs(float(loosening.real)) + float(uncertainty)
+    quality = replace(found.quality, dual=_float_below(bound), error=error + rounding)
+    status, reason, allowed = found.status, found.reason, tolerance * quality.scale
+    if status == "optimal" and not error <= tolerances.CHECK_ALLOWANCE * allowed:
         status, reason = "inaccurate", "its bound in extended precision fails the check"
+    elif status == "optimal" and not rounding <= tolerances.ROUNDED_DATA * allowed:
+        status, reason = "inaccurate", _ROUNDED
     by_block = dict(zip(exact.blocks, factors, strict=False))
     digits = Digits(bound, value, by_block, tolerance, decimals(_bits(tolerance)))
-    moments = np.append(y, np.nan)
-    own = np.array([sum(c * moments[j] for j, c in row.items()) for row in exact.leaders], float)
+    own = (exact.leaders @ np.append(y, np.nan)).real
     gram = _packed(found.factors[: len(built.program.sizes)])
     return Solution(status, own, gram, quality, found.iterations, reason, digits=digits)
 
