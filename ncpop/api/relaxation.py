@@ -166,8 +166,8 @@ class Relaxation:
             try:
                 built = self._built
                 solved = solve_checked(built, settings, solver, self._sign)
-                if solver == DEFAULT and not in_doubles:
-                    solved = finished(built, solved, settings, self._sign)
+                if not in_doubles:
+                    solved = finished(built, solved, settings, solver, self._sign)
                 built, solution = solved
             except STOPS as stop:
                 solution = unsolved(self._stated, stop_reason(stop))

@@ -51,7 +51,7 @@ class Entropy:
         attack = self.attack.plus(Fraction(least))
         result = require_feasible(attack.solved(known, self.options))
         bound = max(result.bound, least)  # no entropy of an outcome is negative
-        error = max(result.error - (bound - result.bound), 0.0)
+        error = max(result.error - (bound - result.bound), math.ulp(bound))
         error = float(np.fmin(error, least + self.adversary.most_entropy - bound))
         if result.status != "optimal":
             warn(

@@ -31,6 +31,7 @@ from ncpop.util.limits import checkpoint
 # Sequential quadratic programming works with dense matrices, so it gets only so many coordinates.
 _MOST_FOR_SQP = 200
 _SQP_ITERATIONS = 100
+_PROJECTION_STEPS = 50
 # The augmented Lagrangian method: its rounds, the penalty's growth in each, and the inner budget.
 _PENALTY_ROUNDS = 6
 _PENALTY_GROWTH = 4.0
@@ -186,6 +187,27 @@ class PointProblem:
         """About the most that floating point can change the objective at x."""
         terms = self._terms(x)[0][self._polynomial_of_term == 0]
         return float((1 + self.degrees[0]) * tolerances.EPSILON * np.abs(terms).sum())
+
+    def projected(self, x: Array) -> Array:
+        """A nearby point that meets the conditions, if the Gauss-Newton method finds one."""
+        from scipy.sparse.linalg import lsmr
+
+        with np.errstate(all="ignore"):
+            for _ in range(_PROJECTION_STEPS):
+                checkpoint()
+                values, jacobian = self.evaluate(x)
+                is_equation = np.arange(len(values)) <= self.n_zeros
+                rows = np.flatnonzero(is_equation | (values < 0))[1:]
+                if not tolerances.MODEL_POLISHED < np.abs(values[rows]).max(initial=0) < np.inf:
+                    break
+                # Each row has the length 1, so that a small gradient is not neglected.
+                lengths = np.sqrt(jacobian[rows].power(2).sum(axis=1))
+                weights = 1 / np.where(lengths, lengths, np.inf)
+                x = (
+                    x
+                    - lsmr(sparse.diags_array(weights) @ jacobian[rows], weights * values[rows])[0]
+                )
+        return x
 
     def polished(self, x: Array, scale: float) -> Array:
         """The end of a local optimization from x, for an objective whose size is about `scale`."""

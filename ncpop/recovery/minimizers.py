@@ -111,15 +111,22 @@ class PointSearch:
             return np.zeros((1, 0))
         notes: list[str] = []
         remedy = "Try a higher level, less sparsity, or another rank or rank_tolerance."
+        verdict, reason = "No point attains the bound.", ""
         try:
             self._search(search, notes)
         except StoppedError as stop:
-            reason = stop.reason
+            verdict, reason = "No point was found that attains the bound.", stop.reason
             notes.append(f"The search ended early, because {reason}.")
             remedy = "Raise time_limit, or try a higher level."
-            if len(self._optimal):
-                warn(f"There may be more optimal points. The search ended, because {reason}.")
+        if (
+            self._best_point is not None
+            and self._attains(self._best_value)
+            and not len(self._optimal)
+        ):
+            self._optimal = self._best_point[None]
         if len(self._optimal):
+            if reason:
+                warn(f"There may be more optimal points. The search ended, because {reason}.")
             return self._for_user(_sorted_points(self._optimal))
         point = value = None
         if self._best_point is not None:
@@ -127,7 +134,7 @@ class PointSearch:
             notes.append(
                 f"The best feasible point has the value {value:.8g}; it is this error's .point."
             )
-        error = ExtractionError(" ".join(["No point attains the bound.", *notes, remedy]))
+        error = ExtractionError(" ".join([verdict, *notes, remedy]))
         error.point, error.value = point, value
         raise error
 
@@ -136,6 +143,12 @@ class PointSearch:
 
     def _search(self, search: bool, notes: list[str]) -> None:
         """It ends with the first set of candidates that holds an optimal point."""
+        # A feasible point comes first, so that there is one however early the search is stopped.
+        own, y = self.target.built, self.target.solution.y
+        assert y is not None
+        *_, (start,) = self._first_moments(own, reading.word_values(own, y))
+        self._if_optimal(self.problem.projected(self.problem.coordinates(start)))
+
         units = self.problem.letter_units
         for built, values, cliques in attempts(self.target, self.rule, search, notes, units):
             for points in self._candidates(built, values, cliques):
@@ -148,7 +161,9 @@ class PointSearch:
     ) -> Iterator[Array]:
         """Flat truncations, then the others from the longest down, and then the first moments."""
         yield from self._glued_candidates(cliques)
+        yield from self._first_moments(built, values)
 
+    def _first_moments(self, built: MomentProgram, values: Array) -> Iterator[Array]:
         units, pairs = self._units, zip(self.column, self._centres.tolist(), strict=True)
         centred = [words.collect([((a,), 1), ((), -centre)]) for a, centre in pairs]
         means = [reading.value(built, values, p) for p in centred]
@@ -228,4 +243,7 @@ class PointSearch:
             value = self._exact_value(self._for_user(point))
         if value < self._best_value:
             self._best_value, self._best_point = value, point
-        return point if abs(value - self.target.bound) <= self.target.slack else None
+        return point if self._attains(value) else None
+
+    def _attains(self, value: float) -> bool:
+        return abs(value - self.target.bound) <= self.target.slack

@@ -162,7 +162,7 @@ def assemble(
     if layout.is_independent is not None:
         kept = layout.is_independent.copy()
         program = program.restricted(kept)[0]
-    if formulation.constraints or len(equations):
+    if (formulation.constraints or len(equations)) and not options.all_rows:
         is_kept = independent_rows(program)
         kept[np.flatnonzero(kept)] = is_kept
         program = program.restricted(is_kept)[0]

@@ -26,9 +26,7 @@ from ncpop.algebra.constraints import (
 )
 from ncpop.algebra.exact import chebyshev, words
 from ncpop.algebra.exact.chebyshev import Intervals
-from ncpop.algebra.exact.coefficients import is_rounded_float
 from ncpop.algebra.exact.letters import Word
-from ncpop.algebra.exact.long_floats import LongFloat
 from ncpop.algebra.exact.norms import Disc
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.alphabet import TermArrays
@@ -37,7 +35,6 @@ from ncpop.relaxation.extents import Extents
 from ncpop.relaxation.formulation import Formulation
 from ncpop.relaxation.options import Options
 from ncpop.relaxation.quotient import Quotient
-from ncpop.sdp import tolerances
 from ncpop.util.arrays import Array
 
 # Chebyshev words are used if they save this factor in the summed sizes of some polynomial's terms,
@@ -61,7 +58,7 @@ def helpful_intervals(stated: Formulation, options: Options) -> Intervals:
         return {}
     if not intervals or any(relation.is_rounded for relation in stated.completion.relations):
         return {}
-    in_words = _in_unit_discs(stated.extents, intervals)
+    in_words = in_unit_discs(stated.extents, intervals)
     for p in [stated.given_objective, *(p for c in constraints for p in polynomials_in(c))]:
         long = (word for word in p if len(word) >= _LEAST_POWER)
         if any(word.count(a) >= _LEAST_POWER for word in long for a in intervals.keys() & word):
@@ -71,7 +68,8 @@ def helpful_intervals(stated: Formulation, options: Options) -> Intervals:
     return {}
 
 
-def _in_unit_discs(extents: Extents, intervals: Intervals) -> Extents:
+def in_unit_discs(extents: Extents, intervals: Intervals) -> Extents:
+    """The extents that give the norms of Chebyshev words."""
     units = dict.fromkeys(intervals, Disc(Fraction(0), Fraction(1)))
     return replace(extents, proved={**extents.proved, **units})
 
@@ -106,11 +104,11 @@ class ChebyshevFormulation(Formulation):
     """
 
     def __init__(self, stated: Formulation) -> None:
-        shared = "alphabet identifications last_outcomes invariants identities degree"
+        shared = "alphabet identifications last_outcomes invariants identities degree origin"
         for name in f"{shared} completion rules real".split():
             setattr(self, name, getattr(stated, name))
         self.intervals = stated.origin.intervals
-        self.extents = _in_unit_discs(stated.extents, self.intervals)
+        self.extents = in_unit_discs(stated.extents, self.intervals)
         self.quotient = _ChebyshevQuotient(stated.quotient, self.intervals)
 
         given = stated.given_objective
@@ -118,17 +116,7 @@ class ChebyshevFormulation(Formulation):
         self.objective = words.in_floats(objective) if words.has_rounded(given) else objective
         self.constraints = list(map(self._changed, stated.given_constraints))
         self.given_objective, self.given_constraints = self.objective, tuple(self.constraints)
-
-        # A rounded coefficient is uncertain at the size that its power had. A `LongFloat` is the
-        # exact result of the user's arithmetic.
-        self.errors = np.zeros(1 + len(self.constraints))
-        self.errors[: len(stated.origin.errors)] = stated.origin.errors
-        for k, constraint in enumerate(stated.given_constraints, 1):
-            for p in polynomials_in(constraint):
-                short = (item for item in p.items() if not isinstance(item[1], LongFloat))
-                rounded = {word: c for word, c in short if is_rounded_float(c)}
-                self.errors[k] += tolerances.DATA_ROUNDING * stated.extents.norm(rounded)
-        self.origin = stated.origin._replace(errors=self.errors.tolist())
+        self.errors = np.array(self.origin.errors)  # reduction is exact here
 
     def _changed(self, given: Constraint) -> Constraint:
         """Exactly, and then rounded once if the data was."""

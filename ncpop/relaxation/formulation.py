@@ -308,7 +308,7 @@ class Formulation:
         return self.in_basis(self.completion.exact_rules.reduce(terms) if self.rules else terms)
 
     def exact_product(self, left: Terms, right: Terms) -> Terms:
-        """The reduced product of two such polynomials. Rounded rules count at their binary values."""
+        """The reduced product of two such polynomials. Floats in rules count as they are."""
         product = self.quotient.reduced(chebyshev.product(left, right, self.intervals))
         return words.rationalized(product) if self.rules else product
 

@@ -32,6 +32,7 @@ class Options:
         cliques_for_orbits: Whether each of the `cliques` stands for its images under the problem's
             symmetries. Those then identify moments even if they do not keep the cliques.
         only_permutations: Use no symmetries but signs, phases and exact permutations.
+        all_rows: Keep even the rows that depend on the others, as far as doubles show.
         centres: Values about which to expand variables, in place of the middles of their ranges.
     """
 
@@ -51,6 +52,7 @@ class Options:
     most_rows: float = math.inf
     cliques_for_orbits: bool = False
     only_permutations: bool = False
+    all_rows: bool = False
     centres: tuple[tuple[Letter, Coefficient], ...] = ()
 
     @property

@@ -92,16 +92,21 @@ class MomentProgram:
         """The projectors that were replaced."""
         return centred_letters(self.stated, self.formulation)
 
-    def uses_faces(self, number: int | None = None) -> bool:
-        """Whether constraints at the edge of the feasible set, or this one, gave more equations."""
+    @functools.cached_property
+    def constraints_on_edge(self) -> set[int]:
+        """Those on values that force a vector into the kernel, and so gave further equations."""
         equations, constraints = self.equations, self.formulation.constraints
         multiplied = set(equations.source[equations.left.any(axis=1)].tolist())
-        on_edge = {
+        return {
             k
             for k in set(equations.source.tolist()) - {-1}
             if isinstance(c := constraints[k], MomentConstraint)
             and (k in multiplied or not c.equality)
         }
+
+    def uses_faces(self, number: int | None = None) -> bool:
+        """Whether constraints at the edge of the feasible set, or this one, gave more equations."""
+        on_edge = self.constraints_on_edge
         return bool(self.assembled.faces or (on_edge if number is None else number in on_edge))
 
     @property

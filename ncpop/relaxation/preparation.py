@@ -17,10 +17,11 @@ from ncpop.algebra.constraints import (
     polynomials_in,
 )
 from ncpop.algebra.exact import words
+from ncpop.algebra.exact.chebyshev import to_chebyshev
 from ncpop.algebra.exact.coefficients import Coefficient, gaussian, is_rounded_float
 from ncpop.algebra.exact.letters import Letter
 from ncpop.algebra.exact.words import Terms
-from ncpop.relaxation.chebyshev import helpful_intervals
+from ncpop.relaxation.chebyshev import helpful_intervals, in_unit_discs
 from ncpop.relaxation.formulation import Formulation, Origin
 from ncpop.relaxation.options import Options
 from ncpop.sdp import tolerances
@@ -50,21 +51,27 @@ def prepared(stated: Formulation, options: Options) -> Formulation:
 
     def error(polynomials: Sequence[Terms]) -> float:
         """Rounded data is uncertain at the size that its terms had before they cancelled."""
+        if intervals:
+            rounded = ({w: c for w, c in p.items() if is_rounded_float(c)} for p in polynomials)
+            return tolerances.DATA_ROUNDING * sum(map(stated.extents.norm, rounded))
         moved = (p for p in polynomials if not words.letters_in([p]).isdisjoint(change))
         size = sum(stated.extents.norm(p) for p in moved if any(map(is_rounded_float, p.values())))
         return tolerances.DATA_ROUNDING * size
 
     constraints = [mapped(c, shifted) for c in stated.given_constraints]
-    errors = [
-        0.0,
-        *(error(polynomials_in(c)) for c in stated.given_constraints),
-    ]
+    errors = [0.0, *(error(polynomials_in(c)) for c in stated.given_constraints)]
     extents = stated.extents.shifted(shifts)
     for i, j in products:
-        lower, upper = (polynomials_in(constraints[k])[0] for k in (i, j))
-        product = words.product(words.rationalized(lower), words.rationalized(upper))
-        constraints.append(MatrixInequality(((words.in_floats(product),),)))
-        errors.append(errors[i + 1] * extents.norm(upper) + errors[j + 1] * extents.norm(lower))
+        sides = [words.precisely(polynomials_in(constraints[k])[0]) for k in (i, j)]
+        lower, upper = (
+            in_unit_discs(extents, intervals).norm(to_chebyshev(p, intervals)) for p in sides
+        )
+        errors.append(errors[i + 1] * upper + errors[j + 1] * lower)
+        product = words.product(*sides)
+        # Its powers may still cancel, so for Chebyshev words it is rounded only in those.
+        constraints.append(
+            MatrixInequality(((product if intervals else words.in_floats(product),),))
+        )
     objective = words.hermitian_part(words.precisely(stated.given_objective))
     if shifts:  # then cancellation could leave noise that is not Hermitian
         objective = words.in_floats(words.substituted(objective, change))

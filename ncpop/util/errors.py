@@ -47,7 +47,13 @@ class TooLargeError(NcpopError, MemoryError):
 
 
 class SolverError(NcpopError, RuntimeError):
-    """A solver could not run, or its result does not hold what was asked for."""
+    """A solver could not run, or its result does not hold what was asked for.
+
+    Its `point` and `value` are None, so that any error of `minimizers` has them.
+    """
+
+    point: None = None
+    value: None = None
 
 
 class StoppedError(SolverError, TimeoutError):

@@ -72,7 +72,10 @@ def benchmark(tmp_path, monkeypatch, capsys):
 def test_sections_that_lack_data_or_peers_are_skipped_and_keep_their_figures(benchmark):
     skipped, kept = benchmark()
     assert [name for name, _ in skipped] == kept
-    assert " ".join(kept) == "catalogue i3322 key_rate networks nctssos sparse effort planted large"
+    assert (
+        " ".join(kept)
+        == "catalogue i3322 key_rate networks nctssos sparse effort precision planted large"
+    )
     reasons = dict(skipped)
     assert "--catalogue FILE" in reasons["catalogue"]
     assert "--quartics FOLDER" in reasons["nctssos"]

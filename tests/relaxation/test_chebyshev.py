@@ -1,10 +1,14 @@
 """Polynomials of high degree, against NumPy's Chebyshev series."""
 
 import json
+import math
+import warnings
 from fractions import Fraction
 
+import mpmath
 import numpy as np
 import pytest
+import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.polynomial import Chebyshev
@@ -169,3 +173,36 @@ def test_a_saved_proof_needs_its_basis_and_its_range(tmp_path):
         path.write_text(json.dumps(fields | change))
         with pytest.raises(nc.NcpopError, match="looser bound"):
             nc.load_certificate(path).verify()
+
+
+@pytest.mark.parametrize(
+    ("centre", "radius"),
+    [(1000, Fraction(1, 10**6)), (1, Fraction(1, 10**9)), (1000, Fraction(1, 10))],
+)
+def test_a_narrow_box_far_from_zero_keeps_its_ends(centre, radius):
+    result = nc.minimize(
+        -(((x - centre) / radius) ** 6), [x >= centre - radius, x <= centre + radius]
+    )
+    assert -1 - 1e-7 < result.bound <= -1
+
+
+def test_typed_decimals_are_allowed_for_at_the_size_of_their_powers():
+    """(x − 1000.3)² ≤ 0, multiplied out by hand. With the binary values it has no solution."""
+    constraints = [(x - 1000) ** 2 <= 1, x * x - 2000.6 * x + 1000600.09 <= 0]
+    with warnings.catch_warnings(action="ignore"):
+        assert 0.9 * 0.3**6 < nc.minimize((x - 1000) ** 6, constraints).bound <= 0.3**6
+
+
+def test_a_product_of_small_floats_loses_no_digits():
+    products = (math.prod(x - k * unit for k in range(1, 33)) for unit in (1 / 32, Fraction(1, 32)))
+    floats, exact = (nc.maximize(f, [x >= 0.75, x <= 0.875]).bound for f in products)
+    assert floats == approx(exact, rel=1e-5, abs=0) and floats > 0
+
+
+def test_long_floats_of_other_packages_keep_their_digits():
+    t = sympy.Symbol("t", real=True)
+    f = nc.from_sympy(sympy.expand(sympy.pi * sympy.legendre(50, t)).evalf(50), {t: x})
+    assert nc.maximize(f, [x * x <= 1]).bound == approx(math.pi)
+    with mpmath.workdps(40):
+        bound = nc.maximize(x * mpmath.sqrt(2), [x * x <= 1], tolerance=1e-25).precise_bound
+    assert abs(bound**2 - 2) < 1e-24

@@ -12,6 +12,8 @@ from scipy import linalg, optimize
 
 import ncpop as nc
 from ncpop import testfunctions
+from ncpop.recovery.local_search import PointProblem
+from ncpop.util.errors import StoppedError
 from tests.matrices import evaluate, random_hermitian, seeds
 
 x = nc.real_variables("x", 8)
@@ -385,3 +387,16 @@ def test_cheaper_certificates():
         -0.5
     )
     assert sonc(f) == approx(-0.5, abs=1e-6)
+
+
+def test_a_feasible_point_comes_before_any_local_search(monkeypatch):
+    def stopped(*arguments):
+        raise StoppedError("it reached the time limit")
+
+    monkeypatch.setattr(PointProblem, "polished", stopped)
+    s = nc.real_variables("s", 5)
+    f = sum(s[k] * s[k - 1] + s[k] / (k + 5) for k in range(5))
+    with pytest.raises(nc.NcpopError, match="No point was found") as caught:
+        nc.minimize(f, [v * v == 1 for v in s], level=1).minimizers()
+    assert abs(caught.value.point) == approx(1)
+    assert caught.value.value == approx(f.evaluate(caught.value.point))

@@ -1,6 +1,7 @@
 """Solves in extended precision, against closed forms and published digits."""
 
 import itertools
+import warnings
 from dataclasses import replace
 from fractions import Fraction
 
@@ -236,3 +237,41 @@ def test_a_refusal_names_its_cause_and_keeps_the_bound(monkeypatch):
 def test_an_infinite_bound_has_no_digits():
     with pytest.raises(nc.NcpopError, match="no finite bound"):
         _ = nc.maximize(A[0], [nc.expect(A[0]) == 2], tolerance=1e-20).precise_bound
+
+
+def test_a_rounded_hamiltonian_keeps_its_degeneracy():
+    """0.1 + 0.2 = 0.3 makes |↑↑↓⟩ and |↓↓↑⟩ degenerate, though the binary values do not."""
+    stationary = nc.commutes_with(0.1 * sz[0] + 0.2 * sz[1] + 0.3 * sz[2])
+    with warnings.catch_warnings(action="ignore"):
+        bound = nc.maximize(sx[0] * sx[1] * sx[2], [stationary], level=2, tolerance=1e-16).bound
+    assert 1 <= bound < 1 + 1e-12
+
+
+def test_rows_that_depend_only_in_doubles_are_kept():
+    g = 1 + y / 10**12
+    constraints = [x >= -1, x <= 1, y >= -1, y <= 1, nc.psd([[1, g], [g, 1]])]
+    assert 0 <= nc.maximize(y, constraints, tolerance=1e-25).bound < 1e-12
+
+
+def test_a_problem_that_is_infeasible_by_a_hair_is_not_optimal():
+    third = Fraction(1, 3)
+    constraints = [nc.expect(A[0]) == third + Fraction(1, 10**16), nc.expect(A[0]) <= third]
+    with pytest.warns(nc.NcpopWarning):
+        assert nc.maximize(A[1], constraints, tolerance=1e-25).status == "inaccurate"
+
+
+def test_equations_that_fix_every_moment():
+    result = nc.minimize(x**3, [x * x <= 1, nc.annihilates(x - Fraction(1, 3))], tolerance=1e-30)
+    assert 0 <= Fraction(1, 27) - result.precise_bound < 1e-30
+
+
+def test_a_slight_slope_without_end_is_not_optimal():
+    (u,) = nc.real_variables("u", 1)
+    with pytest.warns(nc.NcpopWarning):
+        assert nc.minimize((y - x * x) ** 2 + (u - 300) ** 4 - x / 10**12).status != "optimal"
+
+
+def test_a_proof_that_doubles_leave_loose_is_sought_again():
+    motzkin = x**4 * y**2 + x**2 * y**4 + 1 - 3 * x**2 * y**2
+    result = nc.minimize(motzkin, [x * x + y * y <= 10**4], level=5)
+    assert result.certify().bound == pytest.approx(result.bound, rel=1e-6)

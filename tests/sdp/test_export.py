@@ -74,6 +74,15 @@ def test_the_digits_of_a_file(coefficient, digits, note, cost, tmp_path):
     assert (lines[1], lines[5]) == (f"* {note}", cost)
 
 
+def test_a_file_has_no_face_that_holds_only_in_doubles(tmp_path):
+    """L(x²) = 1e-18 leaves L(x) free, where L(x²) = 0 would not."""
+    x, y = nc.real_variables("x", 2)
+    values = [nc.expect(x * x + y * y) == 1 + Fraction(1, 10**18), nc.expect(y * y) == 1]
+    nc.Problem(minimize=x, constraints=[x * x <= 1, *values]).relax().write_sdpa(tmp_path / "p")
+    costs, _ = sdpa_file(tmp_path / "p")
+    assert any(costs)
+
+
 def test_digits_that_a_file_cannot_have_are_refused(tmp_path):
     relaxation = nc.Problem(minimize=nc.tr(S) * nc.tr(T)).relax()
     with pytest.raises(nc.NcpopError, match="products of values"):

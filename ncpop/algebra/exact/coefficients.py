@@ -199,7 +199,17 @@ def as_coefficient(value: Any) -> Coefficient | None:
         return None
     if not cmath.isfinite(complex(value)):
         raise _not_finite(value)
-    return inexact(value)
+    return _with_all_digits(value)
+
+
+def _with_all_digits(value: Any) -> Coefficient:
+    """A real float of SymPy or mpmath keeps the digits that it has beyond those of a double."""
+    nearest = inexact(value)
+    if not (hasattr(value, "_mpf_") and nearest and cmath.isfinite(nearest)):
+        return nearest
+    is_negative, mantissa, exponent, _ = value._mpf_
+    exact = (-1) ** is_negative * int(mantissa) * Fraction(2) ** int(exponent)
+    return nearest if exact == nearest else LongFloat(exact)
 
 
 def _not_finite(value: object) -> InputError:
@@ -212,7 +222,9 @@ def _from_sympy(value: Any) -> Coefficient:
     import sympy
 
     if value.has(sympy.Float):
-        return inexact(value)
+        bits = min(number._prec for number in value.atoms(sympy.Float))
+        is_long = bits > sys.float_info.mant_dig and not value.is_Float
+        return _with_all_digits(value.evalf(bits // 3) if is_long else value)
     value = sympy.expand(value)
     parts = [sympy.expand(part) for part in value.as_real_imag()]
     if not all(part.is_Rational for part in parts):

@@ -2,7 +2,8 @@
 
 The constant of (x − 1000.3)⁴ is about 10¹², so a float holds it only to 10⁻⁴. Near x = 1000 the
 terms cancel, and that error would be the polynomial's value. So wherever arithmetic on polynomials
-gives a large float, it is done again exactly, and each coefficient remembers its exact value.
+gives a large float, or a float on a high power, it is done again exactly, and each coefficient
+remembers its exact value. So do floats of SymPy and mpmath that have more digits than a double.
 """
 
 from __future__ import annotations

@@ -15,6 +15,7 @@ from ncpop.sdp import tolerances
 
 _Key = TypeVar("_Key")
 _INEXACT = float, complex
+_HIGH_POWER = 7
 
 
 def word_order(word: Word) -> tuple[int, list[Any]]:
@@ -192,10 +193,17 @@ def total(*parts: Terms) -> dict[Word, Coefficient]:
     return collect(itertools.chain.from_iterable(part.items() for part in parts))
 
 
+def _is_high_power(word: Word, c: Coefficient) -> bool:
+    """The terms of a high degree may cancel however small they are, as in Π (x − k/32)."""
+    if len(word) < _HIGH_POWER or not isinstance(c, float):
+        return False
+    return any(word.count(a) >= _HIGH_POWER for a in set(word) if not a.kind.has_relations)
+
+
 def keeping_digits(operation: Callable[..., Terms], *operands: Terms) -> Terms:
     """The operation's result; see `long_floats.py`. Letters with relations are never far from 0."""
     result = operation(*operands)
-    if not any(map(is_large_float, result.values())):
+    if not any(is_large_float(c) or _is_high_power(word, c) for word, c in result.items()):
         return result
     if all(a.kind.has_relations for a in letters_in([result])):
         return result

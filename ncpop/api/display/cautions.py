@@ -2,7 +2,7 @@
 
 import math
 
-from ncpop.api.display.text import counted, outward_digits
+from ncpop.api.display.text import bound_digits, counted
 from ncpop.relaxation.formulation import Formulation
 from ncpop.sdp.solution import Solution
 
@@ -35,7 +35,7 @@ def caution(solution: Solution, sign: int, bound: float, tolerance: float, guara
     message = f"The solve is {solution.status} after {steps}, because {solution.reason}."
     if guaranteed and math.isfinite(bound):
         amount = f"by about {error:.1e}" if math.isfinite(error) else "by any amount"
-        shown = outward_digits(sign, bound)
+        shown = bound_digits(solution, sign, bound)
         return f"{message} The bound {shown} is guaranteed, but may be too loose {amount}."
     if solution.y is None:
         return f"{message} It gave no solution."

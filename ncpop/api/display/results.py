@@ -21,15 +21,9 @@ class Shown(NamedTuple):
     bound: float
     choices: Mapping[str, object]
 
-    def _precise(self) -> str:
-        """Empty unless the bound comes from extended precision."""
-        if (digits := self.solution.digits) is None:
-            return ""
-        return text.precise_digits(self.sign, self.sign * digits.dual, self.solution.quality.error)
-
     def line(self) -> str:
         side, error = "lower" if self.sign > 0 else "upper", self.solution.quality.error
-        value = self._precise() or text.outward_digits(self.sign, self.bound)
+        value = text.bound_digits(self.solution, self.sign, self.bound)
         value += f" ± {error:.0e}" if math.isfinite(error) else ""
         caveat = cautions.guarantee(self.stated, short=True)
         if self.built is not None and self.built.may_be_loosened:
@@ -42,9 +36,9 @@ class Shown(NamedTuple):
         status, quality = self.solution.status, self.solution.quality
         steps = text.counted(self.solution.iterations, "iteration")
         rows = {"status": f"{status}, after {steps}", "method": self.solution.method}
-        if precise := self._precise():
+        if self.solution.digits is not None:
             rows["method"] += ", in extended precision"
-            rows["all digits"] = precise
+            rows["all digits"] = text.bound_digits(self.solution, self.sign, self.bound)
         if math.isfinite(quality.error):
             rows["accuracy"] = (
                 f"error {quality.error:.1e}, gap {self.solution.gap:.1e}, "

@@ -24,11 +24,13 @@ from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.expectation import value_latex
 from ncpop.relaxation.options import Options
 from ncpop.sdp import tolerances
+from ncpop.sdp.solution import Solution
 
 # How much is shown before the rest is left out.
 _MOST_ITEMS = 8
 _MOST_CONSTRAINTS = 8
 _MOST_TERMS = 12
+_MOST_FLOAT_DIGITS = 15
 _CELL = 'style="text-align:left"'
 
 
@@ -110,12 +112,25 @@ def outward_digits(sign: int, bound: float, digits: int = 10) -> str:
     return f"{float(decimal.Context(digits, outwards).create_decimal(repr(bound))):.{digits}g}"
 
 
-def precise_digits(sign: int, bound: Fraction, error: float) -> str:
-    """The same for a bound in extended precision, with the digits that its error allows."""
+def precise_digits(sign: int, bound: Fraction, error: float, most: int) -> str:
+    """The same with the digits that its error allows, but no more than `most`."""
     outwards = decimal.ROUND_FLOOR if sign > 0 else decimal.ROUND_CEILING
-    known = math.ceil(math.log10(abs(bound) / error)) if bound and error else 0
-    context = decimal.Context(max(known + 1, 10), outwards)
+    known = (
+        math.ceil(math.log10(abs(bound)) - math.log10(error)) if float(bound) and error else most
+    )
+    context = decimal.Context(min(max(known + 1, 10), most), outwards)
     return f"{context.divide(bound.numerator, bound.denominator):g}"
+
+
+def bound_digits(solution: Solution, sign: int, bound: float) -> str:
+    """Ten digits, or more if the error is far smaller than the last of those."""
+    error, digits = solution.quality.error, solution.digits
+    if digits is not None:
+        most = _MOST_FLOAT_DIGITS - math.floor(math.log10(digits.tolerance))
+        return precise_digits(sign, sign * digits.dual, error, most)
+    if 0 < error < tolerances.DISPLAY_RELATIVE_PRECISION * abs(bound) < math.inf:
+        return precise_digits(sign, Fraction(bound), error, _MOST_FLOAT_DIGITS)
+    return outward_digits(sign, bound)
 
 
 def time_shares(timings: Mapping[str, float]) -> str:

@@ -345,8 +345,8 @@ class Draft:
         if not any(map(words.has_rounded, given)):
             return 0.0
         size = sum(map(self._norm, polynomials_in(self.claim.constraints[number])))
-        origin = (self.built.formulation if self._intervals else self.built.stated).origin
-        return tolerances.DATA_ROUNDING * size + sum(origin.errors[number + 1 : number + 2])
+        inherited = self.built.stated.origin.errors[number + 1 : number + 2]
+        return tolerances.DATA_ROUNDING * size + sum(inherited)
 
     def _norm(self, terms: Terms) -> float:
         """In the words of the relaxation, and with room for the rounding of the constraints."""

@@ -20,7 +20,7 @@ from ncpop.proofs.search.projection import project
 from ncpop.proofs.search.wide import wide_squares
 from ncpop.recovery.attempts import Target
 from ncpop.relaxation import pipeline
-from ncpop.relaxation.precision.solving import solve_widely
+from ncpop.relaxation.precision.solving import UNASKED, solve_widely
 from ncpop.sdp import tolerances
 from ncpop.sdp.solution import Digits, Settings
 from ncpop.sdp.solve import solve
@@ -113,6 +113,16 @@ def prove(target: Target) -> Proof:
     if any(proofs) and not _is_tight(target, proofs) and formulation.extents.proved and has_powers:
         # In a ball that is far too wide, margins absorb the remainder for less than its norm.
         proofs.append(_projected(target, {}))
+    is_in_doubles = target.solution.digits is None and target.solution.method != "first-order"
+    if (
+        any(proofs)
+        and not _is_tight(target, proofs)
+        and is_in_doubles
+        and target.solution.status == "optimal"
+    ):
+        built, solution = solve_widely(target.built, Settings(progress=False), UNASKED)
+        if solution.digits is not None:
+            proofs.append(_attempt(replace(target, built=built, solution=solution)))
     if target.solution.status != "optimal" and target.solution.gram is not None:
         # A poor dual point may prove less than none at all.
         proofs.append(_attempt_without_squares(target))

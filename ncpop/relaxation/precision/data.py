@@ -25,7 +25,7 @@ from ncpop.algebra.exact import words
 from ncpop.algebra.exact.coefficients import Irrational, is_rounded_float, precise
 from ncpop.algebra.exact.words import Terms
 from ncpop.relaxation import pipeline
-from ncpop.relaxation.formulation import Formulation
+from ncpop.relaxation.formulation import Formulation, Origin
 from ncpop.relaxation.guarantee.asymmetry import asymmetry
 from ncpop.relaxation.partial_maps import gives_sums
 from ncpop.relaxation.pipeline import MomentProgram
@@ -61,10 +61,20 @@ def obstacle(built: MomentProgram) -> str:
     return ""
 
 
-def _is_uncertain(constraint: Constraint) -> bool:
-    """Rounded constraints may contradict each other. Any Hamiltonian has its states."""
-    values = (c for p in polynomials_in(constraint) for c in p.values())
-    return not isinstance(constraint, Stationarity) and any(map(is_rounded_float, values))
+def _is_uncertain(constraint: Constraint, origin: Origin) -> bool:
+    """Whether it has a rounded float that may make much more than a rounding's difference.
+
+    Rounding can split a level of H, and so change which states are stationary. But if H is the
+    objective and nothing else selects a state, the bound is on its extreme eigenvalue.
+    """
+    if not any(is_rounded_float(c) for p in polynomials_in(constraint) for c in p.values()):
+        return False
+    if not isinstance(constraint, Stationarity):
+        return True
+    others = (c for c in origin.constraints if c is not constraint)
+    is_alone = constraint.is_derived or all(isinstance(c, Identity) for c in others)
+    h = constraint.terms
+    return not (is_alone and origin.objective in (h, words.scaled(h, -1)))
 
 
 def decimals(bits: int) -> int:
@@ -98,7 +108,7 @@ def exact_data(built: MomentProgram, bits: int) -> ExactData:
     uncertainties = [irrational_error([origin.objective]) + reduction_error([objective])]
     for k, given in enumerate(origin.constraints):
         constraint, uncertainty = mapped(given, restated), irrational_error(polynomials_in(given))
-        if _is_uncertain(given):
+        if _is_uncertain(given, origin):
             size = sum(map(formulation.extents.norm, polynomials_in(formulation.constraints[k])))
             inherited = formulation.origin.errors[k + 1 : k + 2]
             uncertainty += Fraction(tolerances.DATA_ROUNDING * size + sum(inherited))

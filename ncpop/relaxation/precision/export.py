@@ -8,7 +8,12 @@ from ncpop.algebra.constraints import polynomials_in
 from ncpop.algebra.exact.coefficients import is_rounded_float
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.precision.data import exactly_reduced, obstacle
-from ncpop.relaxation.precision.program import building_seconds, exact_program
+from ncpop.relaxation.precision.program import (
+    ExactProgram,
+    InexactFaceError,
+    building_seconds,
+    exact_program,
+)
 from ncpop.sdp.reductions.elimination import ContradictionError
 from ncpop.sdp.wide.program import WideSDP
 from ncpop.sdp.wide.solve import balanced
@@ -40,12 +45,19 @@ def exact_export(built: MomentProgram, digits: int, is_asked: bool) -> WideSDP:
             raise TooLargeError("The relaxation is too large to make exact unasked.")
 
     require_time(built)
-    built, data = exactly_reduced(built, bits, faces=True)
-    require_time(built)
-    try:
-        if not built.kept.any():
+
+    def exactly(faces: bool) -> ExactProgram:
+        relaxation, data = exactly_reduced(built, bits, faces)
+        require_time(relaxation)
+        if not relaxation.kept.any():
             raise ContradictionError
-        exact = exact_program(built, data, bits, seconds)
+        return exact_program(relaxation, data, bits, seconds)
+
+    try:
+        try:
+            exact = exactly(faces=True)
+        except InexactFaceError:
+            exact = exactly(faces=False)
     except ContradictionError:
         raise InputError(
             f"The file cannot have {digits} digits, because the equations contradict each other."

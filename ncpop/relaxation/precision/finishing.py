@@ -4,23 +4,29 @@ from dataclasses import replace
 
 from ncpop.relaxation.guarantee.verdict import natural_scale
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.relaxation.precision.solving import LONGEST, solve_widely
+from ncpop.relaxation.precision.solving import LONGEST, UNASKED, solve_widely
 from ncpop.relaxation.solving import Solved
 from ncpop.sdp import tolerances
 from ncpop.sdp.solution import Settings, Solution
+from ncpop.sdp.solvers import DEFAULT
 from ncpop.util.limits import reason_to_stop
 
-# The seconds that the cost model may predict: at the default tolerance or a looser one, and at a
-# tighter one that doubles often reach.
-_UNASKED, _TIGHTER = 15.0, 120.0
+_TIGHTER = 120.0  # predicted seconds, at a tolerance below the default that doubles often reach
 
 
-def finished(built: MomentProgram, first: Solved, settings: Settings, sign: int) -> Solved:
-    """For a relaxation and its answer from the built-in solver in doubles."""
+def finished(
+    built: MomentProgram, first: Solved, settings: Settings, solver: str, sign: int
+) -> Solved:
+    """For a relaxation and its answer in doubles."""
     old, tolerance = first.solution, settings.tolerance
-    if "first-order" in (settings.method, old.method) or not _lacks_digits(first, tolerance):
+    if not _lacks_digits(first, tolerance):
         return first
-    seconds = _UNASKED if tolerance >= tolerances.OPTIMAL else _TIGHTER
+    if solver != DEFAULT or "first-order" in (settings.method, old.method):
+        if old.status == "optimal" or tolerance >= tolerances.BEYOND_DOUBLES:
+            return first
+        reason = f"{old.reason}; only the built-in interior-point method has extended precision"
+        return first._replace(solution=replace(old, reason=reason))
+    seconds = UNASKED if tolerance >= tolerances.OPTIMAL else _TIGHTER
     if tolerance < tolerances.BEYOND_DOUBLES:
         seconds = LONGEST
     wide, new = solve_widely(built, settings, seconds, sign)

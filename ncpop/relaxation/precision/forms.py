@@ -14,6 +14,7 @@ from flint import fmpq
 
 from ncpop.algebra.constraints import (
     AnticommutatorPositivity,
+    MomentConstraint,
     Stationarity,
     polynomials_in,
 )
@@ -106,13 +107,25 @@ def equations(built: MomentProgram, data: ExactData) -> Iterator[tuple[Terms, Fr
         yield equation, error and error * Fraction(formulation.extents.norm({u + v: 1}))
 
 
+def has_exact_kernels(built: MomentProgram, data: ExactData) -> bool:
+    """Whether p*p = λp to the last digit, for each constraint on ⟨p⟩ that gave a face."""
+    for k, constraint in enumerate(data.constraints):
+        if isinstance(constraint, MomentConstraint) and k in built.constraints_on_edge:
+            p = constraint.terms
+            square = built.formulation.exact_product(words.adjoint(p), p)
+            word = next(iter(p))
+            if words.scaled(square, p[word]) != words.scaled(p, square.get(word, 0)):
+                return False
+    return True
+
+
 def margins(built: MomentProgram, data: ExactData, i: Array, j: Array) -> Iterator[Terms]:
     """The part δ·u*v of each entry that comes from loosening its constraint by δ."""
     rows, members = built.rows, built.layout.blocks.members
     adjoints, vectors = _slot_polynomials(built)
-    uncertainties = [
-        data.uncertainties[k + 1] * (k >= 0) for k in rows.constraint[members].tolist()
-    ]
+    pairs = zip(data.constraints, data.uncertainties[1:], strict=True)
+    loosened = [0 if isinstance(c, Stationarity) else uncertainty for c, uncertainty in pairs]
+    uncertainties = [loosened[k] if k >= 0 else 0 for k in rows.constraint[members].tolist()]
     components = rows.component[members].tolist()
     for a, b in zip(i.tolist(), j.tolist(), strict=True):
         margin = uncertainties[a] * (components[a] == components[b])
@@ -121,12 +134,12 @@ def margins(built: MomentProgram, data: ExactData, i: Array, j: Array) -> Iterat
 
 
 def diagonal_margins(built: MomentProgram, data: ExactData) -> list[Fraction]:
-    """For each slot, what its diagonal entry must gain to make up for the errors of rounded rules.
+    """What each diagonal entry must gain, to make up for rounded rules and Hamiltonians.
 
     If |Eᵢⱼ| ≤ e·sᵢ·sⱼ in a block of the side n, then E + n·e·diag(s²) ⪰ 0.
     """
     formulation, rows, blocks = built.formulation, built.rows, built.layout.blocks
-    if not data.rule_error:
+    if not (data.rule_error or any(data.uncertainties)):
         return [Fraction(0)] * len(blocks.members)
     norm = formulation.extents.norm
     # An entry is the result of up to 4 products. In a ground state H is uncertain too.

@@ -30,6 +30,10 @@ _SECONDS_PER_TERM = 4e-5
 _SECONDS_PER_MIXED_TERM = 4e-6
 
 
+class InexactFaceError(Exception):
+    """An entry that is zero in doubles, and whose row was set to zero, is not exactly so."""
+
+
 @dataclass(frozen=True, eq=False)
 class ExactProgram:
     """A relaxation in wide numbers.
@@ -106,7 +110,9 @@ def exact_program(
 
     # 2. Eliminate the equations. The unknowns that are left are still parts of moments.
     bounds = np.repeat(_word_sizes(built, moments.table.words), 2)
-    solved = Solved(filter(None, zeros), bounds.tolist(), seconds)
+    solved = Solved(bounds.tolist(), seconds)
+    solved.add(zeros)
+    _add_faces(built, data, moments, solved)
     reduced = [Form(*map(solved.substituted, form)) for form in entries]
     costs = solved.substituted(objective.real)
     free = sorted({0, *costs, *(j for form in reduced for part in form for j in part)})
@@ -156,13 +162,27 @@ def exact_program(
 def _equations(
     built: MomentProgram, data: ExactData, moments: ExactMoments
 ) -> Iterator[tuple[Form, Fraction]]:
-    """Those that are stated, those of faces, and those of conjugacy; each with its uncertainty."""
-    stated, layout = list(forms.equations(built, data)), built.layout
-    for face in built.assembled.faces:
-        pairs = layout.i[face.entries], layout.j[face.entries]
-        stated += [(p, Fraction(0)) for p in forms.entries(built, data, *pairs)]
+    """Those that are stated, and those of conjugacy; each with its uncertainty."""
+    stated = list(forms.equations(built, data))
     yield from zip(moments.forms([p for p, _ in stated]), (room for _, room in stated), strict=True)
     yield from moments.conjugacy(data.rule_error)
+
+
+def _add_faces(
+    built: MomentProgram, data: ExactData, moments: ExactMoments, solved: Solved
+) -> None:
+    """They were found in doubles, so each must be confirmed."""
+
+    def entries(pairs: Array) -> list[Form]:
+        i, j = built.layout.i[pairs], built.layout.j[pairs]
+        return moments.forms(list(forms.entries(built, data, i, j)))
+
+    if not forms.has_exact_kernels(built, data):
+        raise InexactFaceError
+    for face in built.assembled.faces:
+        if any(solved.substituted(form.real) for form in entries(np.unique(face.zero))):
+            raise InexactFaceError
+        solved.add(part for form in entries(face.entries) for part in form)
 
 
 def _logarithm(c: fmpq) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.words import Terms
+from ncpop.relaxation import pipeline
 from ncpop.relaxation.guarantee.verdict import natural_scale
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.precision.data import decimals, exactly_reduced, is_real, obstacle
@@ -17,7 +18,7 @@ from ncpop.sdp.reductions.elimination import ContradictionError
 from ncpop.sdp.solution import Digits, Settings, Solution
 from ncpop.sdp.wide import cost
 from ncpop.sdp.wide.numbers import Wide
-from ncpop.sdp.wide.solve import WideSolution, proved_value, solve
+from ncpop.sdp.wide.solve import WideSolution, is_feasible, proved_value, solve
 from ncpop.util.arrays import Array, dagger
 from ncpop.util.errors import TooLargeError
 from ncpop.util.limits import STOPS, stop_reason, unlimited
@@ -25,7 +26,8 @@ from ncpop.util.log import log
 from ncpop.util.memory import fits_in_memory
 from ncpop.util.threads import Threads
 
-LONGEST = 3600.0  # the most seconds that the cost model may predict
+# The most seconds that the cost model may predict: unasked, and if the user has asked for digits.
+UNASKED, LONGEST = 15.0, 3600.0
 _OVERRUN = 3  # a run may take this many times what is allowed for the prediction
 _TOO_LARGE = "the relaxation is too large for extended precision"
 _ROUNDED = (
@@ -93,6 +95,11 @@ def _solve(
         is_bounded = built.stated.extents.confines(built.stated.alphabet.letters)
         arguments = natural_scale(built, 0), is_bounded, _OVERRUN * seconds, sign
         found = solve(exact.split(), settings, *arguments)
+        if found.status == "optimal" and not _meets_dropped_rows(built, exact, found, tolerance):
+            if built.options.all_rows:
+                raise ContradictionError
+            whole = pipeline.build(built.stated, replace(built.options, all_rows=True))
+            return _solve(whole, settings, seconds, sign, margins)
     except TooLargeError:
         return built, Solution("inaccurate", reason=_TOO_LARGE)
     except (ContradictionError, np.linalg.LinAlgError):
@@ -103,6 +110,26 @@ def _solve(
         return built, Solution(found.status, iterations=found.iterations, reason=found.reason)
     with unlimited():
         return built, _checked(built, exact, found, data.uncertainties[0], tolerance, is_bounded)
+
+
+def _meets_dropped_rows(
+    built: MomentProgram, exact: ExactProgram, found: WideSolution, tolerance: float
+) -> bool:
+    """Rows that depend on the others in doubles need not do so exactly.
+
+    A block with a row that no square can use is not asked, since its moments are left open.
+    """
+    assert found.y is not None
+    layout = built.layout
+    blocks = set(range(len(exact.whole.sizes)))
+    if found.iterations:
+        dropped = np.repeat(layout.origin, layout.sizes)[~built.kept]
+        blocks = set(map(exact.blocks.index, set(dropped.tolist())))
+        pairs = zip(exact.parts, found.factors, strict=True)
+        blocks -= {part.block for part, f in pairs if not f.digits.any(axis=(0, 2)).all()}
+    if exact.loosenings.nnz:  # then they depend on the others only up to the rounding of the data
+        tolerance = max(tolerance, tolerances.CONSISTENT)
+    return is_feasible(exact.whole, found.y, blocks, tolerances.ROUNDED_DATA * tolerance)
 
 
 def _checked(

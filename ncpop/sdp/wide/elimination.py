@@ -24,10 +24,14 @@ class Solved:
         pivots: Each unknown that is eliminated, in the others.
     """
 
-    def __init__(self, equations: Iterable[Row], sizes: Sequence[float], seconds: float) -> None:
+    def __init__(self, sizes: Sequence[float], seconds: float) -> None:
         """It raises TooLargeError after that much work in its cost model."""
+        self._sizes, self._seconds = sizes, seconds
         self.pivots: dict[int, Row] = {}
-        users: dict[int, set[int]] = {}  # the pivots whose rows may hold an unknown
+        self._users: dict[int, set[int]] = {}  # the pivots whose rows may hold an unknown
+
+    def add(self, equations: Iterable[Row]) -> None:
+        sizes, users = self._sizes, self._users
         for equation in sorted(equations, key=len):
             checkpoint()
             row = self.substituted(equation)
@@ -47,8 +51,8 @@ class Solved:
             for j in row:
                 users.setdefault(j, set()).update(changed, [pivot])
             length = sum(1 + c.height_bits() / _BITS for c in row.values())
-            seconds -= _SECONDS * length * (len(equation) + 2 * len(changed))
-            if seconds < 0:
+            self._seconds -= _SECONDS * length * (len(equation) + 2 * len(changed))
+            if self._seconds < 0:
                 raise TooLargeError("Solving the equations exactly would take too long.")
 
     def substituted(self, row: Row) -> Row:

@@ -93,8 +93,9 @@ class Run:
         shown_factor: float,
     ) -> None:
         self._program, self._settings, self._frame = program, settings, Frame(program)
-        self._least_scale, self._is_bounded, self._seconds = least_scale, is_bounded, seconds
+        self._least_scale, self._seconds = least_scale, seconds
         self._shown_factor, self._started = shown_factor, time.monotonic()
+        self._residual_unit = 1.0 if is_bounded else tolerances.EPSILON * min(least_scale, 1)
         self._iterations = 0
         self._best: Point | None = None
 
@@ -136,6 +137,11 @@ class Run:
             roots, factors, residual = self._corrected(roots, target)
             x = frame.gram(roots)
             quality = self._quality(residual, x, spectrum, violation)
+            if quality.accuracy <= tolerance < self._accuracy(quality):
+                # If the dual program has an interior, the residual can be taken out altogether.
+                roots, factors, residual = self._corrected(roots, residual - residual)
+                x = frame.gram(roots)
+                quality = self._quality(residual, x, spectrum, violation)
             self._log(quality, progress)
             accuracy = self._accuracy(quality)
             if self._best is None or accuracy < self._accuracy(self._best.quality):
@@ -192,12 +198,14 @@ class Run:
         makes up for residuals e is D = Σ eⱼA′ⱼ. Newton's method for G·G* + D adds D·G⁻*/2 to G.
         """
         frame, bounds = self._frame, self._program.bounds
+        allowed = tolerances.LOCAL_SOLVE * min(
+            4.0**frame.unit, self._settings.tolerance * self._residual_unit
+        )
         factors = frame.factors(roots)
         residual = self._residual(factors)
         for _ in range(_MOST_CORRECTIONS):
             checkpoint()
             missed = target - residual
-            allowed = tolerances.LOCAL_SOLVE * min(4.0**frame.unit, self._settings.tolerance**2)
             if np.abs(missed.floats()[1:]) @ bounds[1:] <= allowed:
                 break
             changes = frame.unpacked(
@@ -238,9 +246,7 @@ class Run:
         )
 
     def _accuracy(self, quality: Quality) -> float:
-        if self._is_bounded:
-            return quality.accuracy
-        return max(quality.accuracy, quality.dual_residual / tolerances.OPTIMAL)
+        return max(quality.accuracy, quality.dual_residual / self._residual_unit)
 
     def _log(self, quality: Quality, progress: Progress) -> None:
         shown, tolerance = self._shown_factor, self._settings.tolerance

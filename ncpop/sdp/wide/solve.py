@@ -4,14 +4,16 @@ The reductions are those of `sdp/solve.py`, and are decided in doubles. Each onl
 unknowns, or multiplies them by powers of two.
 """
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
+from ncpop.sdp.program import unpack
 from ncpop.sdp.reductions.null_directions import independent_columns
 from ncpop.sdp.reductions.scaling import equilibrate
 from ncpop.sdp.reductions.unused_rows import used_rows
@@ -19,6 +21,7 @@ from ncpop.sdp.solution import Quality, Settings, Status
 from ncpop.sdp.wide.frame import packed_gram, stacks_of
 from ncpop.sdp.wide.method import Run
 from ncpop.sdp.wide.numbers import Wide
+from ncpop.sdp.wide.positivity import is_positive_definite
 from ncpop.sdp.wide.program import Vectors, WideSDP
 from ncpop.util.arrays import Array, offsets
 from ncpop.util.log import log
@@ -60,7 +63,7 @@ def solve(
         scaled = scaled.compressed([Vectors(k, Wide.of_floats(choices[k])) for k in blocks])
     columns = independent_columns(scaled.floats)
     if not blocks or len(columns) == 1:
-        return WideSolution("inaccurate", None, [], Quality(), 0, "it has no unknowns to solve for")
+        return _without_unknowns(program, least_scale)
     scaled = scaled.with_columns(columns)
     # An even power of two, so that it has an exact root.
     half = round(math.log2(np.abs(scaled.floats.objective[1:]).max() or 1) / 2)
@@ -72,7 +75,7 @@ def solve(
     if point is None:
         return WideSolution(status, None, [], Quality(), iterations, reason)
 
-    factors = [Wide.of_floats(np.zeros((side, 1))) for side in program.sizes]
+    factors = [_zeros(side, 1) for side in program.sizes]
     logs = np.split(row_logs + half, offsets(program.sizes)[1:-1])
     for stack, own in zip(stacks_of(scaled.floats), point.factors, strict=True):
         for k, number in enumerate(stack.blocks.tolist()):
@@ -82,6 +85,33 @@ def solve(
     return WideSolution(
         status, y[:, 0], factors, point.quality.scaled(4.0**half), iterations, reason
     )
+
+
+def _without_unknowns(program: WideSDP, least_scale: float) -> WideSolution:
+    """The point y = 0 with X = 0. Whether it is feasible is left to `is_feasible`."""
+    value, *costs = program.floats.objective.tolist()
+    if any(costs):
+        return WideSolution("inaccurate", None, [], Quality(), 0, "no block holds its unknowns")
+    y = Wide.of_floats(np.eye(1, len(program.bounds))[0])
+    quality = Quality(value, value, 0.0, 0.0, 0.0, max(least_scale, abs(value)))
+    return WideSolution("optimal", y, [_zeros(side, 1) for side in program.sizes], quality, 0, "")
+
+
+def is_feasible(program: WideSDP, y: Wide, blocks: Iterable[int], tolerance: float) -> bool:
+    """Whether these blocks of S(y) are positive, but for that share of the size of each row."""
+    floats = program.floats
+    is_diagonal = np.equal(*floats.positions)
+    terms = abs(floats.entries) @ np.maximum(np.abs(y.floats()), program.bounds)
+    for block in blocks:
+        places, side = np.arange(*floats.starts[block : block + 2]), int(program.sizes[block])
+        sizes = terms[places[is_diagonal[places]]]
+        margins = tolerance * np.where(sizes, sizes, terms[places].max() or 1)
+        slack = program.combinations(places, y[:, None], program.floor)[:, 0]
+        matrix = slack.moved(functools.partial(unpack, size=side))
+        matrix += Wide.of_floats(np.diag(margins), int(np.ptp(np.log2(margins))) + 20)
+        if not is_positive_definite(matrix, program.floor):
+            return False
+    return True
 
 
 def _multiplied(logs: Array, choice: Array, matrix: Wide, floor: int) -> Wide:

@@ -113,7 +113,8 @@ def test_an_inexact_equation_hides_no_optimum():
 
 def test_a_far_well_that_is_slightly_deeper():
     result = nc.minimize((x + 1) ** 2 * (x - 30) ** 2 - x * x / 90000)
-    assert result.bound <= -0.01 <= result.bound + 3 * result.error
+    least = -0.01 - (60 / 90000) ** 2 / (4 * 31**2)  # to second order about x = 30, so to 1e-17
+    assert result.bound <= least <= result.bound + 3 * result.error
 
 
 def test_floats_that_cancel_state_nothing():
