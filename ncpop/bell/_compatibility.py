@@ -1,5 +1,6 @@
 """Whether an inflation has moments that fit a behaviour, and the inequality if it has none."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Callable, Mapping
@@ -208,7 +209,8 @@ class InflationTest:
         if len(least) < len(self.basis):
             test = self.of(self.inflation, least, False, self.options)
             if rules_out(result := test.share(point)):
-                found.append(test._own_witness(point, result))
+                with contextlib.suppress(SolverError):  # it would only be a shorter one
+                    found.append(test._own_witness(point, result))
         if not found:
             return self._own_witness(point, refuted)
         return min(found, key=lambda witness: len(witness.inequality.terms()))

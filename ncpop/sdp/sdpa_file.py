@@ -2,6 +2,7 @@
 
 The format has neither constants nor complex numbers. The constant c₀ becomes one more variable t
 with the cost 1 and the constraint t ≥ c₀, and a Hermitian block P + iQ becomes [[P, −Q], [Q, P]].
+That t also gets an upper limit, without which CSDP stalls on about one small problem in six.
 """
 
 import decimal
@@ -69,9 +70,11 @@ def _lines(
     extra = bool(float(constant)) or not costs
     yield "".join(f"* {line}\n" for line in comment.splitlines())
     yield f"{len(costs) + extra}\n{len(sizes) + extra}\n"
-    yield " ".join(map(str, sizes + [1] * extra)) + "\n"
+    yield " ".join(map(str, sizes + [2] * extra)) + "\n"
     yield " ".join(costs + ["1.0"] * extra) + "\n"
     where = ((index[places] + 1).tolist() for index in program.local_positions)
     yield from map("{} {} {} {} {}\n".format, columns.tolist(), *where, values)
     if extra:
-        yield f"0 {len(sizes) + 1} 1 1 {constant}\n{len(costs) + 1} {len(sizes) + 1} 1 1 1.0\n"
+        block, t, highest = len(sizes) + 1, len(costs) + 1, 2 * abs(float(constant)) + 1
+        yield f"0 {block} 1 1 {constant}\n{t} {block} 1 1 1.0\n"
+        yield f"0 {block} 2 2 {-highest!r}\n{t} {block} 2 2 -1.0\n"

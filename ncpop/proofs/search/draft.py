@@ -15,24 +15,23 @@ from ncpop.algebra.exact.chebyshev import to_powers
 from ncpop.algebra.exact.coefficients import PRECISE_DIGITS, Coefficient, precise, rational
 from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.norms import is_bounded
-from ncpop.algebra.exact.norms import norm as exact_norm
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
 from ncpop.proofs.checker.proof import Lemma, Proof, Row, Squares
 from ncpop.proofs.checker.sums import integral
 from ncpop.proofs.checker.symmetries import check_symmetries
-from ncpop.proofs.checker.verification import Expansion, in_charged_words, with_centred_letters
+from ncpop.proofs.checker.verification import Expansion, with_centred_letters
 from ncpop.proofs.search.commutators import reducing_commutators
 from ncpop.proofs.search.gram import with_rows
 from ncpop.proofs.search.invariance import InvarianceEquations
 from ncpop.proofs.search.naming import merging_invariants, with_symmetries
+from ncpop.proofs.search.uncertainty import uncertainty
 from ncpop.relaxation.guarantee.multipliers import LeastSquares
 from ncpop.relaxation.moments import MomentTable, leading_words
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.symmetry.group import Group
 from ncpop.relaxation.symmetry.invariants import Invariants
 from ncpop.relaxation.units import letter_logs
-from ncpop.sdp import tolerances
 from ncpop.sdp.cancellation import clean_product
 from ncpop.sdp.solution import Digits
 from ncpop.util.arrays import Array
@@ -327,7 +326,7 @@ class Draft:
         q, norm = words.adjoint(left), self.built.stated.extents.norm
         # If p is a projector only up to an error e, the loss is (e/δ² + δ²·‖q‖²)/2.
         error = norm(words.minus(square, [words.scaled(p, ratio)]))
-        error += abs(ratio) * self._uncertainty(source)
+        error += abs(ratio) * uncertainty(self.built, self.claim, source)
         delta = _DELTA
         if error and norm(q):
             delta = Fraction(2) ** round(math.log2(error / norm(q) ** 2) / 4)
@@ -338,66 +337,6 @@ class Draft:
             self.add_zeros([Step(weight, (), source, ())])
         else:
             self.add_squares([one_square({(): 1}, weight, source)])
-
-    def _uncertainty(self, number: int) -> float:
-        """A few roundings of a constraint, if its data is rounded."""
-        given = polynomials_in(self.built.stated.origin.constraints[number])
-        if not any(map(words.has_rounded, given)):
-            return 0.0
-        size = sum(map(self._norm, polynomials_in(self.claim.constraints[number])))
-        inherited = self.built.stated.origin.errors[number + 1 : number + 2]
-        return tolerances.DATA_ROUNDING * size + sum(inherited)
-
-    def _norm(self, terms: Terms) -> float:
-        """In the words of the relaxation, and with room for the rounding of the constraints."""
-        formulation = self.built.formulation
-        return formulation.extents.norm(formulation.in_basis(terms))
-
-    def rounding_gain(self, remainder: Terms) -> float:
-        """The most that the proof can owe to rounding in the constraints.
-
-        Rounded data can be contradictory, by an ulp, and then a large enough multiplier proves
-        anything. With this much taken off, the bound also holds for the data that was meant.
-        """
-        norm, count = self._norm, len(self.claim.constraints)
-        uncertainty = [self._uncertainty(k) for k in range(count)]
-        if not any(uncertainty):
-            return 0.0
-
-        def of_steps(steps: Iterable[Step]) -> float:
-            factors: dict[tuple[int, Word], list[tuple[Word, Coefficient]]] = {}
-            for c, u, k, v in steps:
-                if k >= 0 and uncertainty[k]:
-                    factors.setdefault((k, v), []).append((u, c))
-            return sum(
-                norm(words.collect(left)) * norm({v: 1}) * uncertainty[k]
-                for (k, v), left in factors.items()
-            )
-
-        for lemma in self.claim.lemmas:
-            uncertainty.append(of_steps(lemma.steps))
-        # The checker takes its norms from the rounded data too.
-        rest, norms = in_charged_words(remainder, self.claim)
-        rest.pop((), None)
-        own = {word: c for word, c in self.built.formulation.in_basis(remainder).items() if word}
-        charged = exact_norm(rest, norms) or 0
-        gain = max(self.built.formulation.extents.norm(own) - float(charged), 0)
-        gain += of_steps(self._collected_zeros())
-        for squares in self._squares:
-            if squares.constraint is not None and uncertainty[squares.constraint]:
-                gain += self._squared_norm(squares) * uncertainty[squares.constraint]
-        return gain
-
-    def _squared_norm(self, squares: Squares) -> float:
-        """A bound on Σ ‖q‖² over the squares, from the length of each word's vector."""
-        formulation = self.built.formulation
-        if self._intervals:
-            squares = with_rows(squares, lambda word: formulation.in_basis({word: 1}))
-        total = 0.0
-        for word, _, real, imag in squares.rows:
-            length = math.sqrt(squares.weight * sum(z * z for z in (*real, *imag)))
-            total += formulation.extents.norm({word: length})
-        return total**2
 
     def _effective_coefficient(self, step: Step) -> Coefficient:
         """The step's, less a real or imaginary part that has no effect on the Hermitian part."""

@@ -17,6 +17,7 @@ from ncpop.proofs.search.draft import Draft
 from ncpop.proofs.search.gram import gram_blocks
 from ncpop.proofs.search.naming import gains_by_naming, keeps_symmetry
 from ncpop.proofs.search.projection import project
+from ncpop.proofs.search.uncertainty import rounding_gain
 from ncpop.proofs.search.wide import wide_squares
 from ncpop.recovery.attempts import Target
 from ncpop.relaxation import pipeline
@@ -226,7 +227,8 @@ def _projected(target: Target, norms: Norms) -> Proof | None:
 def _finished(draft: Draft) -> Proof:
     """State the bound, rounded outwards to a short decimal."""
     proof = draft.proof()
-    value = least_value(replace(draft.claim, remainder=proof.remainder))
+    centred = replace(proof, objective=draft.claim.objective, constraints=draft.claim.constraints)
+    value = least_value(centred)
     given = draft.built.stated.origin.objective
     share = Fraction(1, 2**50 if draft.decimals is None else 10 ** (draft.decimals - 2))
     errors = {w: Fraction(abs(c)) * share for w, c in given.items() if isinstance(c, Irrational)}
@@ -235,7 +237,7 @@ def _finished(draft: Draft) -> Proof:
             "The objective has an irrational coefficient on a word with no bound on its norm. "
             "Write it as a Fraction or a float, or bound the variables."
         )
-    margin += Fraction(draft.rounding_gain(proof.remainder))
+    margin += Fraction(rounding_gain(draft.built, centred))
     shown = _DIGITS
     if draft.digits is not None:
         shown = max(shown, _FURTHER_DIGITS - math.floor(math.log10(draft.digits.tolerance)))

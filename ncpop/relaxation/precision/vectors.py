@@ -50,17 +50,13 @@ class Refinement:
         support = self._orbit[:, None] == self._orbit[np.abs(basis).argmax(axis=0)]
         start = own @ (dagger(own) @ basis) * support
         start /= np.linalg.norm(start[:, 0])
-        start = start if np.iscomplexobj(basis) or np.iscomplexobj(own) else start.real
 
         estimate = float(values[is_own].mean())
         found, value = Wide.of_floats(start), Wide.of_floats(np.array([[estimate]]))
         for _ in range(-floor // _LEAST_GAIN):
             checkpoint()
             residual = found.mapped(lambda d: self._element @ d) - found.times(value, floor)
-            if (
-                not residual.rounded(floor + 2 * _WEIGHT_BITS).digits.any()
-                or residual.size < floor + 2 * _WEIGHT_BITS
-            ):
+            if residual.size < floor + 2 * _WEIGHT_BITS or not residual.digits.any():
                 return found
             # In units of its own size, since that may lie below the range of floats.
             size = residual.size

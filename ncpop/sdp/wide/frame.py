@@ -135,14 +135,10 @@ class Frame:
 
     def in_local_units(self, pairings: Wide) -> Array:
         """Tᵀ·v/μ: values v of ⟨Aⱼ, X⟩ for j ≥ 0, as those of ⟨A′ⱼ, X′⟩ for j ≥ 1."""
-        row = pairings.reshape(1, -1).matmul(
-            self._t, 2 * self.unit + _FLOAT_FLOOR + self._depth(pairings)
-        )
+        # Even a tiny v must keep its leading digits, through all the cancellation in the product.
+        floor = min(pairings.size + self._t.size, 2 * self.unit) - self.loss + _FLOAT_FLOOR
+        row = pairings.reshape(1, -1).matmul(self._t, floor)
         return np.asarray(row.doubled(-2 * self.unit).floats()[0])
-
-    def _depth(self, pairings: Wide) -> int:
-        """How far below 1 their local values must lie."""
-        return min(pairings.size + self._t.size - 2 * self.unit, 0) - self.loss
 
     def factors(self, local: list[Array]) -> list[Wide]:
         """√μ·R·G, which is a factor of X if G is one of X′."""
