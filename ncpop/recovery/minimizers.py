@@ -143,7 +143,7 @@ class PointSearch:
 
     def _search(self, search: bool, notes: list[str]) -> None:
         """It ends with the first set of candidates that holds an optimal point."""
-        # A feasible point comes first, so that there is one however early the search is stopped.
+        # A feasible point comes first, since that takes far less time than a local search.
         own, y = self.target.built, self.target.solution.y
         assert y is not None
         *_, (start,) = self._first_moments(own, reading.word_values(own, y))

@@ -146,6 +146,9 @@ COEFFICIENT_CANCELLATION = 2 * EPSILON
 # chain of products. A residue that was kept would become a false rule. The error message for
 # contradictory identities quotes this as 12 digits.
 REWRITING_CANCELLATION = 4096 * EPSILON
+# A rounded rule is taken to be good to a few roundings. So a consequence of rounded identities is
+# no rule if one of its coefficients has cancelled to less than this share of its summands.
+RULE_CANCELLATION = 0.25
 # The terms that share a moment cancel if their sum is this small, relative to the sum of their
 # absolute values. It allows for the rounding of a few dozen additions.
 MOMENT_TERM_CANCELLATION = 64 * EPSILON

@@ -206,3 +206,11 @@ def test_long_floats_of_other_packages_keep_their_digits():
     with mpmath.workdps(40):
         bound = nc.maximize(x * mpmath.sqrt(2), [x * x <= 1], tolerance=1e-25).precise_bound
     assert abs(bound**2 - 2) < 1e-24
+
+
+def test_a_constraint_that_its_rounding_hides_is_not_called_optimal():
+    f = T(40, x)
+    assert nc.maximize(f, [x * x <= 1, 3 * f / 10 <= 0.15]).bound == approx(0.5)
+    with pytest.warns(nc.NcpopWarning, match="write them as Fractions"):
+        result = nc.maximize(f, [x * x <= 1, 0.3 * f <= 0.15])
+    assert 0.5 <= result.bound <= 0.5 + 2 * result.error

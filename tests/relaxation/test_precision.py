@@ -275,3 +275,18 @@ def test_a_proof_that_doubles_leave_loose_is_sought_again():
     motzkin = x**4 * y**2 + x**2 * y**4 + 1 - 3 * x**2 * y**2
     result = nc.minimize(motzkin, [x * x + y * y <= 10**4], level=5)
     assert result.certify().bound == pytest.approx(result.bound, rel=1e-6)
+
+
+def test_a_sector_that_is_conserved_only_up_to_rounding():
+    h = (0.1 + 0.2) * sx[0] * sx[1] + 0.3 * sy[0] * sy[1]
+    h += 0.7 * sum(sx[k] * sx[2] + sy[k] * sy[2] for k in (0, 1))
+    result = manybody.Hamiltonian(h).ground_state(2, magnetization=0.5, tolerance=1e-16)
+    assert result.bound == pytest.approx(0.3 - 4.01**0.5, abs=1e-14)
+
+
+@pytest.mark.parametrize("tolerance", [1e-8, 1e-13])
+def test_a_rule_whose_coefficient_has_cancelled_is_not_trusted(tolerance):
+    assert 10000000000.1 - 1e10 > 0.1 + 3e-7
+    constraints = [x * x == 10000000000.1, y == x * x - 10**10, y * y <= 1]
+    with warnings.catch_warnings(action="ignore"):
+        assert 0.099 < nc.minimize(y, constraints, tolerance=tolerance).bound <= 0.1

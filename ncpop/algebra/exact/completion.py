@@ -172,8 +172,8 @@ class _Completer:
         sizes = {w: abs(c) * math.prod(self.sizes.get(a, 1) for a in w) for w, c in terms.items()}
         return bool(max(sizes.values()) <= _MOST_GROWTH * sizes[max(terms, key=words.word_order)])
 
-    def _noise(self, terms: Terms, steps: list[Step]) -> list[bool]:
-        """Which terms of a sum of steps are no more than the rounding of the data."""
+    def _surviving(self, terms: Terms, steps: list[Step]) -> list[float]:
+        """For each term of a sum of steps, the share of its summands that has not cancelled."""
         largest: defaultdict[Word, float] = defaultdict(float)
         for c, left, source, right in steps:
             step = words.sandwich(left, self.relations[source].terms, right)
@@ -182,7 +182,7 @@ class _Completer:
                 size = max(abs(c), largest[leading] / abs(step[leading]))
                 for word, value in step.items():
                     largest[word] = max(largest[word], size * abs(value))
-        return [abs(c) <= tolerances.REWRITING_CANCELLATION * largest[w] for w, c in terms.items()]
+        return [abs(c) / largest[w] if largest[w] else 1.0 for w, c in terms.items()]
 
     def _spend(self, terms: Terms) -> None:
         checkpoint()
@@ -210,11 +210,13 @@ class _Completer:
             return True
         steps += [step._replace(coefficient=-step.coefficient) for step in removed]
         is_rounded = any(self.relations[step.source].is_rounded for step in steps)
-        if is_rounded and any(noise := self._noise(terms, steps)):
-            return all(noise)  # identities that agree up to rounding count as consistent
+        shares = self._surviving(terms, steps) if is_rounded else [1.0]
+        if min(shares) <= tolerances.REWRITING_CANCELLATION:
+            # Identities that agree up to rounding count as consistent.
+            return max(shares) <= tolerances.REWRITING_CANCELLATION
         if not words.degree(terms):
             raise self._contradiction(steps)
-        if not self._can_be_rule(terms, is_rounded):
+        if min(shares) < tolerances.RULE_CANCELLATION or not self._can_be_rule(terms, is_rounded):
             return False
         leading = max(terms, key=words.word_order)
         scale = reciprocal(terms[leading])

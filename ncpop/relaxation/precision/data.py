@@ -72,7 +72,7 @@ def _is_uncertain(constraint: Constraint, origin: Origin) -> bool:
     if not isinstance(constraint, Stationarity):
         return True
     others = (c for c in origin.constraints if c is not constraint)
-    is_alone = constraint.is_derived or all(isinstance(c, Identity) for c in others)
+    is_alone = all(isinstance(c, Identity) for c in others)
     h = constraint.terms
     return not (is_alone and origin.objective in (h, words.scaled(h, -1)))
 

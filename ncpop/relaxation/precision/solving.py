@@ -6,12 +6,13 @@ from fractions import Fraction
 
 import numpy as np
 
+from ncpop.algebra.constraints import polynomials_in
 from ncpop.algebra.exact import words
 from ncpop.algebra.exact.words import Terms
 from ncpop.relaxation import pipeline
 from ncpop.relaxation.guarantee.verdict import natural_scale
 from ncpop.relaxation.pipeline import MomentProgram
-from ncpop.relaxation.precision.data import decimals, exactly_reduced, is_real, obstacle
+from ncpop.relaxation.precision.data import ExactData, decimals, exactly_reduced, is_real, obstacle
 from ncpop.relaxation.precision.program import ExactProgram, building_seconds, exact_program
 from ncpop.sdp import tolerances
 from ncpop.sdp.reductions.elimination import ContradictionError
@@ -109,7 +110,7 @@ def _solve(
     if found.y is None:
         return built, Solution(found.status, iterations=found.iterations, reason=found.reason)
     with unlimited():
-        return built, _checked(built, exact, found, data.uncertainties[0], tolerance, is_bounded)
+        return built, _checked(built, exact, found, data, tolerance, is_bounded)
 
 
 def _meets_dropped_rows(
@@ -136,13 +137,13 @@ def _checked(
     built: MomentProgram,
     exact: ExactProgram,
     found: WideSolution,
-    uncertainty: Fraction,
+    data: ExactData,
     tolerance: float,
     is_bounded: bool,
 ) -> Solution:
     """The bound that the factors prove on the whole blocks. So it trusts no vector or reduction."""
     assert found.y is not None
-    whole, y = exact.whole, found.y.floats()
+    whole, y, uncertainty = exact.whole, found.y.floats(), data.uncertainties[0]
     columns = [[Wide.of_floats(np.zeros((side, 1)))] for side in whole.sizes]
     for (block, vectors), factor in zip(exact.parts, found.factors, strict=True):
         columns[block].append(vectors.matmul(factor, whole.floor))
@@ -154,10 +155,7 @@ def _checked(
     error = max(
         found.quality.error, float(abs(value - bound - uncertainty)) + found.quality.violation_cost
     )
-    # To first order, this is what the allowance for uncertain data has cost.
-    twice = np.where(np.equal(*whole.floats.positions), 1, 2)
-    loosening = twice * _packed(factors).conj() @ (exact.loosenings @ np.append(y, 0))
-    rounding = abs(float(loosening.real)) + float(uncertainty)
+    rounding = _cost_of_loosening(built, data, exact, factors, y) + float(uncertainty)
     quality = replace(found.quality, dual=_float_below(bound), error=error + rounding)
     status, reason, allowed = found.status, found.reason, tolerance * quality.scale
     if status == "optimal" and not error <= tolerances.CHECK_ALLOWANCE * allowed:
@@ -169,6 +167,27 @@ def _checked(
     own = (exact.leaders @ np.append(y, np.nan)).real
     gram = _packed(found.factors[: len(built.program.sizes)])
     return Solution(status, own, gram, quality, found.iterations, reason, digits=digits)
+
+
+def _cost_of_loosening(
+    built: MomentProgram, data: ExactData, exact: ExactProgram, factors: list[Wide], y: Array
+) -> float:
+    """What the allowance for uncertain data has cost, to first order.
+
+    That says nothing if an allowance is no small share of its constraint, and the point has used
+    it. The constraint may then have no multiplier at all, and the cost is unknown.
+    """
+    program, loosening = exact.whole.floats, exact.loosenings @ np.append(y, 0)
+    sizes = (sum(map(built.formulation.extents.norm, polynomials_in(c))) for c in data.constraints)
+    pairs = zip(data.uncertainties[1:], sizes, strict=True)
+    if any(uncertainty > tolerances.USABLE_SOLVE * size for uncertainty, size in pairs):
+        slack, terms = program.entries @ y - loosening, abs(program.entries) @ exact.whole.bounds
+        for block in range(len(program.sizes)):
+            least = np.linalg.eigvalsh(program.block(slack, block))[0]
+            if least < -tolerances.USABLE_SOLVE * program.block(terms, block).max():
+                return math.inf
+    twice = np.where(np.equal(*program.positions), 1, 2)
+    return abs(float((twice * _packed(factors).conj() @ loosening).real))
 
 
 def _float_below(value: Fraction) -> float:
