@@ -21,6 +21,7 @@ from ncpop.relaxation.precision.vectors import Refinement
 from ncpop.relaxation.ranges import moment_ranges
 from ncpop.relaxation.units import letter_logs
 from ncpop.sdp import tolerances
+from ncpop.sdp.reductions.elimination import nearest
 from ncpop.sdp.wide.elimination import Row, Solved
 from ncpop.sdp.wide.numbers import Wide
 from ncpop.sdp.wide.program import Vectors, WideSDP
@@ -143,7 +144,7 @@ def exact_program(
     def in_floats(listed: Sequence[Form]) -> Sparse:
         """With a last column for the unknowns that occur in no block."""
         terms = [
-            (k, column.get(j, len(free)), unit * float(c))
+            (k, column.get(j, len(free)), unit * nearest(c))
             for k, form in enumerate(listed)
             for unit, part in zip((1, 1j), form, strict=True)
             for j, c in solved.substituted(part).items()

@@ -146,7 +146,7 @@ class Elimination:
             if not factor:
                 continue
             if self._rounded[pivot]:
-                rounded = max(rounded, abs(_nearest(factor)) * self._rounded[pivot])
+                rounded = max(rounded, abs(nearest(factor)) * self._rounded[pivot])
             for j, value in self._rows[pivot].items():
                 if j in row:
                     row[j] += factor * value
@@ -165,7 +165,7 @@ class Elimination:
         row, _, rounded = equation = self._reduced(equation, longest)
         if len(row) > longest:
             return False
-        sizes = {j: abs(_nearest(value)) for j, value in row.items() if j}
+        sizes = {j: abs(nearest(value)) for j, value in row.items() if j}
         top = max(sizes.values(), default=0.0)
         if top <= tolerances.CANCELLATION * rounded and self._adds_nothing(equation):
             return True
@@ -179,8 +179,8 @@ class Elimination:
     def _adds_nothing(self, equation: _Equation) -> bool:
         """For an equation whose coefficients are negligible: whether its constant is so too."""
         row = equation.row
-        constant = abs(_nearest(row.get(0, fmpq())))
-        reachable = 2 * sum(abs(_nearest(value)) for j, value in row.items() if j)
+        constant = abs(nearest(row.get(0, fmpq())))
+        reachable = 2 * sum(abs(nearest(value)) for j, value in row.items() if j)
         if constant <= reachable + tolerances.CONSISTENT * equation.rounded:
             return True
         if self._is_bounded or not reachable:
@@ -190,7 +190,7 @@ class Elimination:
     def _solve_for(self, pivot: int, equation: _Equation) -> None:
         scale = -1 / equation.row.pop(pivot)
         row = {j: value * scale for j, value in equation.row.items()}
-        self._record(pivot, row, equation.rounded * abs(_nearest(scale)))
+        self._record(pivot, row, equation.rounded * abs(nearest(scale)))
 
     def _record(self, pivot: int, row: _Row, rounded: float) -> None:
         self._age[pivot], self._rows[pivot], self._rounded[pivot] = len(self._age), row, rounded
@@ -202,7 +202,7 @@ class Elimination:
         place = {j: k for k, j in enumerate(columns)}
         floats = np.zeros((len(equations), len(columns)))
         for k, (row, size, _) in enumerate(equations):
-            floats[k, [place[j] for j in row]] = [_nearest(v) / (size or 1) for v in row.values()]
+            floats[k, [place[j] for j in row]] = [nearest(v) / (size or 1) for v in row.values()]
         rows, pivots = _square_part(
             floats[:, 1:], self._least_pivot or tolerances.DEPENDENT_EQUATION
         )
@@ -228,7 +228,7 @@ class Elimination:
             return True
 
         # The other rows depend on these up to their constants, which may still contradict.
-        point = np.array([_nearest(values[0]) for values in solved])
+        point = np.array([nearest(values[0]) for values in solved])
         missed = np.abs(floats[:, 0] + floats[:, pivots] @ point)
         allowed = tolerances.CONSISTENT * np.maximum(1, np.abs(floats[:, pivots]) @ np.abs(point))
         for k in np.flatnonzero(missed > allowed).tolist():
@@ -252,7 +252,7 @@ class Elimination:
     def _rounded_solution(self) -> tuple[Sparse, Array]:
         free = np.setdiff1d(np.arange(self._width), list(self._rows))
         rows = self._rows.values()
-        values = [_nearest(value) for row in rows for value in row.values()]
+        values = [nearest(value) for row in rows for value in row.values()]
         i = np.repeat(np.array(list(self._rows), int), [len(row) for row in rows])
         j = np.array([j for row in rows for j in row], int)
         places = np.append(i, free), np.append(j, free)
@@ -328,6 +328,6 @@ def _exact_rows(matrix: Sparse) -> list[_Row]:
     return [dict(terms[low:high]) for low, high in zip(starts, starts[1:], strict=False)]
 
 
-def _nearest(value: fmpq) -> float:
+def nearest(value: fmpq) -> float:
     """The nearest float. Python's division of integers rounds correctly."""
     return int(value.p) / int(value.q)
