@@ -216,7 +216,9 @@ class _Completer:
             return max(shares) <= tolerances.REWRITING_CANCELLATION
         if not words.degree(terms):
             raise self._contradiction(steps)
-        if min(shares) < tolerances.RULE_CANCELLATION or not self._can_be_rule(terms, is_rounded):
+        # A rule that sends a word to 0 has no coefficient that could be inaccurate.
+        has_lost_digits = len(terms) > 1 and min(shares) < tolerances.RULE_CANCELLATION
+        if has_lost_digits or not self._can_be_rule(terms, is_rounded):
             return False
         leading = max(terms, key=words.word_order)
         scale = reciprocal(terms[leading])
