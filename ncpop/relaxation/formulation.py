@@ -304,13 +304,16 @@ class Formulation:
         return chebyshev.to_chebyshev(terms, self.intervals)
 
     def exact_form(self, terms: Terms) -> Terms:
-        """A polynomial with rational coefficients, reduced, and in that basis."""
-        return self.in_basis(self.completion.exact_rules.reduce(terms) if self.rules else terms)
+        """A polynomial with rational coefficients, in that basis and reduced."""
+        return self._exactly_reduced(self.in_basis(terms))
 
     def exact_product(self, left: Terms, right: Terms) -> Terms:
-        """The reduced product of two such polynomials. Floats in rules count as they are."""
-        product = self.quotient.reduced(chebyshev.product(left, right, self.intervals))
-        return words.rationalized(product) if self.rules else product
+        """The reduced product of two such polynomials."""
+        return self._exactly_reduced(chebyshev.product(left, right, self.intervals))
+
+    def _exactly_reduced(self, terms: Terms) -> Terms:
+        """Floats in rules count as they are."""
+        return words.rationalized(self.quotient.reduced(terms)) if self.rules else terms
 
     def valued(self, terms: Terms) -> Terms:
         """A reduced polynomial in the words that name moments."""

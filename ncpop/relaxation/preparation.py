@@ -61,11 +61,10 @@ def prepared(stated: Formulation, options: Options) -> Formulation:
     constraints = [mapped(c, shifted) for c in stated.given_constraints]
     errors = [0.0, *(error(polynomials_in(c)) for c in stated.given_constraints)]
     extents = stated.extents.shifted(shifts)
+    word_extents = in_unit_discs(extents, intervals)
     for i, j in products:
         sides = [words.precisely(polynomials_in(constraints[k])[0]) for k in (i, j)]
-        lower, upper = (
-            in_unit_discs(extents, intervals).norm(to_chebyshev(p, intervals)) for p in sides
-        )
+        lower, upper = (word_extents.norm(to_chebyshev(p, intervals)) for p in sides)
         errors.append(errors[i + 1] * upper + errors[j + 1] * lower)
         product = words.product(*sides)
         # Its powers may still cancel, so for Chebyshev words it is rounded only in those.

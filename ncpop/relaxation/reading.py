@@ -6,7 +6,6 @@ from scipy import sparse
 from ncpop.algebra import printing
 from ncpop.algebra.centring import centring, shifting
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.chebyshev import to_powers
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.polynomials import PolynomialList
 from ncpop.algebra.packed.word_table import EMPTY_WORD, distinct
@@ -42,11 +41,6 @@ def centred_terms(built: MomentProgram, terms: Terms) -> Terms:
 def users_terms(built: MomentProgram, terms: Terms) -> Terms:
     """The inverse of `centred_terms`."""
     return words.substituted(terms, shifting(built.stated.origin.shifts, -1))
-
-
-def users_polynomial(built: MomentProgram, terms: Terms) -> Terms:
-    """A combination of the rows of `hankel`, in the user's variables."""
-    return users_terms(built, to_powers(terms, built.formulation.intervals))
 
 
 def users_moment_matrix(built: MomentProgram, values: Array, rows: Array) -> Array:

@@ -78,6 +78,16 @@ class BlockSDP:
         return upper_triangles(self.sizes)
 
     @cached_property
+    def multiplicities(self) -> Array:
+        """How often each packed entry stands in its matrix: twice, unless it is on the diagonal."""
+        return np.where(np.equal(*self.positions), 1, 2)
+
+    def packed_places(self, block: Array | int, i: Array, j: Array) -> Array:
+        """Where the entries (i, j) of blocks, or their mirror images, lie in a packed matrix."""
+        i, j = np.minimum(i, j), np.maximum(i, j)
+        return np.asarray(self.starts[block] + i * self.sizes[block] - i * (i + 1) // 2 + j)
+
+    @cached_property
     def block_of_row(self) -> Array:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
 
@@ -132,8 +142,7 @@ class BlockSDP:
 
     def pairings(self, packed: Array) -> Array:
         """⟨Aⱼ, X⟩ for j = 0, 1, ..., for a packed X."""
-        row, column = self.positions
-        return np.asarray((self.entries.T @ (np.where(row == column, 1, 2) * packed.conj())).real)
+        return np.asarray((self.entries.T @ (self.multiplicities * packed.conj())).real)
 
     def block(self, packed: Array, index: int) -> Array:
         """One block of a packed matrix, in full."""

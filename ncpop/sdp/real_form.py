@@ -18,7 +18,7 @@ class RealForm:
     def __init__(self, program: BlockSDP) -> None:
         doubled = replace(program, sizes=program.sizes * (1 + program.is_complex))
         block, i, j = program.local_positions
-        n, side, is_complex = program.sizes[block], doubled.sizes[block], program.is_complex[block]
+        n, is_complex = program.sizes[block], program.is_complex[block]
         every, off = np.ones(len(i), bool), is_complex & (i != j)
         # Each entry of the real form is Re(factor·entry). Q is antisymmetric.
         parts = [
@@ -29,7 +29,7 @@ class RealForm:
         ]
         places, sources, factors = [], [], []
         for chosen, row, column, factor in parts:
-            place = doubled.starts[block] + row * side - row * (row + 1) // 2 + column
+            place = doubled.packed_places(block, row, column)
             places.append(place[chosen])
             sources.append(np.flatnonzero(chosen))
             factors.append(np.full(len(sources[-1]), factor))

@@ -16,6 +16,7 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
+from flint import fmpq
 
 from ncpop.algebra.exact.long_floats import LongFloat
 from ncpop.util.errors import InputError
@@ -141,6 +142,10 @@ def rational(value: Coefficient) -> Coefficient:
     if is_exact(value):
         return value
     return gaussian(Fraction(value.real), Fraction(value.imag))
+
+
+def to_flint(value: int | Fraction) -> fmpq:
+    return fmpq(value.numerator, value.denominator)
 
 
 def precise(value: Coefficient, digits: int = PRECISE_DIGITS) -> Coefficient:

@@ -16,7 +16,7 @@ from flint import fmpq, fmpq_mat
 
 from ncpop.algebra.constraints import Constraint, Identity, MatrixInequality, polynomials_in
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import Coefficient, is_rounded_float, rational
+from ncpop.algebra.exact.coefficients import Coefficient, is_rounded_float, rational, to_flint
 from ncpop.algebra.exact.letters import Letter, Word
 from ncpop.algebra.exact.words import Terms
 
@@ -200,16 +200,16 @@ class _Limits:
         for word, c in g.mixed.items():
             if len(word) == 2 and all(a in place for a in word) and not c.imag:
                 i, j = (place[a] for a in word)
-                q[i, j] = q[j, i] = q[i, j] - _flint(c) / 2
+                q[i, j] = q[j, i] = q[i, j] - to_flint(c) / 2
             else:
                 others[word] = c
         for a, k in place.items():
-            q[k, k] = -_flint(g.by_letter[a][2])
+            q[k, k] = -to_flint(g.by_letter[a][2])
         # Q is positive definite exactly if the coefficients of det(t + Q) are all positive.
         rest = self._supremum_of_terms(others)
         if rest is None or not all(c > 0 for c in (-q).charpoly().coeffs()):
             return
-        half = fmpq_mat([[_flint(g.by_letter[a].get(1, 0)) / 2] for a in letters])
+        half = fmpq_mat([[to_flint(g.by_letter[a].get(1, 0)) / 2] for a in letters])
         inverse = q.inv()
         centre = inverse * half
         peak = g.peak([rest, _fraction((half.transpose() * centre)[0, 0])])
@@ -281,10 +281,6 @@ def _root_above(x: Fraction) -> Fraction:
 
 def _size(c: Coefficient) -> Fraction:
     return Fraction(abs(c.real) + abs(c.imag))
-
-
-def _flint(x: Fraction | int) -> fmpq:
-    return fmpq(x.numerator, x.denominator)
 
 
 def _fraction(x: fmpq) -> Fraction:

@@ -7,11 +7,11 @@ multipliers only nearly, and they have no norm by which the rest could be charge
 from collections.abc import Callable
 from fractions import Fraction
 
-from flint import fmpq, fmpq_mat
+from flint import fmpq_mat
 
 from ncpop.algebra.constraints import Stationarity
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT
+from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, to_flint
 from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.rewriting import Step
 from ncpop.algebra.exact.words import Terms
@@ -60,7 +60,7 @@ def _combination(columns: list[Terms], target: Terms) -> dict[int, Fraction] | N
     for j, p in enumerate(every):
         for word, c in p.items():
             for i, part in enumerate((c.real, c.imag), row_of[word]):
-                matrix[i, j] = fmpq(part.numerator, part.denominator)
+                matrix[i, j] = to_flint(part)
     echelon, rank = matrix.rref()
     factors = {}
     for row in echelon.tolist()[:rank]:

@@ -120,13 +120,11 @@ def exact_data(built: MomentProgram, bits: int) -> ExactData:
         uncertainties.append(reduction_error([product]))
         constraints.append(_loosened(MatrixInequality(((product,),)), uncertainties[-1]))
 
-    def reduced(p: Terms) -> Terms:
-        return words.rationalized(formulation.quotient.reduced(formulation.in_basis(p)))
-
     constraints = [
-        mapped(c, formulation.in_basis if isinstance(c, Identity) else reduced) for c in constraints
+        mapped(c, formulation.in_basis if isinstance(c, Identity) else formulation.exact_form)
+        for c in constraints
     ]
-    return ExactData(reduced(objective), constraints, uncertainties, rule_error)
+    return ExactData(formulation.exact_form(objective), constraints, uncertainties, rule_error)
 
 
 def _loosened(constraint: Constraint, uncertainty: Fraction) -> Constraint:

@@ -63,6 +63,5 @@ def exact_export(built: MomentProgram, digits: int, is_asked: bool) -> WideSDP:
             f"The file cannot have {digits} digits, because the equations contradict each other."
         ) from None
     program = exact.split()
-    used = np.union1d(program.columns, np.flatnonzero(program.floats.objective))
-    program = program.with_columns(np.union1d(used, [0]))
-    return balanced(program, exact.units[np.union1d(used, [0])])[0]
+    used = np.union1d(np.append(0, program.columns), np.flatnonzero(program.floats.objective))
+    return balanced(program.with_columns(used), exact.units[used])[0]

@@ -19,14 +19,14 @@ from ncpop.algebra.constraints import (
     polynomials_in,
 )
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, Coefficient
+from ncpop.algebra.exact.coefficients import IMAGINARY_UNIT, to_flint
 from ncpop.algebra.exact.letters import Word
 from ncpop.algebra.exact.words import Terms
 from ncpop.algebra.packed.alphabet import TermArrays
 from ncpop.relaxation.moments import MomentTable
 from ncpop.relaxation.pipeline import MomentProgram
 from ncpop.relaxation.precision.data import ExactData
-from ncpop.sdp.wide.elimination import Row
+from ncpop.sdp.reductions.elimination import Row
 from ncpop.util.arrays import Array
 from ncpop.util.limits import checkpoint
 
@@ -195,7 +195,7 @@ class ExactMoments:
             real: Row = {}
             imag: Row = {}
             for word, c in p.items():
-                a, b = _flint(c.real), _flint(c.imag)
+                a, b = to_flint(c.real), to_flint(c.imag)
                 for j, x, y in self._of_word[word]:
                     real[j] = real.get(j, 0) + a * x - b * y
                     if b or y:
@@ -223,11 +223,7 @@ def _sum(first: Row, second: Row, sign: int) -> Row:
     return {j: c for j, c in total.items() if c}
 
 
-def _flint(x: Coefficient) -> fmpq:
-    return fmpq(x.numerator, x.denominator)
-
-
 def _simplest(factor: float) -> fmpq:
     exact = Fraction(factor).limit_denominator(_LARGEST_DENOMINATOR)
     assert float(exact) == factor
-    return _flint(exact)
+    return to_flint(exact)

@@ -10,7 +10,7 @@ from flint import fmpq
 from scipy import sparse
 
 from ncpop.algebra.exact import words
-from ncpop.algebra.exact.coefficients import rational
+from ncpop.algebra.exact.coefficients import rational, to_flint
 from ncpop.algebra.exact.words import Terms
 from ncpop.relaxation.matrices import Blocks
 from ncpop.relaxation.pipeline import MomentProgram
@@ -21,8 +21,8 @@ from ncpop.relaxation.precision.vectors import Refinement
 from ncpop.relaxation.ranges import moment_ranges
 from ncpop.relaxation.units import letter_logs
 from ncpop.sdp import tolerances
-from ncpop.sdp.reductions.elimination import nearest
-from ncpop.sdp.wide.elimination import Row, Solved
+from ncpop.sdp.reductions.elimination import Row, nearest
+from ncpop.sdp.wide.elimination import Solved
 from ncpop.sdp.wide.numbers import Wide
 from ncpop.sdp.wide.program import Vectors, WideSDP
 from ncpop.util.arrays import Array, Sparse, offsets, ranges
@@ -102,7 +102,7 @@ def exact_program(
     zeros: list[Row] = []
     for form, room in _equations(built, data, moments):
         if room:
-            margin = fmpq(room.numerator, room.denominator)
+            margin = to_flint(room)
             entries += [side for part in form if part for side in _sides(part, margin)]
             loosenings += [Form({0: margin}, {})] * (len(entries) - len(loosenings))
         else:

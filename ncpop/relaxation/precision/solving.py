@@ -144,7 +144,7 @@ def _checked(
     """The bound that the factors prove on the whole blocks. So it trusts no vector or reduction."""
     assert found.y is not None
     whole, y, uncertainty = exact.whole, found.y.floats(), data.uncertainties[0]
-    columns = [[Wide.of_floats(np.zeros((side, 1)))] for side in whole.sizes]
+    columns = [[Wide.zeros(side, 1)] for side in whole.sizes]
     for (block, vectors), factor in zip(exact.parts, found.factors, strict=True):
         columns[block].append(vectors.matmul(factor, whole.floor))
     factors = [Wide.joined(own[1:] or own, axis=1) for own in columns]
@@ -186,8 +186,7 @@ def _cost_of_loosening(
             least = np.linalg.eigvalsh(program.block(slack, block))[0]
             if least < -tolerances.USABLE_SOLVE * program.block(terms, block).max():
                 return math.inf
-    twice = np.where(np.equal(*program.positions), 1, 2)
-    return abs(float((twice * _packed(factors).conj() @ loosening).real))
+    return abs(float((program.multiplicities * _packed(factors).conj() @ loosening).real))
 
 
 def _float_below(value: Fraction) -> float:

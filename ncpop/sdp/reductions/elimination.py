@@ -24,7 +24,7 @@ from ncpop.util.limits import checkpoint
 from ncpop.util.sparse import filled_rows, real_rows, row_sizes
 
 # The coefficient of each unknown. Number 0 is the constant 1.
-_Row: TypeAlias = dict[int, fmpq]
+Row: TypeAlias = dict[int, fmpq]
 
 _PIVOT_THRESHOLD = 0.25  # a pivot has at least this share of its row's largest coefficient
 _MOST_CANCELLATION = 1e3  # a rounded row that shrinks by more waits for complete pivoting
@@ -59,7 +59,7 @@ class ContradictionError(Exception):
 class _Equation(NamedTuple):
     """`size` is that of the terms it came from, and its data's rounding is EPSILON·`rounded`."""
 
-    row: _Row
+    row: Row
     size: float
     rounded: float
 
@@ -80,7 +80,7 @@ class Elimination:
         self._width, self._is_bounded = usage.shape[1], is_bounded
         self._is_large = is_bounded and self._width > _MANY_UNKNOWNS and least_pivot is None
         self._usage = np.bincount(usage.indices, minlength=self._width)
-        self._rows: dict[int, _Row] = {}
+        self._rows: dict[int, Row] = {}
         self._age: dict[int, int] = {}
         self._rounded: dict[int, float] = {}
         self._is_over_budget = False
@@ -192,7 +192,7 @@ class Elimination:
         row = {j: value * scale for j, value in equation.row.items()}
         self._record(pivot, row, equation.rounded * abs(nearest(scale)))
 
-    def _record(self, pivot: int, row: _Row, rounded: float) -> None:
+    def _record(self, pivot: int, row: Row, rounded: float) -> None:
         self._age[pivot], self._rows[pivot], self._rounded[pivot] = len(self._age), row, rounded
 
     def _try_densely(self, equations: list[_Equation]) -> bool:
@@ -320,7 +320,7 @@ def _distinct_rows(equations: Sparse) -> Array:
     return np.array(list(first.values()), int)
 
 
-def _exact_rows(matrix: Sparse) -> list[_Row]:
+def _exact_rows(matrix: Sparse) -> list[Row]:
     different, place = np.unique(matrix.data, return_inverse=True)
     exact = [fmpq(*value.as_integer_ratio()) for value in different.tolist()]
     terms = list(zip(matrix.indices.tolist(), map(exact.__getitem__, place.tolist()), strict=True))

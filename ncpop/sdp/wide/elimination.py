@@ -1,16 +1,12 @@
 """Solving linear equations with exact data, in which no coefficient is noise."""
 
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
 
 from flint import fmpq
 
-from ncpop.sdp.reductions.elimination import ContradictionError
+from ncpop.sdp.reductions.elimination import ContradictionError, Row
 from ncpop.util.errors import TooLargeError
 from ncpop.util.limits import checkpoint
-
-# The coefficient of each unknown. Number 0 is the constant 1.
-Row: TypeAlias = dict[int, fmpq]
 
 _PIVOT_THRESHOLD = 0.25  # a pivot has at least this share of its row's largest term
 # An operation on fractions takes about so many seconds, and as much again for each so many bits.

@@ -10,7 +10,6 @@ orthonormal, so is the Schur complement. All data is then of the size 1, and can
 doubles. Only computing it, where many digits cancel, needs wide numbers.
 """
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -123,7 +122,7 @@ class Frame:
 
     def _orthogonalizing(self, matrices: Array) -> tuple[Array, float]:
         """The U⁻¹ of a factorization Q·U, and the error that the product with it would have."""
-        weights = np.where(np.equal(*self.program.floats.positions), 1, math.sqrt(2))[:, None]
+        weights = np.sqrt(self.program.floats.multiplicities)[:, None]
         real = matrices * weights
         if np.iscomplexobj(real):
             real = np.vstack([real.real, real.imag])

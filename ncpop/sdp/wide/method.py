@@ -230,7 +230,7 @@ class Run:
         (dual,) = (-value for value in residual[:1].fractions())
         errors, y = np.abs(residual.floats()[1:]), np.abs(frame.y.floats()[1:, 0])
         charge = float(errors @ np.maximum(y, program.bounds[1:]))
-        twice = np.where(np.equal(*frame.local.positions), 1, 2)
+        twice = frame.local.multiplicities
         slack = frame.local.slack(np.zeros(len(y)))
         violation_cost = abs(float((twice * x.conj() @ (slack - s)).real)) * 4.0**frame.unit
         scale = max(self._least_scale, float(min(abs(primal), abs(dual))))

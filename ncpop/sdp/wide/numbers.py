@@ -54,6 +54,10 @@ class Wide:
     exponent: int
 
     @classmethod
+    def zeros(cls, *shape: int) -> Wide:
+        return cls(np.zeros((1, *shape)), 0)
+
+    @classmethod
     def of_floats(cls, values: Array, bits: int = 90) -> Wide:
         """To so many bits of the largest one."""
         exponent = math.frexp(np.abs(values).max(initial=0))[1] // DIGIT * DIGIT

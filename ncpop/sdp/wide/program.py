@@ -26,12 +26,6 @@ class Vectors(NamedTuple):
     matrix: Wide
 
 
-def packed_place(program: BlockSDP, block: Array | int, i: Array, j: Array) -> Array:
-    """Where the entries (i, j) of blocks, or their mirror images, lie in a packed matrix."""
-    i, j = np.minimum(i, j), np.maximum(i, j)
-    return np.asarray(program.starts[block] + i * program.sizes[block] - i * (i + 1) // 2 + j)
-
-
 @dataclass(frozen=True, eq=False)
 class WideSDP:
     """As `BlockSDP`. Packed entry `places[k]` of the matrix `columns[k]` has the term `values[k]`.
@@ -71,7 +65,7 @@ class WideSDP:
 
     def pairings(self, packed: Wide) -> Wide:
         """⟨Aⱼ, X⟩ for j = 0, 1, ..., for a packed X. Each term errs by less than 2^(floor + 1)."""
-        twice = np.where(np.equal(*self.floats.positions), 1, 2)[self.places]
+        twice = self.floats.multiplicities[self.places]
         terms = self.values.times(packed[self.places].conj(), self.floor).real
         return terms.mapped(lambda x: np.bincount(self.columns, twice * x, len(self.bounds)))
 
@@ -118,7 +112,7 @@ class WideSDP:
                 entry, left = ranges(first[a[some]], lengths[a[some]])
                 pair, right = ranges(first[b[some]][entry], lengths[b[some]][entry])
                 entry, left = entry[pair] + some.start, left[pair]
-                place = packed_place(self.floats, block, row[left], row[right])
+                place = self.floats.packed_places(block, row[left], row[right])
                 pair, term = ranges(self.starts[place], np.diff(self.starts)[place])
                 weights = nonzero[left].conj().times(nonzero[right], self.floor - self.values.size)
                 values = self.values[term]

@@ -75,7 +75,7 @@ def solve(
     if point is None:
         return WideSolution(status, None, [], Quality(), iterations, reason)
 
-    factors = [_zeros(side, 1) for side in program.sizes]
+    factors = [Wide.zeros(side, 1) for side in program.sizes]
     logs = np.split(row_logs + half, offsets(program.sizes)[1:-1])
     for stack, own in zip(stacks_of(scaled.floats), point.factors, strict=True):
         for k, number in enumerate(stack.blocks.tolist()):
@@ -94,7 +94,9 @@ def _without_unknowns(program: WideSDP, least_scale: float) -> WideSolution:
         return WideSolution("inaccurate", None, [], Quality(), 0, "no block holds its unknowns")
     y = Wide.of_floats(np.eye(1, len(program.bounds))[0])
     quality = Quality(value, value, 0.0, 0.0, 0.0, max(least_scale, abs(value)))
-    return WideSolution("optimal", y, [_zeros(side, 1) for side in program.sizes], quality, 0, "")
+    return WideSolution(
+        "optimal", y, [Wide.zeros(side, 1) for side in program.sizes], quality, 0, ""
+    )
 
 
 def is_feasible(program: WideSDP, y: Wide, blocks: Iterable[int], tolerance: float) -> bool:
@@ -130,7 +132,7 @@ def proved_value(program: WideSDP, factors: Sequence[Wide], sizes: Array) -> Fra
     for stack in stacks_of(program.floats):
         own = [factors[k] for k in stack.blocks]
         width = max(f.shape[1] for f in own)
-        padded = (Wide.joined([f, _zeros(stack.side, width - f.shape[1])], axis=1) for f in own)
+        padded = (Wide.joined([f, Wide.zeros(stack.side, width - f.shape[1])], axis=1) for f in own)
         stacked.append(Wide.joined([f[None] for f in padded]))
     gram = packed_gram(program, stacked)
     residual = program.pairings(gram) - program.objective
@@ -144,7 +146,3 @@ def proved_value(program: WideSDP, factors: Sequence[Wide], sizes: Array) -> Fra
         abs(r) * Fraction(size) for r, size in zip(others, sizes[1:].tolist(), strict=True)
     )
     return -constant - charge - rounding
-
-
-def _zeros(*shape: int) -> Wide:
-    return Wide(np.zeros((1, *shape)), 0)
